@@ -1,0 +1,123 @@
+"""Days of demand and PV: the fixed sets, and the checks on days that a user brings."""
+
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from microgrid_gym._arrays import Array
+from microgrid_gym._checks import check_count
+from microgrid_gym._files import PathLike
+from microgrid_gym.house import KWH_PER_LITRE
+from microgrid_gym.problem import Problem
+
+Days = dict[str, Array]
+
+SET_SIZE = 1000
+MAX_STEPS = 100_000_000  # in all the days of one set
+MAX_VALUE = 1e6  # kW or kWh: far above any house, far below what upsets an LP
+_REQUIRED = ("load_kw", "hot_water_kwh")
+_OPTIONAL = ("pv_kw", "previous_load_kw")
+_STREAMS = {"optimisation": 1, "assessment": 2, "validation": 3, "replay": 4}
+
+
+def optimisation_days(problem: Problem, count: int = SET_SIZE) -> Days:
+    """The days on which controllers may be fitted."""
+    return fixed_days(problem, "optimisation", count)
+
+
+def assessment_days(problem: Problem, count: int = SET_SIZE) -> Days:
+    """The days that are for scores only. A larger count starts with the same days."""
+    return fixed_days(problem, "assessment", count)
+
+
+def fixed_days(problem: Problem, purpose: str, count: int) -> Days:
+    check_count("the number of days", count, 1, MAX_STEPS // problem.steps)
+    uniform = _uniform(purpose, 0, (count, problem.steps + 1))
+    previous_kw, load_kw, draw_kwh = problem.demand.sample_days(problem.hours, uniform)
+    pv_kw = fixed_pv_kw(problem, purpose, count)
+    return {"load_kw": load_kw, "hot_water_kwh": draw_kwh, "pv_kw": pv_kw, "previous_load_kw": previous_kw}
+
+
+def fixed_pv_kw(problem: Problem, purpose: str, count: int) -> Array:
+    if not problem.pv_sigma:
+        return np.tile(problem.weather.pv_kw, (count, 1))
+    from scipy.special import ndtri
+
+    # Rounding hides the last bits, in which maths libraries differ.
+    return problem.noisy_pv_kw(ndtri(_uniform(purpose, 1, (count, problem.steps))).round(6))
+
+
+def _uniform(purpose: str, substream: int, shape: tuple[int, int]) -> Array:
+    # NumPy keeps raw bit streams stable, unlike its distributions. `reset` uses PCG64, so no seed gets here.
+    bits = np.random.Philox(key=_STREAMS[purpose] + (substream << 64)).random_raw(shape)
+    return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def select_days(days: Days, index: int | slice) -> Days:
+    return {name: values[index] for name, values in days.items()}
+
+
+def checked_days(problem: Problem, scenario: Any, days: tuple[int, ...] | None) -> Days:
+    """A checked copy of a user's days. `days` is the shape before the steps; None allows any number."""
+    if not isinstance(scenario, Mapping):
+        raise TypeError(
+            f"a scenario must be a mapping with {' and '.join(_REQUIRED)}, not {type(scenario).__name__}"
+        )
+    for name in scenario:
+        if name not in _REQUIRED + _OPTIONAL:
+            raise ValueError(
+                f"unknown scenario key {name!r}; the keys are {', '.join(_REQUIRED + _OPTIONAL)}"
+            )
+    for name in _REQUIRED:
+        if name not in scenario:
+            raise ValueError(f"the scenario has no {name!r}")
+    checked = {name: _amounts(name, values) for name, values in scenario.items()}
+    if days is None:
+        shape = checked["load_kw"].shape
+        if len(shape) != 2 or not shape[0]:
+            raise ValueError(
+                f"load_kw must have shape (days, {problem.steps}) with at least one day, not {shape}"
+            )
+        days = shape[:1]
+    checked.setdefault("previous_load_kw", np.full(days, problem.demand.mean_start_load_kw))
+    for name, values in checked.items():
+        expected = days if name == "previous_load_kw" else (*days, problem.steps)
+        if values.shape != expected:
+            raise ValueError(f"{name} has the wrong length: its shape must be {expected}, not {values.shape}")
+    return checked
+
+
+def _amounts(name: str, values: Any) -> Array:
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of numbers: {error}") from None
+    if array.size and not (array.min() >= 0 and array.max() <= MAX_VALUE):
+        where = np.argwhere(~((array >= 0) & (array <= MAX_VALUE)))[0].tolist()
+        value = array[tuple(where)]
+        fault = "NaN" if np.isnan(value) else "negative" if value < 0 else f"infinite or above {MAX_VALUE:g}"
+        raise ValueError(f"{name}{where or ''} is {fault} ({value}); values must be finite and at least zero")
+    return array
+
+
+def read_days(path: PathLike) -> Days:
+    """Read an .npz file with `load_kw` and `hot_water_l`, each of shape (days, steps) from midnight."""
+    names = ("load_kw", "hot_water_l")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(item.file_size for item in archive.infolist()) > 16 * MAX_STEPS:
+                raise ValueError(f"it holds more than the limit of {MAX_STEPS:,} steps")
+        with np.load(path, allow_pickle=False) as file:
+            if missing := [name for name in names if name not in file]:
+                raise ValueError(f"it has no array {missing[0]!r}, only {', '.join(file)}")
+            load_kw, litres = (_amounts(name, file[name]) for name in names)
+        if load_kw.ndim != 2 or load_kw.shape != litres.shape or not load_kw.size:
+            raise ValueError(
+                f"both arrays must have one shape (days, steps), not {load_kw.shape} and {litres.shape}"
+            )
+    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise ValueError(f"{path} is not a usable .npz file of days: {error}") from None
+    return {"load_kw": load_kw, "hot_water_kwh": litres * KWH_PER_LITRE}

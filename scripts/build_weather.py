@@ -1,0 +1,23 @@
+"""Regenerate the shipped weather of the three seasons. Different values need new environment ids."""
+
+import json
+from pathlib import Path
+
+from microgrid_gym._files import write_text
+from microgrid_gym.seasons import SEASONS
+from microgrid_gym.solar import Surfaces, paris_day
+
+if __name__ == "__main__":
+    tables = {}
+    for season, day in SEASONS.items():
+        weather = vars(paris_day(*day, Surfaces()))
+        tables[season] = {name: values.round(6).tolist() for name, values in weather.items()}
+        print(
+            season,
+            {
+                name + "h": round(float(values.sum()) / 4, 2)
+                for name, values in weather.items()
+                if "kw" in name
+            },
+        )
+    write_text(Path(__file__).parents[1] / "microgrid_gym/data/weather.json", json.dumps(tables) + "\n")
