@@ -1,0 +1,1 @@
+"""Linear programmes: their form, their solvers, and the house written as one."""

@@ -1,0 +1,1 @@
+"""Stochastic dual dynamic programming: the algorithm, and the agents that use it."""
