@@ -1,12 +1,17 @@
 """What an agent is, and what our own controllers share."""
 
-from typing import Any, NamedTuple, Protocol
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from baselines.lp.house import inexactness
 from microgrid_gym import Problem
 from microgrid_gym._arrays import Array
 from microgrid_gym.observation import OFFSET, SCALE
+
+Solver = TypeVar("Solver")
 
 
 class Agent(Protocol):
@@ -39,7 +44,6 @@ class Controller:
 
     def __init__(self, env: Any) -> None:
         self.problem = problem_of(env)
-        self._solvers: dict[Any, Any] = {}
 
     def reset(self) -> None:
         """Call before each episode."""
@@ -57,11 +61,34 @@ class Controller:
         problem, battery = self.problem, self.problem.battery
         t = round(time_h / problem.step_h)
         if not 0 <= t < problem.steps:
-            raise ValueError(f"no decision is due at step {t}: the episode's steps are 0 to {problem.steps - 1}")
+            raise ValueError(
+                f"no decision is due at step {t}: the episode's steps are 0 to {problem.steps - 1}"
+            )
         # float32 can leave a stock a hair outside its range, which an LP takes for infeasible.
         battery_kwh = min(max(battery_kwh, battery.minimum_kwh), battery.capacity_kwh)
         tank_kwh = min(max(tank_kwh, 0.0), problem.tank.capacity_kwh)
         return Reading(t, [battery_kwh, tank_kwh, wall_c, indoor_c], load_kw, pv_kw, draw_kwh)
+
+
+class Planner(Controller):
+    """A controller without memory, which solves an LP at each step and keeps it warm for the next episode."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        self._solvers: dict[tuple[int, int], Any] = {}
+        if reason := inexactness(self.problem):
+            warnings.warn(
+                f"LP controllers plan on an approximation and give no bound: {reason}", stacklevel=2
+            )
+
+    def _solver(self, t: int, regime: int, build: Callable[[], Solver]) -> Solver:
+        if (t, regime) not in self._solvers:
+            if t >= (
+                day := self.problem.steps_per_day
+            ):  # an LP for each step of a month would fill the memory
+                self._solvers = {key: lp for key, lp in self._solvers.items() if key[0] < day or key[0] == t}
+            self._solvers[t, regime] = build()
+        return self._solvers[t, regime]
 
     def __getstate__(self) -> dict[str, Any]:
         # HiGHS objects do not pickle. They are rebuilt on first use.

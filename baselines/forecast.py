@@ -1,5 +1,7 @@
 """The paper's statistical models, fitted on the optimisation days."""
 
+from typing import Any
+
 import numpy as np
 from scipy.cluster.vq import vq
 
@@ -18,24 +20,31 @@ class Autoregression:
         centred = last - last.mean(axis=0)
         variance = (centred**2).mean(axis=0)
         self.mean = values.mean(axis=0)
-        self.slope = np.where(variance > 1e-12, (centred * values).mean(axis=0) / np.maximum(variance, 1e-12), 0)
+        self.slope = np.where(
+            variance > 1e-12, (centred * values).mean(axis=0) / np.maximum(variance, 1e-12), 0
+        )
         self.intercept = self.mean - self.slope * last.mean(axis=0)
+        self.errors = values - np.maximum(self.slope * last + self.intercept, 0)
 
-    def predict(self, t: int, last: float) -> float:
-        return max(self.slope[t] * last + self.intercept[t], 0.0)
+    def predict(self, t: int, last: Any) -> Any:
+        value = self.slope[t] * last + self.intercept[t]
+        return value * (value > 0)
 
 
 class Forecast:
-    """An AR(1) model for the next step's load and draw, and the means of the optimisation days after it."""
+    """An AR(1) model for the next step's load, PV and draw, and the means of the optimisation days after it."""
 
     def __init__(self, problem: Problem) -> None:
         days = optimisation_days(problem)
         self.load_kw = Autoregression(days["load_kw"], days["previous_load_kw"])
-        self.draw_kwh = Autoregression(days["hot_water_kwh"], np.zeros(len(days["load_kw"])))
-        self.pv_kw = days["pv_kw"].mean(axis=0)
+        before = np.zeros(len(days["load_kw"]))
+        self.draw_kwh = Autoregression(days["hot_water_kwh"], before)
+        self.pv_kw = Autoregression(days["pv_kw"], before)
+        # What the one-step forecast of the net load missed, on each day and step.
+        self.errors_kw = (self.load_kw.errors - self.pv_kw.errors).round(9)
 
-    def net_load_kw(self, t: int, last_load_kw: float) -> float:
-        return self.load_kw.predict(t, last_load_kw) - self.pv_kw[t]
+    def net_load_kw(self, t: int, last_load_kw: Any, last_pv_kw: Any) -> Any:
+        return self.load_kw.predict(t, last_load_kw) - self.pv_kw.predict(t, last_pv_kw)
 
 
 def lloyd_max(samples: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -44,7 +53,9 @@ def lloyd_max(samples: Array, size: int, rng: np.random.Generator) -> tuple[Arra
     weights = counts / len(samples)
     if len(values) <= size:
         return values, weights
-    _, points, probability = min((_lloyd(values, weights, size, rng) for _ in range(_RESTARTS)), key=lambda fit: fit[0])
+    _, points, probability = min(
+        (_lloyd(values, weights, size, rng) for _ in range(_RESTARTS)), key=lambda fit: fit[0]
+    )
     return points, probability
 
 

@@ -10,10 +10,14 @@ _THERMOSTAT_BAND_K = 0.5
 
 
 class RuleBased(Controller):
-    """Refill the tank to its starting level, run a thermostat, and let the battery balance the rest."""
+    """Refill the tank to its starting level, run a thermostat, and let the battery balance the rest.
 
-    def __init__(self, env: Any) -> None:
+    With `use_battery=False` the battery stays idle: the house as it would run without one.
+    """
+
+    def __init__(self, env: Any, *, use_battery: bool = True) -> None:
         super().__init__(env)
+        self._use_battery = use_battery
         self.reset()
 
     def reset(self) -> None:
@@ -32,5 +36,5 @@ class RuleBased(Controller):
             self._heating = False
         heater_kw = problem.heater.power_kw if self._heating else 0.0
 
-        surplus_kw = now.pv_kw - now.load_kw - tank_kw - heater_kw
+        surplus_kw = now.pv_kw - now.load_kw - tank_kw - heater_kw if self._use_battery else 0.0
         return to_action(problem, [surplus_kw, 0.0, tank_kw, heater_kw])

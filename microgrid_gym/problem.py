@@ -19,6 +19,19 @@ _START_SPREAD_K = 1.0
 
 
 @dataclass(frozen=True, eq=False)
+class Recorded(Frozen):
+    """A user's own days, which take the place of the two fixed sets.
+
+    Each array is (load kW, hot water kWh, PV kW; days or episodes; steps).
+    """
+
+    earlier_days: Array  # for fitting
+    later_episodes: Array  # for scoring, and for nothing else
+    later_previous_load_kw: Array
+    note: str  # how the days were split, and how many were left out
+
+
+@dataclass(frozen=True, eq=False)
 class Problem(Frozen):
     """One episode's physics, prices and law of chance. Series have one value a step, from midnight.
 
@@ -39,6 +52,7 @@ class Problem(Frozen):
     step_h: float = 0.25
     pv_sigma: float = 0.0
     random_start: bool = False
+    recorded: Recorded | None = None
 
     def __post_init__(self) -> None:
         check_number("pv_sigma", self.pv_sigma, 0, MAX_PV_SIGMA)
@@ -89,7 +103,9 @@ class Problem(Frozen):
     @cached_property
     def final_eur_per_unit(self) -> tuple[float, ...]:
         """The price of ending one kWh or one kelvin below the nominal start, for each stock."""
-        kwh = 1, 1, self.envelope.c_m_j_per_k / JOULES_PER_KWH, self.envelope.c_i_j_per_k / JOULES_PER_KWH
+        heated = bool(self.heater.power_kw)  # without a heater, the temperatures are nobody's concern
+        capacities_j_per_k = self.envelope.c_m_j_per_k, self.envelope.c_i_j_per_k
+        kwh = 1, 1, *(heated * each / JOULES_PER_KWH for each in capacities_j_per_k)
         return tuple(self.penalties.final_eur_per_kwh * each for each in kwh)
 
     @cached_property
@@ -113,14 +129,16 @@ class Problem(Frozen):
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of every number in the problem. Stored cuts and agents are matched to it."""
+        """A digest of every number that a controller may use. Stored cuts and agents are matched to it."""
         digest = hashlib.sha256()
 
         def add(value: Any) -> None:
-            if dataclasses.is_dataclass(value):
+            if isinstance(value, Recorded):
+                add(value.earlier_days)
+            elif dataclasses.is_dataclass(value):
                 for field in dataclasses.fields(value):
                     add(getattr(value, field.name))
-            elif not isinstance(value, str):
+            elif not isinstance(value, str | None):
                 digest.update((np.asarray(value, float).round(9) + 0.0).astype("<f8").tobytes())
 
         add(self)

@@ -23,14 +23,34 @@ _OPTIONAL = ("pv_kw", "previous_load_kw")
 _STREAMS = {"optimisation": 1, "assessment": 2, "validation": 3, "replay": 4}
 
 
-def optimisation_days(problem: Problem, count: int = SET_SIZE) -> Days:
-    """The days on which controllers may be fitted."""
-    return fixed_days(problem, "optimisation", count)
+def optimisation_days(problem: Problem, count: int | None = None) -> Days:
+    """The episodes on which controllers may be fitted: 1,000 generated ones, or the earlier recorded days."""
+    if problem.recorded is None:
+        return fixed_days(problem, "optimisation", SET_SIZE if count is None else count)
+    # An episode starts on each day and wraps around, so that every step is fitted on every day.
+    days, length = problem.recorded.earlier_days, problem.steps // problem.steps_per_day
+    each = np.arange(days.shape[1])
+    episodes = days[:, (each[:, None] + np.arange(length)) % len(each)].reshape(3, len(each), -1)
+    return _recorded_days(episodes, days[0, each - 1, -1], count)
 
 
-def assessment_days(problem: Problem, count: int = SET_SIZE) -> Days:
-    """The days that are for scores only. A larger count starts with the same days."""
-    return fixed_days(problem, "assessment", count)
+def assessment_days(problem: Problem, count: int | None = None) -> Days:
+    """The episodes that are for scores only: 1,000 days' worth, or the later recorded days.
+
+    A larger count starts with the same ones.
+    """
+    if problem.recorded is not None:
+        return _recorded_days(problem.recorded.later_episodes, problem.recorded.later_previous_load_kw, count)
+    return fixed_days(
+        problem, "assessment", SET_SIZE * problem.steps_per_day // problem.steps if count is None else count
+    )
+
+
+def _recorded_days(episodes: Array, previous_load_kw: Array, count: int | None) -> Days:
+    if count is not None:
+        check_count("the number of recorded episodes", count, 1, len(previous_load_kw))
+    values = (each[:count].copy() for each in (*episodes, previous_load_kw))
+    return dict(zip(_REQUIRED + _OPTIONAL, values, strict=True))
 
 
 def fixed_days(problem: Problem, purpose: str, count: int) -> Days:

@@ -79,12 +79,15 @@ class MicrogridVectorEnv(RebuildsStep, VectorEnv):
         starts = np.tile(problem.start, (count, 1)).astype(float)
         if problem.random_start:
             starts = self.np_random.uniform(*problem.start_range, size=(count, 4))
-        self._stocks: Stocks = tuple(starts.T.copy())
         if replay:
-            load_kw = replay["previous_load_kw"]
+            self._previous_load_kw = replay["previous_load_kw"]
         else:
-            self._regime, load_kw = problem.demand.sample_start(self.np_random.random(count))
-        return self._observe(0, load_kw, np.zeros(count), np.zeros(count)), {}
+            self._regime, self._previous_load_kw = problem.demand.sample_start(self.np_random.random(count))
+        return self._start_from(starts), {}
+
+    def _start_from(self, starts: Array) -> Array:
+        self._stocks: Stocks = tuple(starts.T.copy())
+        return self._observe(0, self._previous_load_kw, np.zeros(self.num_envs), np.zeros(self.num_envs))
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         t, count = self._t, self.num_envs

@@ -42,7 +42,9 @@ def solve_batch(lp: StageLP, regimes: Array, inputs: Array, leaders: Array | Non
         start = cold.take(np.zeros(count, np.intp))
     else:
         first, group = np.unique(leaders, return_inverse=True)
-        start = _pivot(rows, regimes[first], data[first], cold.take(np.zeros(len(first), np.intp)))[0].take(group)
+        start = _pivot(rows, regimes[first], data[first], cold.take(np.zeros(len(first), np.intp)))[0].take(
+            group
+        )
     bases, point, feasible = _pivot(rows, regimes, data, start)
 
     # Multipliers that are not negative and cancel the decisions' costs prove the value and the cut.
@@ -67,7 +69,9 @@ def _rows_and_cold_basis(lp: StageLP) -> tuple[Array, _Bases]:
     at_high = lp.cost[:n] < 0
     active = np.arange(n) + n * at_high
     if not finite[active].all():
-        raise ValueError(f"{lp.name}: each decision needs a finite bound on the side towards which its cost pushes")
+        raise ValueError(
+            f"{lp.name}: each decision needs a finite bound on the side towards which its cost pushes"
+        )
     bounds[~finite] = 0
     rows = np.empty((len(lp.rows), 2 * n + lp.rows.shape[1], width))
     rows[:, : 2 * n], rows[:, 2 * n :] = bounds, lp.rows
@@ -111,7 +115,12 @@ def _pivot(rows: Array, regimes: Array, data: Array, bases: _Bases) -> tuple[_Ba
             kept = np.flatnonzero(live)
             active, tableau = _Bases(active, tableau).take(kept)
             v, copies, regimes, offset = v[kept], copies[kept], regimes[kept], offset[kept]
-            entering, violation, live, each = entering[kept], violation[kept], live[kept], np.arange(len(kept))
+            entering, violation, live, each = (
+                entering[kept],
+                violation[kept],
+                live[kept],
+                np.arange(len(kept)),
+            )
 
         alpha = np.einsum("ic,ijc->jc", flat.take(entering + offset, axis=0)[:, :n].T.copy(), tableau[:n])
         # The small addition settles ties in the ratio test towards the largest pivot.

@@ -38,7 +38,10 @@ class WarmLP:
     ) -> None:
         csr = sparse.csr_array(matrix)
         # HiGHS accepts a NaN without a word.
-        if not all(np.isfinite(part).all() for part in (cost, csr.data)) or np.isnan(np.r_[*columns, *rows]).any():
+        if (
+            not all(np.isfinite(part).all() for part in (cost, csr.data))
+            or np.isnan(np.r_[*columns, *rows]).any()
+        ):
             raise SolverError(f"{name}: the LP holds a NaN")
         self._name, self._inputs = name, inputs.astype(np.int32)
         self._highs = highs = highspy.Highs()
@@ -73,7 +76,9 @@ class WarmLP:
             if highs.getModelStatus() == _OPTIMAL:
                 return
         status = highs.modelStatusToString(highs.getModelStatus())
-        raise SolverError(f"{self._name}: HiGHS ended with '{status}' for the state and noise {values.tolist()}")
+        raise SolverError(
+            f"{self._name}: HiGHS ended with '{status}' for the state and noise {values.tolist()}"
+        )
 
     @property
     def objective(self) -> float:
@@ -90,7 +95,9 @@ def warm_stage(lp: StageLP, regime: int) -> WarmLP:
     return WarmLP(f"{lp.name}, regime {regime}", lp.cost, columns, rows, limits, np.arange(n, width - 1))
 
 
-def solve_each(lp: StageLP, regimes: Array, inputs: Array, solvers: dict[int, WarmLP] | None = None) -> Solutions:
+def solve_each(
+    lp: StageLP, regimes: Array, inputs: Array, solvers: dict[int, WarmLP] | None = None
+) -> Solutions:
     """One solve for each row of `inputs`, a (state, noise). `solvers` keeps the LPs for later calls."""
     solvers = {} if solvers is None else solvers
     solved = Solutions(np.empty(len(inputs)), np.empty(inputs.shape), np.empty((len(inputs), len(lp.cost))))

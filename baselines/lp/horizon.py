@@ -30,6 +30,7 @@ class HorizonLP:
         self._costs: list[tuple[Array, Array]] = []  # columns, what they add to the objective
         self._width, self._constant, self._break_ties = 0, 0.0, break_ties
         self.decisions: list[Array] = []  # each stage's columns, future by future
+        self.states: list[Array] = []  # those of the state that it leaves
         state = self._add_columns(0, *np.zeros((2, len(stages[0].next_state))))
         self._inputs = [state]
 
@@ -66,8 +67,12 @@ class HorizonLP:
         self._add_rows(stage.rows[0, :, :k], columns, -stage.rows[0, :, k:] @ known, np.inf)
 
         next_state = self._add_columns(0, stage.next_low, stage.next_high)
-        link, shift = np.hstack([-stage.next_state[:, :k], np.eye(len(state))]), stage.next_state[:, k:] @ known
+        link, shift = (
+            np.hstack([-stage.next_state[:, :k], np.eye(len(state))]),
+            stage.next_state[:, k:] @ known,
+        )
         self._add_rows(link, np.concatenate([columns, next_state]), shift, shift)
+        self.states.append(next_state)
         return next_state
 
     def _assemble(self, name: str) -> WarmLP:
@@ -77,7 +82,9 @@ class HorizonLP:
         values = np.concatenate([block.ravel() for block in blocks])
         indices = np.concatenate([each for block, each in zip(blocks, columns, strict=True) for _ in block])
         widths = np.repeat([len(each) for each in columns], [len(block) for block in blocks])
-        matrix = sparse.csr_array((values, indices, np.append(0, widths.cumsum())), shape=(len(widths), self._width))
+        matrix = sparse.csr_array(
+            (values, indices, np.append(0, widths.cumsum())), shape=(len(widths), self._width)
+        )
         matrix.eliminate_zeros()
         self._columns, self._rows, self._costs = [], [], []
         limits = np.concatenate(row_low), np.concatenate(row_high)

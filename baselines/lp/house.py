@@ -45,18 +45,23 @@ CERTAIN = ImportCurve.of(np.zeros(1), np.ones((1, 1)))  # the shift is then the 
 def house_stage(problem: Problem, t: int, curve: ImportCurve = CERTAIN, ties: Ties = "store") -> Stage:
     """Step t. The stage after the last step holds the final cost."""
     if t == problem.steps:
-        return _final_stage(problem)
-    charge, discharge, tank, heater, bill, cold, unmet, stored, hot, wall, indoor, draw, shift, one = np.eye(14)
+        return final_stage(problem)
+    charge, discharge, tank, heater, bill, cold, unmet, stored, hot, wall, indoor, draw, shift, one = np.eye(
+        14
+    )
     step_h, battery, penalties = problem.step_h, problem.battery, problem.penalties
     matrix, drift = problem.thermal
 
     served = hot - draw + unmet
-    next_stored = stored + step_h * (battery.charge_efficiency * charge - discharge / battery.discharge_efficiency)
+    next_stored = stored + step_h * (
+        battery.charge_efficiency * charge - discharge / battery.discharge_efficiency
+    )
     next_hot = served + step_h * problem.tank.efficiency * tank
     next_temperatures = matrix @ np.array([wall, indoor, heater]) + drift[t, :, None] * one
 
     use = charge - discharge + tank + heater + shift
     price, export = problem.price_eur_per_kwh[t], problem.export_eur_per_kwh[t]
+    export = min(export, price)  # keeps the bill convex: see `inexactness`
     imports = curve.slope[..., None] * use + curve.intercept_kw[..., None] * one
     # The bill is export · (use + net load) + (price - export) · import. All regimes share one objective,
     # so it takes the lowest mean net load, and the decision `bill` stands for the rest.
@@ -84,7 +89,7 @@ def house_stage(problem: Problem, t: int, curve: ImportCurve = CERTAIN, ties: Ti
     )
 
 
-def _final_stage(problem: Problem) -> Stage:
+def final_stage(problem: Problem) -> Stage:
     *lacking, unmet, stored, hot, wall, indoor, draw, _, one = np.eye(12)
     served = hot - draw + unmet
     stocks = np.array([stored, served, wall, indoor])
@@ -101,14 +106,43 @@ def _final_stage(problem: Problem) -> Stage:
     )
 
 
+def inexactness(problem: Problem) -> str | None:
+    """Why the LP is only an approximation of this problem, if it is."""
+    price, export, battery = problem.price_eur_per_kwh, problem.export_eur_per_kwh, problem.battery
+    if steps := np.count_nonzero(export > price):
+        return f"the import price is below the export price in {steps} steps, so the bill is not convex"
+    lossy = battery.power_kw and battery.charge_efficiency * battery.discharge_efficiency < 1
+    if lossy and (steps := np.count_nonzero(export < 0)):
+        return f"prices are negative in {steps} steps, where an LP would charge and discharge at once"
+    if (
+        problem.tank.capacity_kwh
+        and problem.penalties.final_eur_per_kwh > problem.penalties.shortage_eur_per_kwh
+    ):
+        return (
+            "the final price is above the shortage price, so an LP would fill the tank by declaring shortages"
+        )
+    return None
+
+
 def cost_floor(problem: Problem) -> float:
-    """No remainder of an episode is expected to cost less than this: zero, unless exports are paid."""
-    most_kw = problem.weather.pv_kw + problem.pv_deviation_kw + problem.battery.power_kw
-    return -float(problem.step_h * problem.export_eur_per_kwh @ most_kw)
+    """No remainder of an episode is expected to cost less than this: zero, unless energy can earn money."""
+    out_kw = problem.weather.pv_kw + problem.pv_deviation_kw + problem.battery.power_kw
+    in_kw = sum(problem.power_limits_kw) + problem.demand.load_kw.max()
+    earned = problem.export_eur_per_kwh.clip(0) * out_kw + (-problem.price_eur_per_kwh).clip(0) * in_kw
+    return -float(problem.step_h * earned.sum())
 
 
 def to_action(problem: Problem, controls_kw: Array | list[float]) -> Array:
     """The environment's action for the LP's controls, or for a column of them for each house."""
     charge, discharge, tank, heater = controls_kw
     battery_kw, tank_kw, heater_kw = (limit or np.inf for limit in problem.power_limits_kw)
-    return np.array([(charge - discharge) / battery_kw, tank / tank_kw, heater / heater_kw], dtype=np.float32).T.clip(-1, 1)
+    return np.array(
+        [(charge - discharge) / battery_kw, tank / tank_kw, heater / heater_kw], dtype=np.float32
+    ).T.clip(-1, 1)
+
+
+def stage_noise(net_load_kw: Array, draw_kwh: Array) -> Array:
+    """Each stage's (draw of the step before, net load), the final stage included."""
+    noise = np.zeros((*net_load_kw.shape[:-1], net_load_kw.shape[-1] + 1, 2))
+    noise[..., 1:, 0], noise[..., :-1, 1] = draw_kwh, net_load_kw
+    return noise

@@ -43,7 +43,11 @@ class Stage:
         """
         n, (regimes, own, width) = len(self.low), self.rows.shape
         affine = np.zeros((len(self.next_state) + 1, width + 1))  # the next state, then 1
-        affine[:-1, :n], affine[:-1, n + 1 :], affine[-1, -1] = self.next_state[:, :n], self.next_state[:, n:], 1
+        affine[:-1, :n], affine[:-1, n + 1 :], affine[-1, -1] = (
+            self.next_state[:, :n],
+            self.next_state[:, n:],
+            1,
+        )
         limits = [affine[i] - bound * affine[-1] for i, bound in enumerate(self.next_low) if bound > -np.inf]
         limits += [bound * affine[-1] - affine[i] for i, bound in enumerate(self.next_high) if bound < np.inf]
         first_cut = own + len(limits)

@@ -15,19 +15,26 @@ _TANGENTS = 40
 _START_CELLS = 4  # along each stock
 
 
-def _multistage(problem: Problem, curves: list[ImportCurve], start: Array, draws: list[tuple[Array, Array]]) -> Multistage:
+def _multistage(
+    problem: Problem, curves: list[ImportCurve], start: Array, draws: list[tuple[Array, Array]]
+) -> Multistage:
     """`draws[t]` holds step t's possible draws and their probabilities (last regime, regime, draw)."""
     outcomes = [np.zeros((1, 2)), *(np.column_stack([kwh, np.zeros(len(kwh))]) for kwh, _ in draws)]
     probability = [start[None, :, None], *(each for _, each in draws)]
     probability[-1] = probability[-1].sum(axis=1, keepdims=True)  # the final cost ignores the regime
-    stages = [*(house_stage(problem, t, curve) for t, curve in enumerate(curves)), house_stage(problem, problem.steps)]
+    stages = [
+        *(house_stage(problem, t, curve) for t, curve in enumerate(curves)),
+        house_stage(problem, problem.steps),
+    ]
 
     # A random start is replaced by the centres of equal cells, their conditional means.
     low, high = problem.start_range
     centres = np.array(list(product((np.arange(_START_CELLS) + 0.5) / _START_CELLS, repeat=4)))
     starts = np.unique(low + centres * (high - low), axis=0)
     battery = problem.battery
-    spread = np.array([(battery.capacity_kwh - battery.minimum_kwh) / 5, problem.tank.capacity_kwh / 5, 0.1, 0.3])
+    spread = np.array(
+        [(battery.capacity_kwh - battery.minimum_kwh) / 5, problem.tank.capacity_kwh / 5, 0.1, 0.3]
+    )
     return Multistage(stages, outcomes, probability, starts, cost_floor(problem), spread)
 
 
@@ -44,21 +51,23 @@ def independent_model(problem: Problem, points: int) -> Multistage:
     return _multistage(problem, curves, np.ones(1), draws)
 
 
-def residual_curves(problem: Problem, forecast: Forecast, points: int) -> list[ImportCurve]:
+def residual_curves(forecast: Forecast, points: int) -> list[ImportCurve]:
     """The quantised errors of the one-step forecast: online, the forecast shifts them into place."""
-    days, rng, model = optimisation_days(problem), np.random.default_rng(0), forecast.load_kw
-    last_kw = np.column_stack([days["previous_load_kw"], days["load_kw"][:, :-1]])
-    expected_kw = np.maximum(model.slope * last_kw + model.intercept, 0) - forecast.pv_kw
-    errors_kw = (days["load_kw"] - days["pv_kw"] - expected_kw).round(9)
-    fits = (lloyd_max(errors[:, None], points, rng) for errors in errors_kw.T)
+    rng = np.random.default_rng(0)
+    fits = (lloyd_max(errors_kw[:, None], points, rng) for errors_kw in forecast.errors_kw.T)
     return [ImportCurve.of(centres_kw[:, 0], probability[None]) for centres_kw, probability in fits]
 
 
 def markov_model(problem: Problem) -> Multistage:
     """The environment's law. A stage's regime is the band of the last step's load."""
     chain = problem.demand
-    draws = [(chain.draw_kwh, chain.transition[hour][:, :, None] * chain.draw_probability[hour]) for hour in problem.hours]
-    return _multistage(problem, [_import_curve(problem, t) for t in range(problem.steps)], chain.start_probability, draws)
+    draws = [
+        (chain.draw_kwh, chain.transition[hour][:, :, None] * chain.draw_probability[hour])
+        for hour in problem.hours
+    ]
+    return _multistage(
+        problem, [_import_curve(problem, t) for t in range(problem.steps)], chain.start_probability, draws
+    )
 
 
 def load_law(problem: Problem, t: int) -> tuple[Array, Array]:
@@ -97,7 +106,9 @@ def _import_curve(problem: Problem, t: int) -> ImportCurve:
 
     # Tangents lie below a convex curve, so the bound stays valid. They go where the curve bends most.
     grid_kw = np.linspace(-problem.battery.power_kw, pv_kw + 5 * deviation_kw, 1000)
-    value_kw, slope = (probability @ each for each in expected_import_kw(problem, t, grid_kw + load_kw[:, None]))
+    value_kw, slope = (
+        probability @ each for each in expected_import_kw(problem, t, grid_kw + load_kw[:, None])
+    )
     bend = np.sqrt(np.diff(slope.mean(axis=0), prepend=slope[:, 0].mean()).clip(0)).cumsum()
     at = np.unique(bend.searchsorted(np.linspace(0, bend[-1], _TANGENTS)))
     mean_kw = probability @ load_kw - mean_pv_kw(problem, t)

@@ -1,0 +1,68 @@
+"""The one place that speaks Stable-Baselines3's own vector interface."""
+
+import time
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+
+from microgrid_gym import MicrogridVectorEnv
+from microgrid_gym._arrays import Array
+
+
+class SB3VecEnv(VecEnv):
+    """Hands `gym.make_vec(id, num_envs=n)` to Stable-Baselines3.
+
+    Its algorithms expect the last step of an episode to return the first observation of the next. Infos
+    hold only what they read, `episode` and `terminal_observation`: more would halve the speed of training.
+    """
+
+    def __init__(self, envs: Any) -> None:
+        if not isinstance(getattr(envs, "unwrapped", None), MicrogridVectorEnv):
+            raise TypeError(f"expected the native vector environment from gym.make_vec, not {envs!r}")
+        self.envs, self.problem = envs, envs.unwrapped.problem
+        self._returns, self._started = np.zeros(envs.num_envs), time.monotonic()
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> Array:
+        if any(self._options):
+            raise ValueError(
+                "SB3VecEnv takes no reset options: replay days with the vector environment itself"
+            )
+        observations, _ = self.envs.reset(seed=self._seeds[0])
+        self._reset_seeds()
+        self._returns[:] = 0
+        return np.ascontiguousarray(observations)
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        observations, rewards, terminated, _, _ = self.envs.step(self._actions)
+        self._returns += rewards
+        observations, infos = np.ascontiguousarray(observations), [{} for _ in range(self.num_envs)]  # type: ignore[var-annotated]
+        if terminated[0]:
+            elapsed_s = time.monotonic() - self._started
+            for info, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
+                info["terminal_observation"], info["TimeLimit.truncated"] = last, False
+                info["episode"] = {"r": total, "l": self.problem.steps, "t": elapsed_s}
+            observations = self.reset()
+        return observations, rewards.astype(np.float32), terminated, infos
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self.envs.unwrapped, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise NotImplementedError("the houses share one object: set attributes on `envs`")
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
+    ) -> list[Any]:
+        raise NotImplementedError("the houses share one object: call methods on `envs`")
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        # It reports episodes as Monitor does.
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

@@ -1,0 +1,106 @@
+"""The tuned settings of each algorithm. They were chosen on validation days."""
+
+from typing import Any, NamedTuple
+
+import gymnasium
+import torch
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.utils import LinearSchedule
+
+from baselines.rl.adapter import SB3VecEnv
+from baselines.rl.features import Features, features_for
+from baselines.rl.network import NetworkAgent
+from microgrid_gym import MicrogridVectorEnv, Problem
+
+
+class Recipe(NamedTuple):
+    algorithm: Any
+    steps: int
+    envs: int
+    hidden: list[int]
+    learning_rate: tuple[float, float]  # at the start and at the end
+    options: dict[str, Any]
+    policy_options: dict[str, Any]
+
+
+RECIPES = {
+    "ppo": Recipe(
+        PPO,
+        steps=10_000_000,
+        envs=256,
+        hidden=[64, 64],
+        learning_rate=(2e-3, 0.0),
+        options={"n_steps": 96, "batch_size": 2048, "n_epochs": 4, "gamma": 1.0, "gae_lambda": 0.9},
+        policy_options={"log_std_init": -1.5},
+    ),
+    "sac": Recipe(
+        SAC,
+        steps=640_000,
+        envs=32,
+        hidden=[64, 64],
+        learning_rate=(2e-3, 1e-4),
+        options={
+            "batch_size": 256,
+            "gamma": 1.0,
+            "tau": 0.02,
+            "n_steps": 4,
+            "learning_starts": 3072,
+            "ent_coef": "auto_0.01",
+            "target_entropy": -4.0,
+        },
+        policy_options={},
+    ),
+}
+
+
+class FixedFeatures(BaseFeaturesExtractor):
+    """`Features` inside the policy, so that a saved model takes the bare observation. Saved models name this class."""
+
+    def __init__(self, observation_space: gymnasium.Space[Any], tables: list[Any]) -> None:
+        super().__init__(observation_space, len(tables[1]))
+        self.features = Features(*(torch.tensor(each) for each in tables))
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return self.features(observations)
+
+
+def training_envs(problem: Problem, recipe: Recipe) -> SB3VecEnv:
+    return SB3VecEnv(MicrogridVectorEnv(problem, recipe.envs))
+
+
+def new_model(problem: Problem, recipe: Recipe, seed: int) -> Any:
+    policy = {
+        "features_extractor_class": FixedFeatures,
+        "features_extractor_kwargs": {"tables": [each.tolist() for each in features_for(problem)]},
+        "net_arch": recipe.hidden,
+        "activation_fn": torch.nn.ReLU,
+    }
+    return recipe.algorithm(
+        "MlpPolicy",
+        training_envs(problem, recipe),
+        learning_rate=LinearSchedule(*recipe.learning_rate, 1.0),
+        policy_kwargs=policy | recipe.policy_options,
+        seed=seed,
+        device="cpu",
+        **recipe.options,
+    )
+
+
+def to_arrays(
+    problem: Problem, features: Features, modules: list[torch.nn.Module], facts: dict[str, Any]
+) -> NetworkAgent:
+    """The NumPy twin of linear layers with ReLU between them."""
+    linear = [each for each in modules if isinstance(each, torch.nn.Linear)]
+    layers = [(each.weight.detach().numpy().T.copy(), each.bias.detach().numpy().copy()) for each in linear]
+    return NetworkAgent(problem, Features(*(each.numpy() for each in features)), layers, facts)
+
+
+def export_ppo(problem: Problem, model: PPO, facts: dict[str, Any]) -> NetworkAgent:
+    policy: Any = model.policy
+    return to_arrays(
+        problem,
+        policy.features_extractor.features,
+        [*policy.mlp_extractor.policy_net, policy.action_net],
+        facts,
+    )

@@ -1,0 +1,147 @@
+"""Training a recipe into a folder, with checkpoints, a learning curve and resumption."""
+
+import shutil
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+from threadpoolctl import threadpool_limits
+
+from baselines._progress import progress_bar
+from baselines.plots import plot_learning, save_figure
+from baselines.results import write_csv
+from baselines.rl.callback import EuroCallback
+from baselines.rl.loading import load_model
+from baselines.rl.recipes import RECIPES, new_model, training_envs
+from baselines.rl.run import BEST, CURVE_PICTURE, CURVE_TABLE, FILES, LATEST, RECORD, Run
+from microgrid_gym import Problem
+from microgrid_gym._checks import check_choice, check_count
+from microgrid_gym._files import atomic_write
+
+_SCORES = 40  # in a run
+_VALIDATION_DAYS = 200
+_TENSORBOARD = "tensorboard"
+
+
+def train(
+    problem: Problem,
+    algorithm: str,
+    folder: Path,
+    *,
+    steps: int | None = None,
+    seed: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    tensorboard: bool = False,
+) -> None:
+    """Train until `steps` in all. The checkpoint with the lowest validation cost is the folder's agent."""
+    check_choice("the algorithm", algorithm, RECIPES)
+    if steps is not None:
+        check_count("steps", steps)
+    if seed is not None:
+        check_count("seed", seed, 0, 2**31)
+    if tensorboard and not find_spec("tensorboard"):
+        raise ImportError("TensorBoard logs need TensorBoard: pip install tensorboard")
+    recipe = RECIPES[algorithm]
+    run = (
+        _earlier_run(problem, algorithm, folder, seed)
+        if resume
+        else _new_run(problem, algorithm, folder, seed or 0, overwrite)
+    )
+    run.steps = steps or run.steps
+    run.write(folder)
+
+    torch.set_num_threads(1)  # the networks are too small to gain from more
+    if (folder / LATEST).exists():
+        model = load_model(folder / LATEST, training_envs(problem, recipe))
+        model.set_random_seed((run.seed + model.num_timesteps) % 2**32)  # new days, not the first ones again
+    else:
+        model = new_model(problem, recipe, run.seed)
+    model.set_logger(
+        configure(str(folder / _TENSORBOARD) if tensorboard else str(folder), ["tensorboard"] * tensorboard)
+    )
+    keeper = _Keeper(problem, run, folder)
+    keeper.references  # noqa: B018 (may train SDDP, under a bar of its own)
+    try:
+        if model.num_timesteps < run.steps or not run.curve:
+            with threadpool_limits(1), progress_bar(f"Training {algorithm}", run.steps) as update:
+                model.learn(
+                    max(run.steps - model.num_timesteps, 1),
+                    [keeper, _Progress(update, run)],
+                    reset_num_timesteps=False,
+                )
+    except KeyboardInterrupt:
+        _save(model, folder / LATEST)
+        raise
+    finally:
+        if run.curve:
+            run.write(folder)
+            write_csv(folder / CURVE_TABLE, keeper.curve)
+            save_figure(
+                plot_learning(keeper.curve, keeper.references, algorithm, str(problem)),
+                folder / CURVE_PICTURE,
+            )
+
+
+def _new_run(problem: Problem, algorithm: str, folder: Path, seed: int, overwrite: bool) -> Run:
+    if folder.exists() and not folder.is_dir():
+        raise FileExistsError(f"{folder} is a file, but a run needs a folder")
+    if folder.exists() and any(folder.iterdir()):
+        if not overwrite:
+            raise FileExistsError(
+                f"{folder} already holds files: pass --resume, --overwrite or another --out"
+            )
+        if (folder / RECORD).exists():
+            shutil.rmtree(folder / _TENSORBOARD, ignore_errors=True)
+        for name in FILES:
+            (folder / name).unlink(missing_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    recipe = RECIPES[algorithm]
+    return Run(str(problem), problem.fingerprint, algorithm, seed, recipe.steps, repr(recipe))
+
+
+def _earlier_run(problem: Problem, algorithm: str, folder: Path, seed: int | None) -> Run:
+    run = Run.read(folder)
+    if (run.fingerprint, run.algorithm) != (problem.fingerprint, algorithm) or seed not in (None, run.seed):
+        raise ValueError(
+            f"{folder} holds a run of {run.algorithm} on {run.problem} with seed {run.seed}: resume it with those settings"
+        )
+    return run
+
+
+def _save(model: Any, path: Path) -> None:
+    with atomic_write(path) as file:
+        model.save(file)
+
+
+class _Keeper(EuroCallback):
+    """Saves the model at each score."""
+
+    def __init__(self, problem: Problem, run: Run, folder: Path) -> None:
+        episodes = max(_VALIDATION_DAYS * problem.steps_per_day // problem.steps, 10)
+        super().__init__(problem, max(run.steps // _SCORES, 5000), episodes)
+        self._run, self._folder, self._rows = run, folder, run.curve
+
+    def _score(self) -> None:
+        super()._score()
+        if self._rows[-1]["cost"] <= min(row["cost"] for row in self._rows):
+            _save(self.model, self._folder / BEST)
+        _save(self.model, self._folder / LATEST)
+        self._run.write(self._folder)
+
+
+class _Progress(BaseCallback):
+    def __init__(self, update: Callable[..., None], run: Run) -> None:
+        super().__init__()
+        self._update, self._curve = update, run.curve
+
+    def _on_step(self) -> bool:
+        self._update(
+            self.num_timesteps,
+            f"steps, {self._curve[-1]['above_sddp']:+.3f} € from SDDP" if self._curve else "steps",
+        )
+        return True
