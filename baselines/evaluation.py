@@ -76,6 +76,8 @@ def compare(
     scores = {name: Score.join([chunks[first] for first in sorted(chunks)]) for name, chunks in parts.items()}
     reference = reference or next((name for name, agent in agents.items() if isinstance(agent, SDDP)), None)
     facts = describe(problem, "recorded" if replayed else "assessment", certificate, no_gap)
+    if scenarios is not None:
+        facts["data_note"] = ""
     return Results(scores, facts, reference)
 
 
@@ -88,6 +90,7 @@ def describe(problem: Problem, days: str, certificate: Certificate | None, no_ga
         "step_h": problem.step_h,
         "lower_bound": certificate and certificate.lower_bound,
         "no_gap": no_gap,
+        "data_note": problem.recorded.note if problem.recorded else "",
     }
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from baselines.results import Results
@@ -14,6 +15,8 @@ from microgrid_gym._files import PathLike, atomic_write, check_writable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from microgrid_gym.meters import Readings
 
 __all__ = ["plot_cost_against_time", "plot_costs", "plot_differences", "plot_gaps", "plot_trajectories"]
 
@@ -194,4 +197,44 @@ def plot_learning(curve: "pd.DataFrame", references: dict[str, float], name: str
     panels[1].set(ylim=(best - 0.05 * span, best + span), title="Close up")
     panels[0].set_title(literal(title))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    return figure
+
+
+def plot_meter(readings: "Readings") -> Figure:
+    """What `read_meter` understood: each usable day's total, and the course of a day."""
+    dates, rows = readings.by_day(60)
+    quantity, usable = readings.unit.quantity, rows[~np.isnan(rows).any(axis=1)]
+    labels = {
+        "energy": ("Energy (kWh a day)", "Power (kW)"),
+        "water": ("Water (l a day)", "Water (l/h)"),
+        "price": ("Mean price (€/kWh)", "Price (€/kWh)"),
+    }
+    figure, (days, hours) = new_figure(1, 2, (10, 3.6), width_ratios=[2, 1])
+    days.plot(
+        dates,
+        rows.mean(axis=1) if quantity == "price" else rows.sum(axis=1),
+        ".-",
+        ms=3,
+        lw=0.8,
+        color=_COLOURS["sddp"],
+    )
+    days.set(
+        xlabel=f"Date ({len(rows) - len(usable)} days left out)",
+        ylabel=labels[quantity][0],
+        xlim=(dates[0] - 1, dates[-1] + 1),
+    )
+    days.xaxis.set_major_formatter(ConciseDateFormatter(days.xaxis.get_major_locator()))
+    if len(usable):
+        hours.fill_between(
+            np.arange(24) + 0.5,
+            *np.quantile(usable, [0.05, 0.95], axis=0),
+            color=_COLOURS["sddp"],
+            alpha=0.2,
+            lw=0,
+        )
+        hours.plot(np.arange(24) + 0.5, usable.mean(axis=0), color=_COLOURS["sddp"])
+    hours.set(xlabel="Time (h): mean and middle 90 %", ylabel=labels[quantity][1], xticks=range(0, 25, 6))
+    figure.suptitle(
+        literal(f"{Path(readings.file).name}: {' + '.join(each.name for each in readings.series)}")
+    )
     return figure

@@ -17,7 +17,16 @@ from microgrid_gym.dynamics import COSTS
 FORMAT_VERSION = 1
 _FORMAT = "microgrid-gym results"
 _MAX_BYTES = 2 * 1024**3
-_FACTS = ("problem", "fingerprint", "days", "days_per_episode", "step_h", "lower_bound", "no_gap")
+_FACTS = (
+    "problem",
+    "fingerprint",
+    "days",
+    "days_per_episode",
+    "step_h",
+    "lower_bound",
+    "no_gap",
+    "data_note",
+)
 _FORESEES = "perfect foresight is not causal, so the bound does not apply"
 
 

@@ -68,5 +68,12 @@ def as_text(results: Results) -> str:
             notes.append(
                 f"No gap{'' if len(names) == len(summary) else ' for ' + ', '.join(map(repr, names))}: {note}."
             )
+    if facts["data_note"]:
+        notes.append(facts["data_note"])
+    causal = summary[~summary["perfect_foresight"]]["cost"]
+    if "idle-battery" in causal and (best := causal.idxmin()) != "idle-battery":
+        saving = results.paired("idle-battery", best)
+        amount = interval(saving["difference"] / days, saving["difference_ci"] / days)
+        notes.append(f"Against the rule with the battery idle, {best!r} saves {amount} € a day.")
     title = f"{facts['problem']}: {played}, in € a day, ± 95 % intervals"
     return "\n".join([title, "", *lines, "", *(textwrap.fill(note, _NOTE_WIDTH) for note in notes)])

@@ -3,26 +3,37 @@
 Importing this package registers the environments.
 """
 
+from typing import TYPE_CHECKING, Any
+
 import gymnasium
 
 from microgrid_gym.env import MicrogridEnv
 from microgrid_gym.observation import OBSERVATION_FIELDS, decode_observation
 from microgrid_gym.problem import Problem
 from microgrid_gym.scenarios import assessment_days, optimisation_days
-from microgrid_gym.seasons import ENV_IDS
+from microgrid_gym.seasons import ENV_IDS, HOUSE_ID
 from microgrid_gym.vector import MicrogridVectorEnv
+from microgrid_gym.wrappers import DiscreteActions, ForecastObservation
+
+if TYPE_CHECKING:
+    from microgrid_gym.config import House
+    from microgrid_gym.meters import read_meter
 
 __all__ = [
     "OBSERVATION_FIELDS",
+    "DiscreteActions",
+    "ForecastObservation",
+    "House",
     "MicrogridEnv",
     "MicrogridVectorEnv",
     "Problem",
     "assessment_days",
     "decode_observation",
     "optimisation_days",
+    "read_meter",
 ]
 
-for _season, _id in ENV_IDS.items():
+for _season, _id in [*ENV_IDS.items(), (None, HOUSE_ID)]:
     gymnasium.register(
         _id,
         entry_point="microgrid_gym.env:MicrogridEnv",
@@ -32,3 +43,16 @@ for _season, _id in ENV_IDS.items():
         order_enforce=False,
         disable_env_checker=True,
     )
+
+
+def __getattr__(name: str) -> Any:
+    # These two bring in pydantic and pandas, which the three seasons do not need.
+    if name == "House":
+        from microgrid_gym.config import House
+
+        return House
+    if name == "read_meter":
+        from microgrid_gym.meters import read_meter
+
+        return read_meter
+    raise AttributeError(f"module 'microgrid_gym' has no attribute {name!r}")

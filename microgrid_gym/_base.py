@@ -20,10 +20,24 @@ def action_space() -> Box:
     return Box(-1, 1, (len(ACTION_FIELDS),), dtype=np.float32)
 
 
-def build_problem(source: str | Problem, **settings: Any) -> Problem:
+def build_problem(source: str | Problem | None, config: Any, **settings: Any) -> Problem:
+    """`source` is a season, a finished problem, or None if the house is all in `config`."""
+    given = {name: value for name, value in settings.items() if value is not None}
     if isinstance(source, Problem):
+        if given or config is not None:
+            raise ValueError(
+                f"a Problem is complete, so {', '.join(given) or 'config'} cannot be set as well"
+            )
         return source
-    return season_problem(source, **settings)
+    if config is not None:
+        from microgrid_gym import config as houses
+
+        return houses.build_problem(config, source or "summer", **given)
+    if source is None:
+        raise ValueError(
+            "Microgrid-v0 needs config=: the path of a house file (microgrid init writes one) or a House"
+        )
+    return season_problem(source, **given)
 
 
 def checked_action(action: Any, shape: tuple[int, ...]) -> Array:

@@ -75,7 +75,8 @@ class MicrogridEnv(RebuildsStep, gymnasium.Env[Array, Array]):
 
     ## Arguments
 
-    - `household`: "single" or "family".
+    - `config`: a house file or a `House`, for `Microgrid-v0`. It may change every number above.
+    - `household`: "single" (the default) or "family".
     - `pv_sigma`: the relative standard deviation that the PV noise reaches at the end of the day.
     - `random_start`: draw battery and tank over their whole range, and temperatures within 1 K of nominal.
     - `render_mode`: "rgb_array", "human" or "ansi".
@@ -92,16 +93,17 @@ class MicrogridEnv(RebuildsStep, gymnasium.Env[Array, Array]):
 
     def __init__(
         self,
-        season: str | Problem,
+        season: str | Problem | None = None,
         *,
-        household: str = "single",
-        pv_sigma: float = 0.0,
-        random_start: bool = False,
+        config: Any = None,
+        household: str | None = None,
+        pv_sigma: float | None = None,
+        random_start: bool | None = None,
         render_mode: str | None = None,
     ) -> None:
         check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
         self.problem = build_problem(
-            season, household=household, pv_sigma=pv_sigma, random_start=random_start
+            season, config, household=household, pv_sigma=pv_sigma, random_start=random_start
         )
         self.render_mode = render_mode
         self.action_space = action_space()

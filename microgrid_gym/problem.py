@@ -29,6 +29,7 @@ class Recorded(Frozen):
     later_episodes: Array  # for scoring, and for nothing else
     later_previous_load_kw: Array
     note: str  # how the days were split, and how many were left out
+    has_pv: bool = True  # if not, the PV output comes from the weather
 
 
 @dataclass(frozen=True, eq=False)

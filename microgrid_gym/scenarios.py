@@ -20,7 +20,7 @@ MAX_STEPS = 100_000_000  # in all the days of one set
 MAX_VALUE = 1e6  # kW or kWh: far above any house, far below what upsets an LP
 _REQUIRED = ("load_kw", "hot_water_kwh")
 _OPTIONAL = ("pv_kw", "previous_load_kw")
-_STREAMS = {"optimisation": 1, "assessment": 2, "validation": 3, "replay": 4}
+_STREAMS = {"optimisation": 1, "assessment": 2, "validation": 3, "replay": 4, "refit": 5}
 
 
 def optimisation_days(problem: Problem, count: int | None = None) -> Days:
@@ -31,7 +31,7 @@ def optimisation_days(problem: Problem, count: int | None = None) -> Days:
     days, length = problem.recorded.earlier_days, problem.steps // problem.steps_per_day
     each = np.arange(days.shape[1])
     episodes = days[:, (each[:, None] + np.arange(length)) % len(each)].reshape(3, len(each), -1)
-    return _recorded_days(episodes, days[0, each - 1, -1], count)
+    return _recorded_days(problem, "optimisation", episodes, days[0, each - 1, -1], count)
 
 
 def assessment_days(problem: Problem, count: int | None = None) -> Days:
@@ -40,22 +40,33 @@ def assessment_days(problem: Problem, count: int | None = None) -> Days:
     A larger count starts with the same ones.
     """
     if problem.recorded is not None:
-        return _recorded_days(problem.recorded.later_episodes, problem.recorded.later_previous_load_kw, count)
+        return _recorded_days(
+            problem,
+            "assessment",
+            problem.recorded.later_episodes,
+            problem.recorded.later_previous_load_kw,
+            count,
+        )
     return fixed_days(
         problem, "assessment", SET_SIZE * problem.steps_per_day // problem.steps if count is None else count
     )
 
 
-def _recorded_days(episodes: Array, previous_load_kw: Array, count: int | None) -> Days:
+def _recorded_days(
+    problem: Problem, purpose: str, episodes: Array, previous_load_kw: Array, count: int | None
+) -> Days:
     if count is not None:
         check_count("the number of recorded episodes", count, 1, len(previous_load_kw))
     values = (each[:count].copy() for each in (*episodes, previous_load_kw))
-    return dict(zip(_REQUIRED + _OPTIONAL, values, strict=True))
+    days = dict(zip(_REQUIRED + _OPTIONAL, values, strict=True))
+    if problem.recorded and not problem.recorded.has_pv:
+        days["pv_kw"] = fixed_pv_kw(problem, purpose, len(days["pv_kw"]))
+    return days
 
 
 def fixed_days(problem: Problem, purpose: str, count: int) -> Days:
     check_count("the number of days", count, 1, MAX_STEPS // problem.steps)
-    uniform = _uniform(purpose, 0, (count, problem.steps + 1))
+    uniform = fixed_uniform(purpose, 0, (count, problem.steps + 1))
     previous_kw, load_kw, draw_kwh = problem.demand.sample_days(problem.hours, uniform)
     pv_kw = fixed_pv_kw(problem, purpose, count)
     return {"load_kw": load_kw, "hot_water_kwh": draw_kwh, "pv_kw": pv_kw, "previous_load_kw": previous_kw}
@@ -67,10 +78,10 @@ def fixed_pv_kw(problem: Problem, purpose: str, count: int) -> Array:
     from scipy.special import ndtri
 
     # Rounding hides the last bits, in which maths libraries differ.
-    return problem.noisy_pv_kw(ndtri(_uniform(purpose, 1, (count, problem.steps))).round(6))
+    return problem.noisy_pv_kw(ndtri(fixed_uniform(purpose, 1, (count, problem.steps))).round(6))
 
 
-def _uniform(purpose: str, substream: int, shape: tuple[int, int]) -> Array:
+def fixed_uniform(purpose: str, substream: int, shape: tuple[int, int]) -> Array:
     # NumPy keeps raw bit streams stable, unlike its distributions. `reset` uses PCG64, so no seed gets here.
     bits = np.random.Philox(key=_STREAMS[purpose] + (substream << 64)).random_raw(shape)
     return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52

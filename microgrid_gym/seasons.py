@@ -19,7 +19,9 @@ SEASONS = {
     "summer": ("2015-05-31", 14.1, 5.8, 23.3),
 }
 ENV_IDS = {season: f"Microgrid-{season.title()}-v0" for season in SEASONS}
+HOUSE_ID = "Microgrid-v0"
 HOUSEHOLDS = ("single", "family")
+PEAK_HOURS, PEAK_EUR_PER_KWH, OFF_PEAK_EUR_PER_KWH = (7, 23), 0.1593, 0.1252
 START_C = {"winter": 18.6, "spring": 18.6, "summer": 20.0}
 
 
@@ -33,7 +35,9 @@ def season_problem(
         name=f"{season}, {household} household",
         weather=_weather(season),
         demand=household_chain(household),
-        price_eur_per_kwh=np.where((hour >= 7) & (hour < 23), 0.1593, 0.1252),
+        price_eur_per_kwh=np.where(
+            (hour >= PEAK_HOURS[0]) & (hour < PEAK_HOURS[1]), PEAK_EUR_PER_KWH, OFF_PEAK_EUR_PER_KWH
+        ),
         export_eur_per_kwh=np.zeros(96),
         threshold_c=np.where((hour >= 6) & (hour < 22), 19.0, 15.0),
         battery=Battery(),

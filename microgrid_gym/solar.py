@@ -1,30 +1,16 @@
 """From sunshine to PV output and heat gains. This imports pvlib, so the package loads it only on demand."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import pvlib
 from scipy.optimize import brentq
 
 from microgrid_gym._arrays import Array
+from microgrid_gym.house import Surfaces
 from microgrid_gym.weather import Weather
 
 _FACADE_AZIMUTHS_DEG = (0, 90, 180, 270)
 _PARIS_DEG = (48.85, 2.35)
-
-
-@dataclass(frozen=True)
-class Surfaces:
-    pv_area_m2: float = 20.0
-    pv_efficiency: float = 0.15
-    pv_tilt_deg: float = 30.0
-    pv_azimuth_deg: float = 180.0
-    windows_m2: tuple[float, ...] = (0.81, 3.36, 5.04, 4.55)  # north, east, south, west
-    facade_m2: float = 23.45  # each, windows included
-    roof_m2: float = 88.0
-    window_transmittance: float = 0.553 * 0.9
-    wall_absorptance: float = 0.6
 
 
 def project(surfaces: Surfaces, sun: pd.DataFrame, sky_w_m2: pd.DataFrame, outdoor_c: Array) -> Weather:

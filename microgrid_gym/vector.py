@@ -32,12 +32,13 @@ class MicrogridVectorEnv(RebuildsStep, VectorEnv):
 
     def __init__(
         self,
-        season: str | Problem,
+        season: str | Problem | None = None,
         num_envs: int = 1,
         *,
-        household: str = "single",
-        pv_sigma: float = 0.0,
-        random_start: bool = False,
+        config: Any = None,
+        household: str | None = None,
+        pv_sigma: float | None = None,
+        random_start: bool | None = None,
         render_mode: None = None,
     ) -> None:
         check_count("num_envs", num_envs, 1, MAX_ENVS)
@@ -46,7 +47,7 @@ class MicrogridVectorEnv(RebuildsStep, VectorEnv):
                 "the native vector environment has no render_mode: pass vectorization_mode='sync'"
             )
         self.problem = build_problem(
-            season, household=household, pv_sigma=pv_sigma, random_start=random_start
+            season, config, household=household, pv_sigma=pv_sigma, random_start=random_start
         )
         self.num_envs = num_envs
         self.single_action_space = action_space()

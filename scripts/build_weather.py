@@ -5,7 +5,8 @@ from pathlib import Path
 
 from microgrid_gym._files import write_text
 from microgrid_gym.seasons import SEASONS
-from microgrid_gym.solar import Surfaces, paris_day
+from microgrid_gym.house import Surfaces
+from microgrid_gym.solar import paris_day
 
 if __name__ == "__main__":
     tables = {}

@@ -18,6 +18,7 @@ class Recipe(NamedTuple):
     algorithm: Any
     steps: int
     envs: int
+    reward_scale: float
     hidden: list[int]
     learning_rate: tuple[float, float]  # at the start and at the end
     options: dict[str, Any]
@@ -29,15 +30,17 @@ RECIPES = {
         PPO,
         steps=10_000_000,
         envs=256,
+        reward_scale=1.0,
         hidden=[64, 64],
         learning_rate=(2e-3, 0.0),
         options={"n_steps": 96, "batch_size": 2048, "n_epochs": 4, "gamma": 1.0, "gae_lambda": 0.9},
-        policy_options={"log_std_init": -1.5},
+        policy_options={"log_std_init": -1.5, "optimizer_kwargs": {"eps": 1e-5, "fused": True}},
     ),
     "sac": Recipe(
         SAC,
         steps=640_000,
         envs=32,
+        reward_scale=1.0,
         hidden=[64, 64],
         learning_rate=(2e-3, 1e-4),
         options={
@@ -66,7 +69,7 @@ class FixedFeatures(BaseFeaturesExtractor):
 
 
 def training_envs(problem: Problem, recipe: Recipe) -> SB3VecEnv:
-    return SB3VecEnv(MicrogridVectorEnv(problem, recipe.envs))
+    return SB3VecEnv(MicrogridVectorEnv(problem, recipe.envs), recipe.reward_scale)
 
 
 def new_model(problem: Problem, recipe: Recipe, seed: int) -> Any:

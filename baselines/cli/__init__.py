@@ -1,0 +1,39 @@
+"""The `microgrid` command. Each command imports what it needs when it runs, so that help is quick."""
+
+import os
+import sys
+import warnings
+
+import typer
+
+from baselines._progress import say
+from baselines.cli.house import init, inspect
+from baselines.cli.learning import record, train
+from baselines.cli.scoring import compare, study
+
+app = typer.Typer(
+    help="Score controllers of a house with a battery, a hot-water tank, heating and solar panels.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in (compare, train, record, study, init, inspect):
+    app.command()(_command)
+
+
+def main() -> None:
+    warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # not every console has € and ±
+    try:
+        app(prog_name="microgrid")
+    except Exception as error:
+        if os.environ.get("MICROGRID_DEBUG"):
+            raise
+        expected = isinstance(error, ValueError | OSError | ImportError)
+        message = (
+            str(error) if expected else f"{type(error).__name__}: {error} (MICROGRID_DEBUG=1 shows where)"
+        )
+        say(", ".join([f"Error: {message}", *getattr(error, "__notes__", [])]))
+        sys.exit(1)

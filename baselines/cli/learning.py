@@ -1,0 +1,84 @@
+"""`microgrid train` and `microgrid record`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from baselines._progress import say
+from baselines.cli.options import AsJson, Episodes, Household, HouseName, PvSigma, RandomStart, make_env, show
+from baselines.rl import require_extra
+
+
+def train(
+    house: HouseName,
+    algo: Annotated[str, Option(help="ppo or sac.")] = "ppo",
+    steps: Annotated[
+        int | None, Option(min=1, help="Environment steps in all. Default: the recipe's.")
+    ] = None,
+    seed: Annotated[int | None, Option(min=0, help="Default: 0.")] = None,
+    out: Annotated[Path | None, Option(help="The run's folder. Default: runs/HOUSE-ALGO.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the run's latest agent.")] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in that folder.")] = False,
+    tensorboard: Annotated[
+        bool, Option("--tensorboard", help="Write TensorBoard logs into the run.")
+    ] = False,
+    episodes: Episodes = None,
+    household: Household = None,
+    pv_sigma: PvSigma = None,
+    random_start: RandomStart = False,
+    as_json: AsJson = False,
+) -> None:
+    """Train an agent with Stable-Baselines3, save it, and compare it with the rule, MPC and SDDP."""
+    if resume and overwrite:
+        raise ValueError("--resume and --overwrite contradict each other: pass one")
+    env = make_env(house, household, pv_sigma, random_start)
+    require_extra()
+    from baselines import compare
+    from baselines.catalogue import build_agents
+    from baselines.rl import training
+    from baselines.rl.loading import SavedAgent
+
+    problem, folder = env.unwrapped.problem, out or Path("runs") / f"{Path(house).stem.lower()}-{algo}"
+    try:
+        training.train(
+            problem,
+            algo,
+            folder,
+            steps=steps,
+            seed=seed,
+            resume=resume,
+            overwrite=overwrite,
+            tensorboard=tensorboard,
+        )
+    except KeyboardInterrupt:
+        say(f"Stopped. The latest agent is in {folder}: add --resume to go on.")
+        raise Exit(130) from None
+    say(f"The agent and its learning curve are in {folder}.")
+    idle = ["idle-battery"] if problem.recorded is not None and problem.battery.power_kw else []
+    agents = build_agents([*idle, "rule", "mpc", "sddp"], env) | {algo: SavedAgent(folder, env)}
+    show(compare(env, agents, episodes), as_json)
+
+
+def record(
+    house: HouseName,
+    dataset: Annotated[str, Option(help="Its Minari id, such as microgrid/summer-sddp-v0.")],
+    agent: Annotated[str, Option(help="Any one agent that `compare` takes.")] = "sddp",
+    episodes: Annotated[int, Option(min=1, max=1_000_000)] = 1000,
+    seed: Annotated[int, Option(min=0, help="Episode i starts from reset(seed=SEED + i).")] = 0,
+    household: Household = None,
+    pv_sigma: PvSigma = None,
+    random_start: RandomStart = False,
+) -> None:
+    """Record an agent's episodes as a Minari dataset, for offline RL."""
+    from baselines.catalogue import build_agents
+    from baselines.rl.dataset import check_dataset_id, record_dataset
+
+    env = make_env(house, household, pv_sigma, random_start)
+    check_dataset_id(dataset)
+    with redirect_stdout(sys.stderr):
+        folder = record_dataset(env, agent, build_agents([agent], env)[agent], dataset, episodes, seed)
+    say(f"Open it with minari.load_dataset({dataset!r}). It is in:")
+    print(folder)

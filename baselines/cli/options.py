@@ -1,0 +1,38 @@
+"""The options that several commands share."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import gymnasium
+from typer import Argument, Option
+
+from microgrid_gym.seasons import ENV_IDS, HOUSE_ID
+
+if TYPE_CHECKING:
+    from baselines.results import Results
+
+HouseName = Annotated[str, Argument(metavar="HOUSE", help="winter, spring, summer, or a house file (.toml).")]
+Household = Annotated[str | None, Option(help="single (the default) or family.")]
+PvSigma = Annotated[float | None, Option(help="Relative PV noise at the end of the day.")]
+RandomStart = Annotated[bool, Option("--random-start", help="Draw the starting stocks.")]
+Episodes = Annotated[
+    int | None, Option(min=1, help="Episodes to score on. Default: the whole assessment set.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on stdout.")]
+Workers = Annotated[int | None, Option(min=1, help="Local processes. Default: a core each, where that pays.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
+
+def make_env(house: str, household: str | None, pv_sigma: float | None, random_start: bool) -> Any:
+    settings = {"household": household, "pv_sigma": pv_sigma, "random_start": random_start or None}
+    given: dict[str, Any] = {name: value for name, value in settings.items() if value is not None}
+    if (env_id := ENV_IDS.get(house.lower(), house)) in ENV_IDS.values():
+        return gymnasium.make(env_id, **given)
+    if not house.lower().endswith(".toml") and not Path(house).is_file():
+        raise ValueError(f"unknown house {house!r}: give {', '.join(ENV_IDS)} or the path of a .toml file")
+    return gymnasium.make(HOUSE_ID, config=house, **given)
+
+
+def show(results: "Results", as_json: bool) -> None:
+    print(json.dumps(results.to_dict(), indent=2, allow_nan=False) if as_json else results)

@@ -1,0 +1,111 @@
+"""`microgrid compare` and `microgrid study`."""
+
+import shlex
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from baselines._progress import say
+from baselines.cli.options import (
+    AsJson,
+    Episodes,
+    Household,
+    HouseName,
+    PvSigma,
+    RandomStart,
+    Scheduler,
+    Workers,
+    make_env,
+    show,
+)
+from microgrid_gym._checks import check_choice
+from microgrid_gym._files import check_writable
+from microgrid_gym.scenarios import assessment_days, read_days
+
+_AGENTS_HELP = (
+    "Comma-separated: rule, mpc, sddp, markov-sddp, scenario-mpc, hybrid-mpc, ppo, imitation, idle-battery, "
+    "oracle (perfect foresight), a saved agent's path, or module:Class. Default: rule,mpc,sddp."
+)
+
+
+def compare(
+    house: HouseName,
+    agents: Annotated[str | None, Option(help=_AGENTS_HELP)] = None,
+    episodes: Episodes = None,
+    household: Household = None,
+    pv_sigma: PvSigma = None,
+    random_start: RandomStart = False,
+    days: Annotated[Path | None, Option(help="Score on the recorded days in this .npz file.")] = None,
+    reference: Annotated[str | None, Option(help="The agent that differences are taken from.")] = None,
+    as_json: AsJson = False,
+    plot: Annotated[Path | None, Option(help="Draw the costs in this .png, .pdf or .svg file.")] = None,
+    out: Annotated[
+        Path | None, Option(help="Write the results to this .json, or the summary to this .csv.")
+    ] = None,
+    shipped: Annotated[
+        bool, Option(help="Use the shipped cuts where they match, instead of training.")
+    ] = True,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Score agents on the same days."""
+    from baselines import evaluation
+    from baselines.catalogue import build_agents
+
+    env = make_env(house, household, pv_sigma, random_start)
+    problem, names = (
+        env.unwrapped.problem,
+        [name.strip() for name in ("rule,mpc,sddp" if agents is None else agents).split(",")],
+    )
+    own_house = problem.recorded is not None or (agents is None and env.spec.kwargs.get("config"))
+    if own_house and problem.battery.power_kw and "idle-battery" not in names:
+        names.insert(0, "idle-battery")
+    if reference is not None:
+        check_choice("--reference", reference, names)
+    if plot:
+        from baselines.plots import check_picture, plot_costs, save_figure
+
+        check_picture(plot)
+    if out:
+        check_choice(f"the ending of {out}", out.suffix.lower(), (".json", ".csv"))
+        check_writable(out)
+    if problem.recorded is not None and not days:
+        assessment_days(problem, episodes)  # too many episodes should fail before any training
+
+    with redirect_stdout(sys.stderr):  # a user's agent may print
+        scenarios = read_days(days) if days else None
+        built = build_agents(names, env, shipped)
+        results = evaluation.compare(
+            env,
+            built,
+            episodes,
+            scenarios=scenarios,
+            reference=reference,
+            workers=workers,
+            scheduler=scheduler,
+        )
+    show(results, as_json)
+    if out:
+        (results.to_json if out.suffix.lower() == ".json" else results.to_csv)(out)
+    if plot:
+        save_figure(plot_costs(results), plot)
+
+
+def study(
+    out: Annotated[Path, Option(help="The folder for the report. Run again with it to go on after a stop.")],
+    quick: Annotated[bool, Option("--quick", help="A small version of every experiment.")] = False,
+    days: Annotated[
+        list[Path] | None, Option(help="Also score on the recorded days in this .npz file. May be repeated.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Repeat the paper's experiments with every agent, and write a report."""
+    from baselines.study import run_study
+
+    page = run_study(out, quick, days or [], workers, scheduler, shlex.join(["microgrid", *sys.argv[1:]]))
+    say("The report is ready:")
+    print(page)

@@ -1,0 +1,96 @@
+"""Teaching a network to act like Markov SDDP: cloning, then DAgger."""
+
+import time
+from itertools import pairwise
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+
+from baselines._progress import progress_bar
+from baselines.play import play_together
+from baselines.rl.features import Features, features_for
+from baselines.rl.network import NetworkAgent
+from baselines.rl.recipes import to_arrays
+from baselines.sddp.agents import MarkovSDDP
+from microgrid_gym import MicrogridVectorEnv
+from microgrid_gym._arrays import Array
+from microgrid_gym.scenarios import fixed_days
+
+_HIDDEN = (128, 128, 64)
+_BATCH = 512
+_ACTION_NOISE = np.array([0.1, 0.05, 0.02])
+_WEIGHTS = (1.0, 2.0, 6.0)  # an error in the heater's action is the most power, and can cost comfort
+
+
+def imitate(
+    teacher: MarkovSDDP, rounds: int = 12, days: int = 384, updates: int = 4000, seed: int = 0
+) -> tuple[NetworkAgent, torch.nn.Module]:
+    """The NumPy agent of the round with the lowest validation cost, and its torch twin, which takes features.
+
+    The teacher drives in the first round and the pupil afterwards; the teacher always gives the labels.
+    """
+    problem, started, rng = teacher.problem, time.perf_counter(), np.random.default_rng(seed)
+    torch.set_num_threads(1)
+    torch.manual_seed(seed)
+    features = Features(*map(torch.tensor, features_for(problem)))
+    sizes = pairwise([len(features.biases), *_HIDDEN, 3])
+    network = torch.nn.Sequential(
+        *[each for size in sizes for each in (torch.nn.Linear(*size), torch.nn.ReLU())][:-1]
+    )
+    optimiser = torch.optim.Adam(network.parameters(), fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, 3e-3, total_steps=rounds * updates, pct_start=0.03
+    )
+    validation = fixed_days(problem, "validation", 500)
+    inputs, labels, candidates = torch.empty(0, len(features.biases)), torch.empty(0, 3), []
+    pupil: NetworkAgent | None = None
+
+    with threadpool_limits(1), progress_bar("Imitating", rounds) as update:
+        for done in range(1, rounds + 1):
+            observations, actions = _labelled_days(teacher, pupil, days, rng)
+            inputs, labels = (
+                torch.cat([inputs, features(torch.tensor(observations))]),
+                torch.cat([labels, torch.tensor(actions)]),
+            )
+            for batch in torch.randint(len(inputs), (updates, _BATCH)):
+                optimiser.zero_grad()
+                _loss(network(inputs[batch]), labels[batch]).backward()
+                optimiser.step()
+                schedule.step()
+            facts = {
+                "method": "DAgger from Markov SDDP",
+                "seed": seed,
+                "offline_s": teacher.offline_s + time.perf_counter() - started,
+            }
+            pupil = to_arrays(problem, features, list(network), facts)
+            cost = play_together(problem, pupil._act_together, validation).costs.sum(axis=1).mean()
+            candidates.append(
+                (cost, pupil, {name: each.clone() for name, each in network.state_dict().items()})
+            )
+            update(done, f"rounds, {cost:.4f} € on validation days")
+    _, best, weights = min(candidates, key=lambda each: each[0])
+    network.load_state_dict(weights)
+    return best, network
+
+
+def _labelled_days(
+    teacher: MarkovSDDP, pupil: NetworkAgent | None, days: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    envs, seen, taught = MicrogridVectorEnv(teacher.problem, days), [], []
+    observations, _ = envs.reset(seed=int(rng.integers(2**63)))
+    noise = _ACTION_NOISE * rng.random((days, 1)) ** 2
+    for t in range(teacher.problem.steps):
+        seen.append(observations)
+        taught.append(teacher._act_together(t, observations))
+        actions = pupil._act_together(t, observations) if pupil else taught[-1]
+        observations = envs.step(actions + noise * rng.standard_normal(actions.shape))[0]
+    return np.concatenate(seen), np.concatenate(taught)
+
+
+def _loss(output: torch.Tensor, label: torch.Tensor) -> torch.Tensor:
+    """The absolute error. Overshooting a limit costs nothing, since the environment cuts it off."""
+    error = output - label
+    at_low, at_high = label <= torch.tensor([-1.0, 0.0, 0.0]) + 1e-6, label >= 1 - 1e-6
+    harmless = (at_low & (error < 0)) | (at_high & (error > 0))
+    return (error.abs() * ~harmless * torch.tensor(_WEIGHTS)).mean()

@@ -1,0 +1,138 @@
+"""From the description of a house to its problem."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from microgrid_gym._checks import check_choice
+from microgrid_gym.config import series
+from microgrid_gym.config.demand import chain_for_days, chain_for_step, pv_law, without_draws
+from microgrid_gym.config.recorded import recorded_days
+from microgrid_gym.config.schema import House
+from microgrid_gym.house import Battery, Envelope, Heater, Penalties, Surfaces, Tank
+from microgrid_gym.problem import Problem
+from microgrid_gym.seasons import HOUSEHOLDS, SEASONS, START_C, season_problem
+from microgrid_gym.weather import Weather
+
+
+def build_problem(
+    config: Any,
+    season: str = "summer",
+    household: str | None = None,
+    pv_sigma: float | None = None,
+    random_start: bool | None = None,
+) -> Problem:
+    """`config` is a path, a `House` or a mapping. `season` applies if it names no weather; the others override it."""
+    if isinstance(config, str | os.PathLike):
+        house = House.read(config)
+    elif isinstance(config, House | Mapping):
+        house = config if isinstance(config, House) else House(**config)
+    else:
+        raise TypeError(f"config must be the path of a TOML file, a House or a mapping, not {config!r}")
+    season, household = house.weather.season or season, house.household if household is None else household
+    check_choice("household", household, HOUSEHOLDS)
+    weather, sigma, recorded = _weather(house, season), 0.0, None
+    tank, heater = _tank(house), Heater(**house.heater.model_dump(exclude={"present"}))
+    if not house.heater.present:
+        heater = replace(heater, power_kw=0.0)
+
+    if house.meter:
+        recorded = recorded_days(house, house.meter)
+        demand = chain_for_days(*recorded.earlier_days[:2])
+        if house.meter.pv:
+            mean_kw, sigma = pv_law(recorded.earlier_days[2])
+            weather = replace(weather, pv_kw=np.tile(mean_kw, house.days))
+        else:
+            recorded = replace(recorded, has_pv=False)
+    else:
+        demand = chain_for_step(household, house.step_minutes)
+        demand = demand if tank.capacity_kwh else without_draws(demand)
+
+    penalties = house.penalties
+    return Problem(
+        name=house.name or "your house",
+        weather=weather,
+        demand=demand,
+        price_eur_per_kwh=series.import_prices(house),
+        export_eur_per_kwh=series.export_prices(house),
+        threshold_c=series.threshold_c(house),
+        battery=_battery(house),
+        tank=tank,
+        heater=heater,
+        envelope=_envelope(house, season),
+        # The needs that an absent device would serve are no part of the problem.
+        penalties=Penalties(
+            penalties.discomfort_eur_per_k_h * bool(heater.power_kw),
+            penalties.shortage_eur_per_kwh * bool(tank.capacity_kwh),
+            penalties.final_eur_per_kwh,
+        ),
+        step_h=house.step_minutes / 60,
+        pv_sigma=next(each for each in (pv_sigma, house.pv.sigma, sigma) if each is not None),
+        random_start=house.random_start if random_start is None else random_start,
+        recorded=recorded,
+    )
+
+
+def _battery(house: House) -> Battery:
+    asked = house.battery
+    if not asked.present or not asked.capacity_kwh:
+        return Battery(0.0, 0.0, 0.0, 0.0)
+    # Any power that fills it in one step is as good as none, and keeps the action's scale useful.
+    filling_kw = (asked.capacity_kwh - asked.lowest_kwh) / asked.charge_efficiency * 60 / house.step_minutes
+    power_kw = filling_kw if asked.power_kw > 1e4 else asked.power_kw
+    start_kwh = asked.lowest_kwh if asked.start_kwh is None else asked.start_kwh
+    return Battery(
+        asked.capacity_kwh,
+        asked.lowest_kwh,
+        start_kwh,
+        power_kw,
+        asked.charge_efficiency,
+        asked.discharge_efficiency,
+    )
+
+
+def _tank(house: House) -> Tank:
+    asked = house.tank
+    if not asked.present or not asked.capacity_kwh:
+        return Tank(0.0, 0.0, 0.0)
+    start_kwh = min(Tank.start_kwh, asked.capacity_kwh) if asked.start_kwh is None else asked.start_kwh
+    return Tank(asked.capacity_kwh, start_kwh, asked.power_kw, asked.efficiency)
+
+
+def _envelope(house: House, season: str) -> Envelope:
+    given = house.envelope.model_dump(include={each.name for each in fields(Envelope)}, exclude_none=True)
+    start_c = Envelope.start_wall_c if house.weather.epw else START_C[season]
+    return Envelope(**{"start_wall_c": start_c, "start_indoor_c": start_c} | given)
+
+
+def _weather(house: House, season: str) -> Weather:
+    pv, envelope, asked = house.pv, house.envelope, house.weather
+    surfaces = Surfaces(
+        pv.area_m2,
+        pv.efficiency,
+        pv.tilt_deg,
+        pv.azimuth_deg,
+        envelope.windows_m2,
+        envelope.facade_m2,
+        envelope.roof_m2,
+    )
+    if asked.epw and asked.date:
+        from microgrid_gym.config.epw import epw_weather
+
+        weather = epw_weather(asked.epw, asked.date, house.days, house.step_minutes, surfaces, house.timezone)
+    else:
+        day = season_problem(season).weather
+        if surfaces != Surfaces():
+            from microgrid_gym.solar import paris_day
+
+            day = paris_day(*SEASONS[season], surfaces)
+        merged = (
+            values.reshape(-1, house.step_minutes // 15).mean(axis=1) for values in day._fields().values()
+        )
+        weather = Weather(*(np.tile(values, house.days) for values in merged))
+    # Rounding hides the last bits, in which maths libraries differ, from the problem's fingerprint.
+    weather = Weather(*(values.round(6) for values in weather._fields().values()))
+    return weather if pv.present else replace(weather, pv_kw=np.zeros_like(weather.pv_kw))

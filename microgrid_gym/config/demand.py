@@ -1,0 +1,57 @@
+"""The demand chain and the PV forecast that a house file asks for."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from microgrid_gym._arrays import Array
+from microgrid_gym.demand import DemandChain
+from microgrid_gym.demand_fit import fit_chain
+from microgrid_gym.problem import MAX_PV_SIGMA
+from microgrid_gym.scenarios import fixed_uniform
+from microgrid_gym.seasons import household_chain
+
+_REFIT_DAYS = 10_000
+_BAND_QUANTILES = (0.25, 0.5, 0.75, 0.92)
+
+
+def generated_days(household: str, step_minutes: int, count: int) -> tuple[Array, Array]:
+    """Loads and draws from a shipped chain, merged into longer steps."""
+    uniform = fixed_uniform("refit", 0, (count, 97))
+    _, load_kw, draw_kwh = household_chain(household).sample_days(np.arange(96) // 4, uniform)
+    shape = count, -1, step_minutes // 15
+    return load_kw.reshape(shape).mean(axis=2), draw_kwh.reshape(shape).sum(axis=2)
+
+
+@cache
+def chain_for_step(household: str, step_minutes: int) -> DemandChain:
+    """The shipped chains move every 15 minutes. For longer steps, fit one to their days."""
+    chain = household_chain(household)
+    return (
+        chain
+        if step_minutes == 15
+        else fit_chain(*generated_days(household, step_minutes, _REFIT_DAYS), chain.edges_kw.tolist())
+    )
+
+
+def without_draws(chain: DemandChain) -> DemandChain:
+    return replace(chain, draw_kwh=np.zeros(1), draw_probability=np.ones((24, chain.regimes, 1)))
+
+
+def chain_for_days(load_kw: Array, hot_water_kwh: Array) -> DemandChain:
+    """Fit to a user's days, with band edges at quantiles of their load."""
+    edges_kw: list[float] = []
+    for edge_kw in np.quantile(load_kw, _BAND_QUANTILES).round(3) + 5e-4:
+        below = (load_kw < edge_kw) & (load_kw >= (edges_kw[-1] if edges_kw else 0))
+        if below.any() and load_kw.max() >= edge_kw:
+            edges_kw.append(float(edge_kw))
+    return fit_chain(load_kw, hot_water_kwh, edges_kw)
+
+
+def pv_law(pv_kw: Array) -> tuple[Array, float]:
+    """The mean day, and the `pv_sigma` whose noise has the same total variance as the days."""
+    mean_kw, steps = pv_kw.mean(axis=0), pv_kw.shape[1]
+    variance_at_one = ((mean_kw * np.arange(1, steps + 1) / steps) ** 2).sum()
+    sigma = np.sqrt(pv_kw.var(axis=0).sum() / variance_at_one) if variance_at_one else 0.0
+    return mean_kw, min(round(float(sigma), 3), MAX_PV_SIGMA)

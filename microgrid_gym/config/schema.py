@@ -1,0 +1,270 @@
+"""The keys of a house file, with their units and ranges. The defaults are the paper's house."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, Field, StrictInt, ValidationError, field_validator, model_validator
+
+from microgrid_gym import house as paper
+from microgrid_gym._files import PathLike
+from microgrid_gym.config.errors import explain
+from microgrid_gym.config.fields import (
+    Date,
+    Device,
+    File,
+    Flag,
+    Hour,
+    Number,
+    Price,
+    Prices,
+    Section,
+    number,
+    one_of,
+    text,
+)
+from microgrid_gym.house import Surfaces
+from microgrid_gym.problem import MAX_PV_SIGMA
+from microgrid_gym.seasons import HOUSEHOLDS, SEASONS
+
+FORMAT_VERSION = 1
+MAX_DAYS = 31
+_MAX_BYTES = 1_000_000
+
+
+class Battery(Device):
+    capacity_kwh: Number = number(paper.Battery.capacity_kwh, "kWh", 0, 1000)
+    minimum_kwh: Number | None = number(None, "kWh", 0, 1000)
+    start_kwh: Number | None = number(None, "kWh", 0, 1000)
+    power_kw: Number = Field(
+        paper.Battery.power_kw, ge=0, allow_inf_nan=True, description="a number of at least 0 kW, or inf"
+    )
+    charge_efficiency: Number = number(paper.Battery.charge_efficiency, "(a share)", 0.1, 1)
+    discharge_efficiency: Number = number(paper.Battery.discharge_efficiency, "(a share)", 0.1, 1)
+
+    @property
+    def lowest_kwh(self) -> float:
+        return (
+            min(paper.Battery.minimum_kwh, self.capacity_kwh / 2)
+            if self.minimum_kwh is None
+            else self.minimum_kwh
+        )
+
+    @model_validator(mode="after")
+    def _levels(self) -> Self:
+        self._within("minimum_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
+        self._within("start_kwh", self.lowest_kwh, self.capacity_kwh, "kWh", "minimum_kwh to capacity_kwh")
+        return self
+
+
+class Tank(Device):
+    capacity_kwh: Number = number(paper.Tank.capacity_kwh, "kWh", 0, 1000)
+    start_kwh: Number | None = number(None, "kWh", 0, 1000)
+    power_kw: Number = number(paper.Tank.power_kw, "kW", 0, 100)
+    efficiency: Number = number(paper.Tank.efficiency, "(a share)", 0.1, 1)
+
+    @model_validator(mode="after")
+    def _levels(self) -> Self:
+        self._within("start_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
+        return self
+
+
+class Heater(Device):
+    power_kw: Number = number(paper.Heater.power_kw, "kW", 0, 100)
+    cop: Number = number(paper.Heater.cop, "kW of heat a kW", 0.1, 10)
+    wall_share: Number = number(paper.Heater.wall_share, "(a share)", 0, 1)
+
+
+class Envelope(Section):
+    start_wall_c: Number | None = number(None, "°C", -20, 40)
+    start_indoor_c: Number | None = number(None, "°C", -20, 40)
+    r_i_k_per_w: Number = number(paper.Envelope.r_i_k_per_w, "K/W", 1e-6, 10)
+    r_s_k_per_w: Number = number(paper.Envelope.r_s_k_per_w, "K/W", 1e-6, 10)
+    r_m_k_per_w: Number = number(paper.Envelope.r_m_k_per_w, "K/W", 1e-6, 10)
+    r_e_k_per_w: Number = number(paper.Envelope.r_e_k_per_w, "K/W", 1e-6, 10)
+    r_v_k_per_w: Number = number(paper.Envelope.r_v_k_per_w, "K/W", 1e-6, 10)
+    r_f_k_per_w: Number = number(paper.Envelope.r_f_k_per_w, "K/W", 1e-6, 10)
+    c_i_j_per_k: Number = number(paper.Envelope.c_i_j_per_k, "J/K", 1e4, 1e10)
+    c_m_j_per_k: Number = number(paper.Envelope.c_m_j_per_k, "J/K", 1e4, 1e10)
+    windows_m2: tuple[Annotated[Number, Field(ge=0, le=1000)], ...] = Field(
+        Surfaces.windows_m2,
+        min_length=4,
+        max_length=4,
+        description="four areas from 0 to 1000 m²: north, east, south, west",
+    )
+    facade_m2: Number = number(Surfaces.facade_m2, "m²", 0, 1000)
+    roof_m2: Number = number(Surfaces.roof_m2, "m²", 0, 10_000)
+
+    @model_validator(mode="after")
+    def _windows_fit(self) -> Self:
+        self._within("facade_m2", max(self.windows_m2), 1000, "m²", "it includes its windows")
+        return self
+
+
+class PV(Device):
+    area_m2: Number = number(Surfaces.pv_area_m2, "m²", 0, 10_000)
+    efficiency: Number = number(Surfaces.pv_efficiency, "(a share)", 0, 1)
+    tilt_deg: Number = number(Surfaces.pv_tilt_deg, "degrees", 0, 90)
+    azimuth_deg: Number = number(Surfaces.pv_azimuth_deg, "degrees", 0, 360)
+    sigma: Number | None = number(None, "(a share)", 0, MAX_PV_SIGMA)
+
+
+class Comfort(Section):
+    from_hour: Hour = 6.0
+    to_hour: Hour = 22.0
+    threshold_c: Number = number(19.0, "°C", -20, 35)
+    setback_c: Number = number(15.0, "°C", -20, 35)
+
+
+class Penalties(Section):
+    discomfort_eur_per_k_h: Number = number(paper.Penalties.discomfort_eur_per_k_h, "€/(K·h)", 0, 100)
+    shortage_eur_per_kwh: Number = number(paper.Penalties.shortage_eur_per_kwh, "€/kWh", 0, 100)
+    final_eur_per_kwh: Number = number(paper.Penalties.final_eur_per_kwh, "€/kWh", 0, 100)
+
+
+class Source(Section):
+    """A meter file, with the options of `microgrid inspect`."""
+
+    file: File
+    scale: Number = number(1.0, "(a factor)", -1e6, 1e6)
+    column: str | tuple[str, ...] | None = Field(None, description="a name in quotes, or a list of them")
+    unit: str | None = text()
+    date_order: Literal["dmy", "mdy", "ymd"] | None = one_of(None, "dmy", "mdy", "ymd")
+    stamps: Literal["start", "end"] | None = one_of(None, "start", "end")
+    values: Literal["interval", "cumulative"] | None = one_of(None, "interval", "cumulative")
+    decimal: Literal["point", "comma"] | None = one_of(None, "point", "comma")
+    duplicates: Literal["first", "last", "sum"] | None = one_of(None, "first", "last", "sum")
+    blanks: Literal["gap", "zero"] | None = one_of(None, "gap", "zero")
+    encoding: str | None = text()
+    sheet: str | None = text()
+
+
+class PriceSource(Source):
+    date: Date = None
+    add_eur_per_kwh: Price = 0.0
+
+
+class Period(Section):
+    from_hour: Hour
+    to_hour: Hour
+    price_eur_per_kwh: Price
+
+
+class Tariff(Section):
+    price_eur_per_kwh: Prices = None
+    periods: tuple[Period, ...] = Field((), description="a list of {from_hour, to_hour, price_eur_per_kwh}")
+    export_eur_per_kwh: Prices = None
+    series_minutes: Literal[15, 30, 60] | None = one_of(None, 15, 30, 60)
+    prices: PriceSource | None = None
+    export_prices: PriceSource | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.prices and (self.periods or self.price_eur_per_kwh is not None):
+            raise ValueError(
+                "prices gives the import price already: remove it, or price_eur_per_kwh and periods"
+            )
+        if self.export_prices and self.export_eur_per_kwh is not None:
+            raise ValueError("export_prices and export_eur_per_kwh both give the export price: remove one")
+        return self
+
+
+class Weather(Section):
+    season: Literal["winter", "spring", "summer"] | None = one_of(None, *SEASONS)
+    epw: File | None = Field(None, description="the path of an EPW file, in quotes")
+    date: Date = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.epw is None) != (self.date is None):
+            raise ValueError("epw and weather.date go together: give both, or neither")
+        if self.epw and self.season:
+            raise ValueError("season and weather.epw both give the weather: remove one")
+        return self
+
+
+class Meter(Section):
+    load: Source
+    pv: Source | None = None
+    hot_water: Source | None = None
+    fit_from: Date = None
+    assess_from: Date = None
+    assess_to: Date = None
+    max_gap_minutes: Number = number(60.0, "minutes", 0, 1440)
+
+
+class House(Section):
+    """A house, by what differs from the paper's. Each section is a dict: `House(battery={"capacity_kwh": 10})`."""
+
+    format_version: Literal[1] = Field(
+        1, description=f"{FORMAT_VERSION}, the version that this release reads"
+    )
+    name: str | None = text()
+    step_minutes: Literal[15, 30, 60] = Field(15, description="15, 30 or 60 minutes")
+    days: StrictInt = Field(1, ge=1, le=MAX_DAYS, description=f"a whole number from 1 to {MAX_DAYS} days")
+    household: Literal["single", "family"] = one_of("single", *HOUSEHOLDS)
+    random_start: Flag = False
+    timezone: str | None = text()
+    battery: Battery = Battery()
+    tank: Tank = Tank()
+    heater: Heater = Heater()
+    envelope: Envelope = Envelope()
+    pv: PV = PV()
+    comfort: Comfort = Comfort()
+    penalties: Penalties = Penalties()
+    tariff: Tariff = Tariff()
+    weather: Weather = Weather()
+    meter: Meter | None = None
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise ValueError(explain(House, error)) from None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        from microgrid_gym.meters.clock import check_zone
+
+        if name is not None:
+            check_zone(name)
+        return name
+
+    @classmethod
+    def read(cls, path: PathLike) -> Self:
+        """The house in a TOML file. Paths in it are relative to the file."""
+        path = Path(path)
+        if not path.is_file():
+            raise FileNotFoundError(f"there is no house file {path} (microgrid init writes one)")
+        try:
+            if path.stat().st_size > _MAX_BYTES:
+                raise ValueError("it is larger than the limit of 1 MB")
+            keys = tomllib.loads(_decode(path.read_bytes()))
+            version = keys.get("format_version")
+            if version not in (None, FORMAT_VERSION) or isinstance(version, bool):
+                raise ValueError(
+                    f"it has format_version {version!r}, and this release reads {FORMAT_VERSION}"
+                )
+            house = cls(**{"name": path.stem} | keys)
+            if version is None:
+                raise ValueError(f"it must start with the line: format_version = {FORMAT_VERSION}")
+        except (ValueError, RecursionError) as error:
+            hint = " (in a path, write / for each \\)" if re.search("escape|hex|'\\\\'", str(error)) else ""
+            raise ValueError(f"{path}: {error}{hint}") from None
+        return _anchored(house, path.parent.absolute())
+
+
+def _decode(raw: bytes) -> str:
+    """TOML is UTF-8, but Windows editors add a byte-order mark or save UTF-16."""
+    try:
+        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeError as error:
+        raise ValueError(f"save it as UTF-8: {error}") from None
+
+
+def _anchored(value: Any, folder: Path) -> Any:
+    if isinstance(value, BaseModel):
+        return value.model_copy(update={name: _anchored(each, folder) for name, each in value})
+    return folder / value.expanduser() if isinstance(value, Path) else value

@@ -1,0 +1,99 @@
+"""Tariffs and comfort hours as one value a step."""
+
+import numpy as np
+
+from microgrid_gym._arrays import Array
+from microgrid_gym.config.fields import MAX_PRICE
+from microgrid_gym.config.recorded import read_source
+from microgrid_gym.config.schema import House, PriceSource
+from microgrid_gym.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH, PEAK_HOURS
+
+_DAY_MINUTES = 1440
+
+
+def _during(house: House, from_hour: float, to_hour: float) -> Array:
+    """Which minutes of the episode lie in a daily period. It may run past midnight."""
+    minute = np.arange(house.days * _DAY_MINUTES) % _DAY_MINUTES
+    after, before = minute >= round(60 * from_hour), minute < round(60 * to_hour)
+    return after & before if from_hour <= to_hour else after | before
+
+
+def _by_step(house: House, by_minute: Array) -> Array:
+    return by_minute.reshape(-1, house.step_minutes).mean(axis=1).round(12)
+
+
+def threshold_c(house: House) -> Array:
+    comfort = house.comfort
+    return _by_step(
+        house,
+        np.where(_during(house, comfort.from_hour, comfort.to_hour), comfort.threshold_c, comfort.setback_c),
+    )
+
+
+def import_prices(house: House) -> Array:
+    tariff = house.tariff
+    if tariff.prices:
+        return _from_file(house, "tariff.prices", tariff.prices)
+    periods = [(each.from_hour, each.to_hour, each.price_eur_per_kwh) for each in tariff.periods]
+    if tariff.price_eur_per_kwh is None:
+        base, periods = (
+            _by_minute(house, "", OFF_PEAK_EUR_PER_KWH),
+            periods or [(*PEAK_HOURS, PEAK_EUR_PER_KWH)],
+        )
+    else:
+        base = _by_minute(house, "tariff.price_eur_per_kwh", tariff.price_eur_per_kwh)
+    taken = np.zeros(len(base), bool)
+    for i, (from_hour, to_hour, price) in enumerate(periods):
+        during = _during(house, from_hour, to_hour)
+        if (taken & during).any() or not during.any():
+            raise ValueError(
+                f"tariff.periods[{i}], from {from_hour:g} to {to_hour:g} h, is empty or overlaps an earlier period"
+            )
+        base[during], taken = price, taken | during
+    return _by_step(house, base)
+
+
+def export_prices(house: House) -> Array:
+    tariff = house.tariff
+    if tariff.export_prices:
+        return _from_file(house, "tariff.export_prices", tariff.export_prices)
+    prices = 0.0 if tariff.export_eur_per_kwh is None else tariff.export_eur_per_kwh
+    return _by_step(house, _by_minute(house, "tariff.export_eur_per_kwh", prices))
+
+
+def _by_minute(house: House, key: str, prices: float | tuple[float, ...]) -> Array:
+    total = house.days * _DAY_MINUTES
+    if not isinstance(prices, tuple):
+        return np.full(total, prices)
+    choices = [house.tariff.series_minutes] if house.tariff.series_minutes else [15, 30, 60]
+    fitting = [minutes for minutes in choices if len(prices) * minutes in (_DAY_MINUTES, total)]
+    if len(fitting) > 1:
+        raise ValueError(
+            f"{key} could be one day or the whole episode: set tariff.series_minutes to {' or '.join(map(str, fitting))}"
+        )
+    if not fitting:
+        counts = sorted({span // minutes for minutes in choices for span in (_DAY_MINUTES, total)})
+        raise ValueError(
+            f"{key} has {len(prices)} prices, but one day or the whole episode needs one of {', '.join(map(str, counts))}"
+        )
+    return np.resize(np.repeat(prices, fitting[0]), total)
+
+
+def _from_file(house: House, key: str, source: PriceSource) -> Array:
+    dates, rows, _ = read_source(house, key, source, ("price",), max_gap_minutes=60)
+    date = source.date or house.weather.date or (house.meter and house.meter.assess_from)
+    if not date and len(dates) != house.days:
+        raise ValueError(
+            f"{key}.date is missing: give the episode's first day, from {dates[0]} to {dates[-1]}"
+        )
+    wanted = (np.datetime64(date) if date else dates[0]) + np.arange(house.days)
+    if len(missing := np.setdiff1d(wanted, dates[~np.isnan(rows).any(axis=1)])):
+        raise ValueError(
+            f"{key}: {source.file} has no whole day of prices for {missing[0]} (it runs from {dates[0]} to {dates[-1]}): set {key}.date"
+        )
+    prices = rows[np.isin(dates, wanted)].ravel() + source.add_eur_per_kwh
+    if np.abs(prices).max() > MAX_PRICE:
+        raise ValueError(
+            f"{key}: a price of {np.abs(prices).max():g} is outside {-MAX_PRICE:g} to {MAX_PRICE:g} €/kWh: check its unit"
+        )
+    return prices.round(9)

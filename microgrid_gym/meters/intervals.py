@@ -1,0 +1,65 @@
+"""From stamped values to the intervals that they cover."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from microgrid_gym._arrays import Array
+from microgrid_gym.meters.clock import DAY_S, HOUR_S
+from microgrid_gym.meters.layout import END_WORDS, START_WORDS
+
+_IRREGULAR_REACH_S = 1.1 * HOUR_S  # a logger that writes on change is trusted for this long
+
+
+def usual_step_s(times_s: Array) -> tuple[float, bool]:
+    """The usual distance between sorted, distinct times, and whether the readings keep to a rhythm."""
+    steps_s = np.diff(times_s)
+    regular = (
+        len(steps_s) < 3
+        or np.mean(np.abs(np.diff(steps_s)) <= 0.01 * steps_s[1:]) >= 0.5
+        or not (steps_s % 60).any()
+    )
+    return float(np.quantile(steps_s, 0.5, method="lower")), bool(regular)
+
+
+def lengths_s(times_s: Array) -> Array:
+    """How much of each distance between sorted, distinct times one reading covers. The rest is a gap."""
+    steps_s, (usual_s, regular) = np.diff(times_s), usual_step_s(times_s)
+    if not regular:
+        return np.where(steps_s <= max(_IRREGULAR_REACH_S, 2 * usual_s), steps_s, usual_s)
+    # A local median follows a file whose interval changes part of the way through.
+    local_s = (
+        median_filter(steps_s, size=15, mode="mirror") if np.ptp(steps_s) and len(steps_s) > 15 else usual_s
+    )
+    return np.where(steps_s <= 1.5 * local_s, steps_s, local_s)
+
+
+def stamp_side(name: str, local_s: Array, step_s: float, notes: list[str]) -> str:
+    """Whether a lone stamp marks the "start" or the "end" of its interval."""
+    first_s, last_s = local_s.min() % DAY_S, local_s.max() % DAY_S
+    if START_WORDS.search(name) or END_WORDS.search(name):
+        return "start" if START_WORDS.search(name) else "end"
+    if first_s == step_s and last_s == 0:
+        notes.append(
+            "Times mark the end of each interval, as the last one is a midnight. --stamps changes that."
+        )
+        return "end"
+    if first_s:
+        notes.append(
+            "Times were taken for the start of each interval. If they mark its end, set --stamps end."
+        )
+    return "start"
+
+
+def without_repeats(times_s: Array, values: Array, lines: Array, rule: str | None) -> tuple[Array, Array]:
+    """One row for each of the sorted times, and its value. Equal copies need no rule."""
+    first = np.flatnonzero(np.diff(times_s, prepend=-np.inf))
+    if rule == "sum":
+        return first, np.add.reduceat(values, first)
+    if rule == "last":
+        return first, values[np.append(first[1:], len(values)) - 1]
+    for i in np.flatnonzero((np.diff(times_s) == 0) & (np.diff(values) != 0))[: rule is None]:
+        raise ValueError(
+            f"lines {lines[i]} and {lines[i + 1]} give one time two values, {values[i]:g} and {values[i + 1]:g}: "
+            "set --duplicates to first, last or sum (or --timezone, if the clocks changed then)"
+        )
+    return first, values[first]

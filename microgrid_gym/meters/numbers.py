@@ -1,0 +1,122 @@
+"""From a column of text to numbers."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+
+import numpy as np
+
+from microgrid_gym._arrays import Array
+from microgrid_gym.meters.cells import Column
+from microgrid_gym.meters.units import Unit, find_unit
+
+_MISSING = {
+    "",
+    "-",
+    "--",
+    "---",
+    "–",
+    "—",
+    "?",
+    "na",
+    "n/a",
+    "n.a.",
+    "n/e",
+    "#n/a",
+    "#nv",
+    "nan",
+    "null",
+    "none",
+    "unknown",
+    "unavailable",
+    "missing",
+}
+_CELL = re.compile(r"(?:=?\"|')?[€$£]? ?([-+]?[\d.,][\d.,'’ ]*?(?:[eE][-+]?\d+)?)(-?) ?([^\d\"]*|m3)\"?")
+_LARGEST = 1e13
+
+
+def _split(cell: str) -> tuple[str, Unit | None] | None:
+    """The digits and marks of a number, and any unit after it."""
+    cell = unicodedata.normalize("NFKC", cell).strip().replace("−", "-").replace("–", "-")
+    if cell.startswith("(") and cell.endswith(")"):
+        cell = "-" + cell[1:-1]
+    if not (match := _CELL.fullmatch(cell)):
+        return None
+    unit = find_unit(match[3], whole=True) if match[3] else None
+    return (match[2] + re.sub("['’ ]", "", match[1]), unit) if unit or match[3] in ("", "€") else None
+
+
+def is_numeric(sample: list[str]) -> bool:
+    parsed = [_split(cell) is not None for cell in sample if cell.lower() not in _MISSING]
+    return bool(parsed) and sum(parsed) >= 0.5 * len(parsed)
+
+
+def units_in_cells(sample: list[str]) -> set[Unit]:
+    return {parts[1] for cell in sample if (parts := _split(cell)) and parts[1]}
+
+
+def _distinct(column: Column, rows: Array) -> Iterator[tuple[list[str], set[str]]]:
+    """Each chunk, with the cells outside `rows` made blank, and its distinct cells."""
+    done = 0
+    for cells in column.chunks():
+        for i in np.flatnonzero(~rows[done : (done := done + len(cells))]):
+            cells[i] = ""
+        yield cells, set(cells)
+
+
+def decimal_mark(column: Column, rows: Array, unit: Unit, separator: str) -> str:
+    """The mark that the cells prove. 1,234 alone proves nothing: it may be a thousand and more."""
+    doubtful, bare = "", False
+    for _, cells in _distinct(column, rows):
+        for digits in sorted(parts[0].lstrip("+-") for cell in cells if (parts := _split(cell))):
+            marks = re.findall("[.,]", digits)
+            if not marks:
+                bare = True
+            elif len(marks) > 1 and len(set(marks)) == 1:
+                return "," if marks[0] == "." else "."
+            elif not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
+                return str(marks[-1])
+            else:
+                doubtful = digits
+    mark = "," if "," in doubtful else "."
+    # Three decimals throughout are usual for kWh, and a comma-separated file has decimal points.
+    usual = not bare and unit.factor >= 1 and unit.quantity == "energy" and (mark, separator) != (",", ",")
+    if doubtful and not usual and (mark, separator) != (".", ","):
+        raise ValueError(
+            f"in {column.name!r}, {doubtful} could have a decimal or a thousands mark: set --decimal to point or comma"
+        )
+    return mark
+
+
+def parse_numbers(column: Column, rows: Array, mark: str, lines: Array) -> Array:
+    """The cells in `rows` as floats. A blank, and any other row, is NaN."""
+    parts: list[Array] = []
+    group = "," if mark == "." else "."
+    grouped = re.compile(rf"[-+]?\d{{1,3}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}}(?:[{mark}]\d*)?")
+    plain = re.compile(rf"-?\d{{1,12}}(?:[{mark}]\d*)?").fullmatch
+
+    def parse(cell: str) -> float:
+        if plain(cell):
+            return float(cell.replace(",", "."))
+        if cell.strip().lower() in _MISSING:
+            return np.nan
+        digits = (_split(cell) or "?")[0]
+        try:
+            value = float(
+                (
+                    digits.replace(group, "") if grouped.fullmatch(digits) else digits.replace(group, "?")
+                ).replace(mark, ".")
+            )
+        except ValueError:
+            return np.inf
+        return value if abs(value) < _LARGEST else np.inf
+
+    for cells, distinct in _distinct(column, rows):
+        values = {cell: parse(cell) for cell in distinct}
+        parts.append(np.fromiter(map(values.__getitem__, cells), float, len(cells)))
+    numbers = np.concatenate(parts)
+    for row in np.flatnonzero(np.isinf(numbers))[:1]:
+        raise ValueError(
+            f"line {lines[row]}: {column.cell(row)[:40]!r} in {column.name!r} is not a usable number with the decimal mark {mark!r} (see --decimal)"
+        )
+    return numbers

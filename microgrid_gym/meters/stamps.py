@@ -1,0 +1,198 @@
+"""From text to times. A stamp is cut at its first colon: each half has few distinct values, parsed once."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from microgrid_gym._arrays import Array
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+NO_OFFSET = 99_999
+_MONTHS = "jan|feb fev|mar mrt maa mrz|apr avr abr|may mai mei mag|jun juin giu|jul juil lug|aug aou ago|sep set|oct okt ott|nov|dec dez dic"
+_MONTH_OF = {name: number for number, names in enumerate(_MONTHS.split("|"), 1) for name in names.split()}
+_ZONES_H = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "west": 1,
+    "bst": 1,
+    "cet": 1,
+    "cest": 2,
+    "mez": 1,
+    "mesz": 2,
+    "eet": 2,
+    "eest": 3,
+}
+_PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
+_DATE = rf"(?:[a-z]{{2,10}}\.?,? )??(?:{_PART}[-/., ]{{1,2}}{_PART}[-/., ]{{1,2}}(\d{{1,4}})\.?|(\d{{4}})(\d\d)(\d\d))"
+_HEAD = re.compile(rf"{_DATE}(?:(?:t|,? |, ?|_| - | at )(\d{{1,2}}))?")
+_TAIL = re.compile(
+    r"(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?|uhr|h)? ?\(?([a-z]{1,4})?\)? ?(?:([-+])(\d\d?):?(\d\d)?)?(?: ?[\[(].*[\])])?"
+)
+_TIME = re.compile(r"\d{1,2}:\d\d")
+_RANGE = re.compile(
+    r"(?<=[\dmMZT)]) (?:-|–|to|bis) (?=\d)|(?<=^\d\d:\d\d)[-–](?=\d\d:\d\d$)|(?<=[\dZ])/(?=\d{4}-)"
+)
+# Seconds or milliseconds since 1970, a spreadsheet's day number, or digits only.
+_NUMBER = re.compile(r"(1\d{9})(?:\.\d+|\d{3})?|([345]\d{4}(?:[.,]\d+)?)|(20\d{6})t?(\d\d)(\d\d)(\d\d)?(z?)")
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+
+
+class Stamps(NamedTuple):
+    clock_s: Array  # the time as written, in seconds since 1970; NaN where there is none
+    offset_s: Array  # from UTC, or NO_OFFSET
+
+
+def _clean(text: str) -> str:
+    text = unicodedata.normalize("NFKD", text).lower().replace("–", "-").replace("−", "-")
+    return " ".join(text.encode("ascii", "ignore").decode().strip("=\"' ").split())
+
+
+def _spelled_out(cell: str) -> str:
+    """A stamp that has no colon, in a form that has one."""
+    text = _clean(cell)
+    if not (match := _NUMBER.fullmatch(text)):
+        return re.sub(
+            r"(?<=[ t])(\d\d?)[h.](\d\d)(?:\.(\d\d))?$", lambda m: f"{m[1]}:{m[2]}:{m[3] or '00'}", text
+        )
+    if match[3]:
+        return f"{match[3]} {match[4]}:{match[5]}:{match[6] or '00'}{match[7]}"
+    seconds = int(match[1]) if match[1] else round((float(match[2].replace(",", ".")) - 25569) * 86400)
+    return f"{np.datetime64(seconds, 's')}{'Z' if match[1] else ''}"
+
+
+def split_range(cell: str) -> list[str]:
+    """One stamp, or the start and the end of an interval."""
+    cell = cell.strip()
+    cuts = [match for match in _RANGE.finditer(cell) if ":" in cell[: match.start()]]
+    return [cell[: cuts[0].start()], cell[cuts[0].end() :]] if cuts else [cell]
+
+
+def is_time(cell: str) -> bool:
+    """Whether this is a time of day with no date."""
+    text = _clean(split_range(cell)[0])
+    return bool(_TIME.match(text) and _TAIL.fullmatch(text.partition(":")[2]))
+
+
+def is_bare_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(_clean(cell)))
+
+
+def looks_like_stamp(cell: str) -> bool:
+    if len(cell) > 90:
+        return False
+    cell = split_range(cell)[0]
+    head, colon, tail = (cell if ":" in cell else _spelled_out(cell)).partition(":")
+    fields = _parse_head(head)
+    return any(_day(fields, order) is not None for order in DATE_ORDERS) and (
+        not colon or _parse_tail(tail)[0] >= 0
+    )
+
+
+def _parse_head(head: str) -> tuple[tuple[str, ...], int] | None:
+    match = _HEAD.fullmatch(_clean(head))
+    return (
+        (match.group(1, 2, 3) if match[1] else match.group(4, 5, 6), int(match[7] or -1)) if match else None
+    )
+
+
+def _day(fields: tuple[tuple[str, ...], int] | None, order: str) -> int | None:
+    """Days since 1970, if the date is possible in this order."""
+    if fields is None:
+        return None
+    day, month, year = (fields[0][order.index(letter)] for letter in "dmy")
+    if len(day) > 2 or len(year) not in (2, 4) or not (day + year).isdigit():
+        return None
+    number = int(month) if month.isdigit() else _MONTH_OF.get(month[:4]) or _MONTH_OF.get(month[:3], 0)
+    full_year = int(year) + 2000 * (len(year) == 2)
+    try:
+        return (
+            datetime.date(full_year, number, int(day)).toordinal() - _EPOCH
+            if 1970 <= full_year < 2200
+            else None
+        )
+    except ValueError:
+        return None
+
+
+def _parse_tail(tail: str) -> tuple[float, int, int]:
+    """Seconds into the hour (-1 if unreadable), 0 or 12 for am or pm (-1 for neither), and the offset."""
+    if not (match := _TAIL.fullmatch(_clean(tail) or "00")) or int(match[1]) > 59:
+        return -1, -1, NO_OFFSET
+    minutes, seconds, half, zone, sign, hours, zone_minutes = match.groups()
+    offset_s = 3600 * _ZONES_H[zone] if zone in _ZONES_H else NO_OFFSET
+    if sign:
+        offset_s = int(sign + "60") * (60 * int(hours) + int(zone_minutes or 0))
+    return (
+        60 * int(minutes) + float((seconds or "0").replace(",", ".")),
+        {"a": 0, "p": 12}.get(half, -1),
+        offset_s,
+    )
+
+
+def parse_stamps(
+    chunks: Iterable[list[str]], order: str | None, notes: list[str], line_of: Callable[[int], int]
+) -> tuple[Stamps, str]:
+    """The stamps, and the date order that was used. A cell that does not start like a stamp gets NaN."""
+    heads: dict[str, int] = {}
+    tails: dict[str, int] = {}
+    head_parts, tail_parts = [], []
+    for cells in chunks:
+        halves = [(cell if ":" in cell else _spelled_out(cell)).partition(":") for cell in cells]
+        head_parts.append(np.array([heads.setdefault(each[0], len(heads)) for each in halves], np.int32))
+        tail_parts.append(np.array([tails.setdefault(each[2], len(tails)) for each in halves], np.int32))
+    head_of, tail_of = np.concatenate(head_parts), np.concatenate(tail_parts)
+    fields = [_parse_head(head) for head in heads]
+    order = _date_order(fields, list(heads), order, notes)
+
+    days = np.array([_day(each, order) for each in fields], float)[head_of]
+    hours = np.array([max(each[1], 0) if each else 0 for each in fields], np.int8)[head_of]
+    within_s, half, offset_s = (
+        np.array(part, kind)[tail_of]
+        for part, kind in zip(
+            zip(*map(_parse_tail, tails), strict=True), (float, np.int8, np.int32), strict=True
+        )
+    )
+    clock_s = days * 86400 + np.where(half < 0, hours, hours % 12 + half) * 3600.0 + within_s
+    clock_s[(within_s < 0) | (hours > 24)] = np.nan
+
+    # A "Total" or a repeated header is no reading, but a damaged date must not vanish in silence.
+    dated = np.array([bool(re.match(r"\W*\d+\W+\w+\W+\d|\d{6}", head)) for head in heads])[head_of]
+    for row in np.flatnonzero(np.isnan(clock_s) & dated)[:1]:
+        text = f"{list(heads)[head_of[row]]}:{list(tails)[tail_of[row]]}".rstrip(":")
+        raise ValueError(
+            f"line {line_of(row)}: {text[:60]!r} is not a time in the date order {order} (see --date-order)"
+        )
+    return Stamps(clock_s, offset_s), order
+
+
+def _date_order(
+    fields: list[tuple[tuple[str, ...], int] | None], heads: list[str], asked: str | None, notes: list[str]
+) -> str:
+    dates = list({(each[0], 0) for each in fields if each})
+    readings = {
+        order: [day for each in dates if (day := _day(each, order)) is not None] for order in DATE_ORDERS
+    }
+    most = max(map(len, readings.values()))
+    if not most:
+        raise ValueError("its time column holds no date")
+    possible = [order for order in DATE_ORDERS if len(readings[order]) == most]
+    if asked and (readings[asked] or len(possible) > 1):
+        return asked
+    # With two-digit years, a wrong order puts neighbouring days a year apart.
+    spans = {order: np.ptp(readings[order]) for order in possible}
+    possible = [order for order in possible if spans[order] < 360 + 2 * min(spans.values())]
+    if len({tuple(readings[order]) for order in possible}) == 1:
+        return possible[0]
+    example = next(head for head, each in zip(heads, fields, strict=True) if each).split()[0]
+    if "dmy" in possible and re.match(r"\d\d?\.\d\d?\.\d{4}", example):
+        notes.append("Dates with dots were read day first, as is the custom. --date-order changes that.")
+        return "dmy"
+    raise ValueError(
+        f"dates such as {example!r} are ambiguous (day first or month first?): set --date-order to {' or '.join(possible)}"
+    )
