@@ -44,7 +44,7 @@ def peek_header(path: PathLike) -> dict[str, Any]:
 def read_archive(
     path: PathLike, kind: str, version: int
 ) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
-    """Yield the header and the arrays. Whatever is wrong with them, the error is a ValueError with the path."""
+    """Yield the header and the arrays. Any fault in them is a ValueError that names the path."""
     header, arrays = _read(path, whole=True)
     if header.get("format") != f"microgrid-gym {kind}":
         raise ValueError(f"{path} has the format {header.get('format')!r}, not 'microgrid-gym {kind}'")

@@ -57,7 +57,8 @@ def _build(name: str, env: Any, use_shipped: bool) -> Any:
         return _instantiate(module, attribute, env)
     hint = "".join(f" Did you mean {each!r}?" for each in get_close_matches(name.lower(), _NAMED, 1))
     raise ValueError(
-        f"unknown agent {name!r}: it is not a saved agent's path, module:Class, or one of {', '.join(_NAMED)}.{hint}"
+        f"unknown agent {name!r}: it is not a saved agent's path, module:Class, or one of "
+        f"{', '.join(_NAMED)}.{hint}"
     )
 
 

@@ -116,16 +116,12 @@ def find_certificate(problem: Problem, agents: Mapping[str, Any]) -> tuple[Certi
         return None, f"no bound exists: {reason}"
     certificate = shipped_certificate(problem) if is_shipped(problem) else None
     for agent in agents.values():
-        usable = isinstance(agent, MarkovSDDP) and hasattr(agent, "lower_bound")
-        if usable and (certificate is None or agent.lower_bound > certificate.lower_bound):
-            if agent.problem.fingerprint == problem.fingerprint:
-                certificate = Certificate(agent)
-    return (
-        certificate,
-        ""
-        if certificate
-        else "no bound is shipped for these settings: add a trained Markov SDDP (markov-sddp) to the agents",
-    )
+        bound = getattr(agent, "lower_bound", -np.inf) if type(agent) is MarkovSDDP else -np.inf
+        if bound > (certificate.lower_bound if certificate else -np.inf):
+            certificate = Certificate(agent)
+    if certificate is None:
+        return None, "no bound is shipped for these settings: add a trained Markov SDDP (markov-sddp)"
+    return certificate, ""
 
 
 def _check_agents(agents: Any, problem: Problem) -> None:
@@ -142,7 +138,8 @@ def _check_agents(agents: Any, problem: Problem) -> None:
             agent._trained()
         if is_ours(agent) and agent.problem.fingerprint != problem.fingerprint:
             raise ValueError(
-                f"agent {name!r} was built for another problem ({agent.problem}), not for this one ({problem})"
+                f"agent {name!r} was built for another problem ({agent.problem}), not for this one "
+                f"({problem})"
             )
 
 

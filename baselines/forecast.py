@@ -32,7 +32,7 @@ class Autoregression:
 
 
 class Forecast:
-    """An AR(1) model for the next step's load, PV and draw, and the means of the optimisation days after it."""
+    """An AR(1) model for the next step's load, PV and draw, and the optimisation days' means after it."""
 
     def __init__(self, problem: Problem) -> None:
         days = optimisation_days(problem)

@@ -45,7 +45,8 @@ class _Figure(Figure):
 
 
 def colours(names: Iterable[str]) -> dict[str, str]:
-    others = [name for name in (names := list(names)) if name not in _COLOURS]
+    names = list(names)
+    others = [name for name in names if name not in _COLOURS]
     return {
         name: _COLOURS.get(name) or _OTHER_COLOURS[others.index(name) % len(_OTHER_COLOURS)] for name in names
     }

@@ -173,7 +173,8 @@ class Results:
             stored = json.loads(Path(path).read_bytes())
             if (stored["format"], stored["format_version"]) != (_FORMAT, FORMAT_VERSION):
                 raise ValueError(
-                    f"it has format version {stored['format_version']}, and this release reads {FORMAT_VERSION}"
+                    f"it has format version {stored['format_version']}, and this release reads "
+                    f"{FORMAT_VERSION}"
                 )
             scores = {}
             for name, row in stored["agents"].items():

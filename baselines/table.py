@@ -61,12 +61,14 @@ def as_text(results: Results) -> str:
     ]
     if facts["lower_bound"] is not None:
         notes.append(
-            f"gap: the distance above {facts['lower_bound'] / days:.4f} € a day, which no causal policy can beat on average."
+            f"gap: the distance above {facts['lower_bound'] / days:.4f} € a day, which no causal policy "
+            "can beat on average."
         )
     for note, names in summary.index.groupby(summary["gap_note"]).items():
         if note:
             notes.append(
-                f"No gap{'' if len(names) == len(summary) else ' for ' + ', '.join(map(repr, names))}: {note}."
+                f"No gap{'' if len(names) == len(summary) else ' for ' + ', '.join(map(repr, names))}: "
+                f"{note}."
             )
     if facts["data_note"]:
         notes.append(facts["data_note"])

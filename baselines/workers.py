@@ -1,7 +1,7 @@
 """Running independent tasks here, on the local cores, or on a Dask cluster."""
 
-import threading
 import os
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice

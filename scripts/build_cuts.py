@@ -57,7 +57,8 @@ def build(name: str, season: str) -> None:
     )
     agent.save(path := shipped_path(name, season))
     print(
-        f"{path.name}: value {known.bounds[-1]:.5f} €, {agent.offline_s:.0f} s, {path.stat().st_size:,} bytes",
+        f"{path.name}: value {known.bounds[-1]:.5f} €, {agent.offline_s:.0f} s, {path.stat().st_size:,} "
+        "bytes",
         flush=True,
     )
 

@@ -2,14 +2,26 @@
 
 import argparse
 
+import torch
+from shipping import ship
+
 from baselines import pretrained
 from baselines.rl.imitation import imitate
-from baselines.shipped import shipped_path
 from microgrid_gym.seasons import SEASONS, season_problem
+
+
+def build(season: str) -> None:
+    agent, network = imitate(pretrained("markov-sddp", season_problem(season)))
+    ship(
+        "imitation",
+        season,
+        agent,
+        lambda each: network(torch.tensor(agent._features(each))).detach().clip(-1, 1).numpy(),
+    )
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seasons", nargs="+", choices=SEASONS, default=list(SEASONS))
     for season in parser.parse_args().seasons:
-        agent, _ = imitate(pretrained("markov-sddp", season_problem(season)))
-        agent.save(shipped_path("imitation", season))
+        build(season)

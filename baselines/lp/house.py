@@ -33,7 +33,7 @@ class ImportCurve(NamedTuple):
     def of(cls, net_load_kw: Array, probability: Array) -> "ImportCurve":
         """The exact curve for finitely many net loads, with a row of probabilities for each regime."""
         order = np.argsort(-net_load_kw, kind="stable")
-        order = order[probability.any(axis=0)[order]]
+        order = order[probability[:, order].any(axis=0)]
         weights = probability[:, order]
         intercept_kw = (weights * net_load_kw[order]).cumsum(axis=1)
         return cls(weights.cumsum(axis=1), intercept_kw, intercept_kw[:, -1])

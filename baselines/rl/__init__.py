@@ -14,7 +14,8 @@ def require_extra() -> None:
         found = None
     if not found:
         raise ImportError(
-            "this needs Stable-Baselines3, from the extra microgrid-gym[rl]: in the checkout, run pip install '.[rl]'"
+            "this needs Stable-Baselines3, from the extra microgrid-gym[rl]: in the checkout, run pip "
+            "install '.[rl]'"
         )
 
 

@@ -50,8 +50,10 @@ class SavedAgent:
             env.action_space.shape,
         ):
             raise ValueError(
-                f"{path} has other spaces than this environment (observation {model.observation_space.shape}, "
-                f"action {model.action_space}): if it trained through wrappers, pass them to compare() in Python"
+                f"{path} has other spaces than this environment (observation "
+                f"{model.observation_space.shape}, "
+                f"action {model.action_space}): if it trained through wrappers, pass them to compare() in "
+                "Python"
             )
         # The library fills this in only when it trains through VecNormalize.
         self._normaliser = None if model._last_original_obs is None else _normaliser(path)
@@ -69,7 +71,8 @@ def _normaliser(model_path: Path) -> Any:
     found = [each for each in named if each.exists()][:1] or sorted(folder.glob("*[nN]orm*.pkl"))
     if len(found) != 1:
         raise ValueError(
-            f"{model_path} was trained through VecNormalize: save its statistics beside it, as {named[0].name}"
+            f"{model_path} was trained through VecNormalize: save its statistics beside it, as "
+            f"{named[0].name}"
         )
     try:
         normaliser = pickle.loads(found[0].read_bytes())

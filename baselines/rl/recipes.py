@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import gymnasium
+import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -12,6 +13,7 @@ from baselines.rl.adapter import SB3VecEnv
 from baselines.rl.features import Features, features_for
 from baselines.rl.network import NetworkAgent
 from microgrid_gym import MicrogridVectorEnv, Problem
+from microgrid_gym._arrays import Array
 
 
 class Recipe(NamedTuple):
@@ -19,6 +21,7 @@ class Recipe(NamedTuple):
     steps: int
     envs: int
     reward_scale: float
+    unused_action_eur: tuple[float, float, float]
     hidden: list[int]
     learning_rate: tuple[float, float]  # at the start and at the end
     options: dict[str, Any]
@@ -30,6 +33,7 @@ RECIPES = {
         PPO,
         steps=10_000_000,
         envs=256,
+        unused_action_eur=(0.0, 0.0, 0.0),
         reward_scale=1.0,
         hidden=[64, 64],
         learning_rate=(2e-3, 0.0),
@@ -40,6 +44,7 @@ RECIPES = {
         SAC,
         steps=640_000,
         envs=32,
+        unused_action_eur=(0.0, 0.0, 0.0),
         reward_scale=1.0,
         hidden=[64, 64],
         learning_rate=(2e-3, 1e-4),
@@ -58,7 +63,10 @@ RECIPES = {
 
 
 class FixedFeatures(BaseFeaturesExtractor):
-    """`Features` inside the policy, so that a saved model takes the bare observation. Saved models name this class."""
+    """`Features` inside the policy, so that a model takes the bare observation.
+
+    Users' saved models name this class: it must keep its name and its module.
+    """
 
     def __init__(self, observation_space: gymnasium.Space[Any], tables: list[Any]) -> None:
         super().__init__(observation_space, len(tables[1]))
@@ -68,8 +76,21 @@ class FixedFeatures(BaseFeaturesExtractor):
         return self.features(observations)
 
 
-def training_envs(problem: Problem, recipe: Recipe) -> SB3VecEnv:
-    return SB3VecEnv(MicrogridVectorEnv(problem, recipe.envs), recipe.reward_scale)
+class TrainingEnvs(SB3VecEnv):
+    """Rewards are scaled, and a request that the house does not carry out has a small price.
+
+    Where an action has no effect (a negative heating power, charging a full battery) there is no gradient,
+    and a policy that drifts there never comes back. The price holds it near the edge. No score includes it.
+    """
+
+    def __init__(self, problem: Problem, recipe: Recipe) -> None:
+        super().__init__(MicrogridVectorEnv(problem, recipe.envs))
+        self._recipe, self._limits_kw = recipe, np.maximum(problem.power_limits_kw, 1e-9)
+
+    def _shaped(self, rewards: Array, info: dict[str, Array]) -> Array:
+        applied = np.column_stack([info["battery_kw"], info["tank_kw"], info["heater_kw"]]) / self._limits_kw
+        unused = np.abs(self._actions - applied) @ self._recipe.unused_action_eur
+        return self._recipe.reward_scale * (rewards - unused)
 
 
 def new_model(problem: Problem, recipe: Recipe, seed: int) -> Any:
@@ -81,7 +102,7 @@ def new_model(problem: Problem, recipe: Recipe, seed: int) -> Any:
     }
     return recipe.algorithm(
         "MlpPolicy",
-        training_envs(problem, recipe),
+        TrainingEnvs(problem, recipe),
         learning_rate=LinearSchedule(*recipe.learning_rate, 1.0),
         policy_kwargs=policy | recipe.policy_options,
         seed=seed,

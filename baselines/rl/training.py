@@ -16,7 +16,7 @@ from baselines.plots import plot_learning, save_figure
 from baselines.results import write_csv
 from baselines.rl.callback import EuroCallback
 from baselines.rl.loading import load_model
-from baselines.rl.recipes import RECIPES, new_model, training_envs
+from baselines.rl.recipes import RECIPES, TrainingEnvs, new_model
 from baselines.rl.run import BEST, CURVE_PICTURE, CURVE_TABLE, FILES, LATEST, RECORD, Run
 from microgrid_gym import Problem
 from microgrid_gym._checks import check_choice, check_count
@@ -57,7 +57,7 @@ def train(
 
     torch.set_num_threads(1)  # the networks are too small to gain from more
     if (folder / LATEST).exists():
-        model = load_model(folder / LATEST, training_envs(problem, recipe))
+        model = load_model(folder / LATEST, TrainingEnvs(problem, recipe))
         model.set_random_seed((run.seed + model.num_timesteps) % 2**32)  # new days, not the first ones again
     else:
         model = new_model(problem, recipe, run.seed)
@@ -108,7 +108,8 @@ def _earlier_run(problem: Problem, algorithm: str, folder: Path, seed: int | Non
     run = Run.read(folder)
     if (run.fingerprint, run.algorithm) != (problem.fingerprint, algorithm) or seed not in (None, run.seed):
         raise ValueError(
-            f"{folder} holds a run of {run.algorithm} on {run.problem} with seed {run.seed}: resume it with those settings"
+            f"{folder} holds a run of {run.algorithm} on {run.problem} with seed {run.seed}: resume it "
+            "with those settings"
         )
     return run
 

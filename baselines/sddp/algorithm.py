@@ -104,7 +104,7 @@ def iterate(
 
 
 def _mean_plan(model: Multistage, paths: int) -> list[Array]:
-    """The states of the best plan for average outcomes. With no cuts yet, a policy would lead nowhere useful."""
+    """The states of the best plan for average outcomes. With no cuts yet, a policy would go astray."""
     pairs = zip(model.probability, model.outcomes, strict=True)
     noise = np.array([probability.sum(axis=1).mean(axis=0) @ outcomes for probability, outcomes in pairs])
     lp = HorizonLP(model.stages, noise[None])
@@ -148,7 +148,7 @@ def scatter(model: Multistage, trials: list[Array], share: float, rng: np.random
 
 def backward(model: Multistage, t: int, cuts: list[Array], states: Array, risk: Risk) -> Array:
     """A cut at each state on the cost from stage t on, for each last regime: (regimes, states, cut)."""
-    possible, (count, size) = model.probability[t].any(axis=0), states.shape
+    possible, (count, size) = np.asarray(model.probability[t].any(axis=0)), states.shape
     regime, outcome = possible.nonzero()
     inputs = np.hstack([np.tile(states, (len(regime), 1)), model.outcomes[t][outcome].repeat(count, axis=0)])
     # In a large batch, a state's outcomes start from the basis of the first.

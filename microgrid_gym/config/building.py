@@ -25,7 +25,10 @@ def build_problem(
     pv_sigma: float | None = None,
     random_start: bool | None = None,
 ) -> Problem:
-    """`config` is a path, a `House` or a mapping. `season` applies if it names no weather; the others override it."""
+    """`config` is a path, a `House` or a mapping.
+
+    `season` applies if it names no weather. The other arguments override it.
+    """
     if isinstance(config, str | os.PathLike):
         house = House.read(config)
     elif isinstance(config, House | Mapping):

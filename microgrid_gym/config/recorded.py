@@ -45,7 +45,7 @@ def read_source(
 def recorded_days(house: House, meter: Meter) -> Recorded:
     """Split the usable days in time. What no file gives (PV, hot water) is zero here."""
     dates, table = _aligned(house, meter)
-    usable = ~np.isnan(table).any(axis=(0, 2))
+    usable = ~np.isnan(table.sum(axis=(0, 2)))
     inside = np.ones(len(dates), bool)
     if meter.fit_from:
         inside &= dates >= np.datetime64(meter.fit_from)
@@ -53,7 +53,7 @@ def recorded_days(house: House, meter: Meter) -> Recorded:
         inside &= dates <= np.datetime64(meter.assess_to)
     good, left_out = np.flatnonzero(usable & inside), np.count_nonzero(~usable & inside)
     if meter.assess_from:
-        fitted = np.count_nonzero(dates[good] < np.datetime64(meter.assess_from))
+        fitted = int(np.count_nonzero(dates[good] < np.datetime64(meter.assess_from)))
     else:
         fitted = max(len(good) - max(round(_ASSESSED_SHARE * len(good)), house.days), 0)
 
@@ -64,15 +64,19 @@ def recorded_days(house: House, meter: Meter) -> Recorded:
         day += house.days if whole else 1
     if fitted < MIN_FIT_DAYS or not starts:
         raise ValueError(
-            f"too few days of meter data: {len(good)} are usable and {left_out} left out, which gives {fitted} to fit on and "
-            f"{len(starts)} episodes to score on. It takes {MIN_FIT_DAYS} days to fit on, and then {house.days} in a row"
+            f"too few days of meter data: {len(good)} are usable and {left_out} left out, which gives "
+            f"{fitted} to fit on and "
+            f"{len(starts)} episodes to score on. It takes {MIN_FIT_DAYS} days to fit on, and then "
+            f"{house.days} in a row"
         )
     first = np.array(starts)
     episodes = table[:, first[:, None] + np.arange(house.days)].reshape(3, len(first), -1)
     previous_kw = np.where(usable[first - 1], table[0, first - 1, -1], table[0, good[:fitted], -1].mean())
     note = (
-        f"Fitted on {fitted} days ({dates[good[0]]} to {dates[good[fitted - 1]]}), scored on {len(first) * house.days} later days "
-        f"({dates[first[0]]} to {dates[first[-1] + house.days - 1]}). Left out as incomplete or for long gaps: {left_out}."
+        f"Fitted on {fitted} days ({dates[good[0]]} to {dates[good[fitted - 1]]}), scored on "
+        f"{len(first) * house.days} later days "
+        f"({dates[first[0]]} to {dates[first[-1] + house.days - 1]}). Left out as incomplete or for long "
+        f"gaps: {left_out}."
     )
     return Recorded(table[:, good[:fitted]], episodes, previous_kw, note)
 
@@ -93,7 +97,8 @@ def _aligned(house: House, meter: Meter) -> tuple[Array, Array]:
         rows_kw = rows * (KWH_PER_LITRE if quantity == "water" else 1) / step_h
         for day, step in np.argwhere((rows_kw < -_STANDBY_KW) | (rows_kw > _MAX_KW))[:1]:
             raise ValueError(
-                f"meter.{name} is {rows_kw[day, step]:g} kW on {own_dates[day]}, outside 0 to {_MAX_KW:g} kW: check its "
+                f"meter.{name} is {rows_kw[day, step]:g} kW on {own_dates[day]}, outside 0 to {_MAX_KW:g} "
+                "kW: check its "
                 "column and unit, or set its scale to -1 if the file counts the other way"
             )
         if name == "load":

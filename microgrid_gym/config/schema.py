@@ -38,7 +38,10 @@ class Battery(Device):
     minimum_kwh: Number | None = number(None, "kWh", 0, 1000)
     start_kwh: Number | None = number(None, "kWh", 0, 1000)
     power_kw: Number = Field(
-        paper.Battery.power_kw, ge=0, allow_inf_nan=True, description="a number of at least 0 kW, or inf"
+        default=paper.Battery.power_kw,
+        ge=0,
+        allow_inf_nan=True,
+        description="a number of at least 0 kW, or inf",
     )
     charge_efficiency: Number = number(paper.Battery.charge_efficiency, "(a share)", 0.1, 1)
     discharge_efficiency: Number = number(paper.Battery.discharge_efficiency, "(a share)", 0.1, 1)
@@ -88,7 +91,7 @@ class Envelope(Section):
     c_i_j_per_k: Number = number(paper.Envelope.c_i_j_per_k, "J/K", 1e4, 1e10)
     c_m_j_per_k: Number = number(paper.Envelope.c_m_j_per_k, "J/K", 1e4, 1e10)
     windows_m2: tuple[Annotated[Number, Field(ge=0, le=1000)], ...] = Field(
-        Surfaces.windows_m2,
+        default=Surfaces.windows_m2,
         min_length=4,
         max_length=4,
         description="four areas from 0 to 1000 m²: north, east, south, west",
@@ -128,7 +131,9 @@ class Source(Section):
 
     file: File
     scale: Number = number(1.0, "(a factor)", -1e6, 1e6)
-    column: str | tuple[str, ...] | None = Field(None, description="a name in quotes, or a list of them")
+    column: str | tuple[str, ...] | None = Field(
+        default=None, description="a name in quotes, or a list of them"
+    )
     unit: str | None = text()
     date_order: Literal["dmy", "mdy", "ymd"] | None = one_of(None, "dmy", "mdy", "ymd")
     stamps: Literal["start", "end"] | None = one_of(None, "start", "end")
@@ -153,7 +158,9 @@ class Period(Section):
 
 class Tariff(Section):
     price_eur_per_kwh: Prices = None
-    periods: tuple[Period, ...] = Field((), description="a list of {from_hour, to_hour, price_eur_per_kwh}")
+    periods: tuple[Period, ...] = Field(
+        default=(), description="a list of {from_hour, to_hour, price_eur_per_kwh}"
+    )
     export_eur_per_kwh: Prices = None
     series_minutes: Literal[15, 30, 60] | None = one_of(None, 15, 30, 60)
     prices: PriceSource | None = None
@@ -172,7 +179,7 @@ class Tariff(Section):
 
 class Weather(Section):
     season: Literal["winter", "spring", "summer"] | None = one_of(None, *SEASONS)
-    epw: File | None = Field(None, description="the path of an EPW file, in quotes")
+    epw: File | None = Field(default=None, description="the path of an EPW file, in quotes")
     date: Date = None
 
     @model_validator(mode="after")
@@ -195,14 +202,16 @@ class Meter(Section):
 
 
 class House(Section):
-    """A house, by what differs from the paper's. Each section is a dict: `House(battery={"capacity_kwh": 10})`."""
+    """A house, by what differs from the paper's: `House(battery={"capacity_kwh": 10})`."""
 
     format_version: Literal[1] = Field(
-        1, description=f"{FORMAT_VERSION}, the version that this release reads"
+        default=1, description=f"{FORMAT_VERSION}, the version that this release reads"
     )
     name: str | None = text()
-    step_minutes: Literal[15, 30, 60] = Field(15, description="15, 30 or 60 minutes")
-    days: StrictInt = Field(1, ge=1, le=MAX_DAYS, description=f"a whole number from 1 to {MAX_DAYS} days")
+    step_minutes: Literal[15, 30, 60] = Field(default=15, description="15, 30 or 60 minutes")
+    days: StrictInt = Field(
+        default=1, ge=1, le=MAX_DAYS, description=f"a whole number from 1 to {MAX_DAYS} days"
+    )
     household: Literal["single", "family"] = one_of("single", *HOUSEHOLDS)
     random_start: Flag = False
     timezone: str | None = text()

@@ -47,7 +47,8 @@ def import_prices(house: House) -> Array:
         during = _during(house, from_hour, to_hour)
         if (taken & during).any() or not during.any():
             raise ValueError(
-                f"tariff.periods[{i}], from {from_hour:g} to {to_hour:g} h, is empty or overlaps an earlier period"
+                f"tariff.periods[{i}], from {from_hour:g} to {to_hour:g} h, is empty or overlaps an "
+                "earlier period"
             )
         base[during], taken = price, taken | during
     return _by_step(house, base)
@@ -69,12 +70,14 @@ def _by_minute(house: House, key: str, prices: float | tuple[float, ...]) -> Arr
     fitting = [minutes for minutes in choices if len(prices) * minutes in (_DAY_MINUTES, total)]
     if len(fitting) > 1:
         raise ValueError(
-            f"{key} could be one day or the whole episode: set tariff.series_minutes to {' or '.join(map(str, fitting))}"
+            f"{key} could be one day or the whole episode: set tariff.series_minutes to "
+            f"{' or '.join(map(str, fitting))}"
         )
     if not fitting:
         counts = sorted({span // minutes for minutes in choices for span in (_DAY_MINUTES, total)})
         raise ValueError(
-            f"{key} has {len(prices)} prices, but one day or the whole episode needs one of {', '.join(map(str, counts))}"
+            f"{key} has {len(prices)} prices, but one day or the whole episode needs one of "
+            f"{', '.join(map(str, counts))}"
         )
     return np.resize(np.repeat(prices, fitting[0]), total)
 
@@ -89,11 +92,13 @@ def _from_file(house: House, key: str, source: PriceSource) -> Array:
     wanted = (np.datetime64(date) if date else dates[0]) + np.arange(house.days)
     if len(missing := np.setdiff1d(wanted, dates[~np.isnan(rows).any(axis=1)])):
         raise ValueError(
-            f"{key}: {source.file} has no whole day of prices for {missing[0]} (it runs from {dates[0]} to {dates[-1]}): set {key}.date"
+            f"{key}: {source.file} has no whole day of prices for {missing[0]} (it runs from {dates[0]} to "
+            f"{dates[-1]}): set {key}.date"
         )
     prices = rows[np.isin(dates, wanted)].ravel() + source.add_eur_per_kwh
     if np.abs(prices).max() > MAX_PRICE:
         raise ValueError(
-            f"{key}: a price of {np.abs(prices).max():g} is outside {-MAX_PRICE:g} to {MAX_PRICE:g} €/kWh: check its unit"
+            f"{key}: a price of {np.abs(prices).max():g} is outside {-MAX_PRICE:g} to {MAX_PRICE:g} €/kWh: "
+            "check its unit"
         )
     return prices.round(9)

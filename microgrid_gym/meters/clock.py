@@ -65,7 +65,7 @@ def _from_local(clock_s: Array, series: Array, zone: str | None, notes: list[str
     """Undo the clock changes that the rows show. A file may also ignore them, and have 24 hours every day."""
     order = clock_s.argsort(kind="stable")
     ordered_s, instants_s = clock_s[order], clock_s.copy()
-    nights = {}
+    nights: dict[float, bool] = {}
     for each in [zone] if zone else _USUAL_ZONES:
         clock = _zone_clock(each, ordered_s[0], ordered_s[-1])
         nights |= dict(

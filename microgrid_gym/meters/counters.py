@@ -29,13 +29,14 @@ def is_counter(values: Array, name: str) -> bool:
         return True
     if restarts and falling <= 0.15 and (len(moves) > 2 or towering):
         raise ValueError(
-            f"{name!r} could be a counter or an amount for each interval: set --values to cumulative or interval"
+            f"{name!r} could be a counter or an amount for each interval: set --values to cumulative or "
+            "interval"
         )
     return False
 
 
 def increments(values: Array, times_s: Array) -> tuple[Array, Array, Array, int]:
-    """Which readings are sound, the amount between each two of those, the sizes of backward steps, the resets.
+    """Which readings are sound, the amounts between those, the backward steps, and the number of resets.
 
     No amount is negative. A wild reading from which the counter returns is dropped. After a small step
     back, nothing counts until the counter has caught up. A fall by over a tenth is a reset.

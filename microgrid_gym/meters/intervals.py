@@ -59,7 +59,8 @@ def without_repeats(times_s: Array, values: Array, lines: Array, rule: str | Non
         return first, values[np.append(first[1:], len(values)) - 1]
     for i in np.flatnonzero((np.diff(times_s) == 0) & (np.diff(values) != 0))[: rule is None]:
         raise ValueError(
-            f"lines {lines[i]} and {lines[i + 1]} give one time two values, {values[i]:g} and {values[i + 1]:g}: "
+            f"lines {lines[i]} and {lines[i + 1]} give one time two values, {values[i]:g} and "
+            f"{values[i + 1]:g}: "
             "set --duplicates to first, last or sum (or --timezone, if the clocks changed then)"
         )
     return first, values[first]

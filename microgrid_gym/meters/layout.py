@@ -123,7 +123,7 @@ class Layout:
             del self.times[1]  # the same time in another zone, or when the row was made
 
     def registers(self, clock_s: Array) -> tuple[Array, list[str]]:
-        """Each row's register, in a file with a row for each: the text column that tells equal times apart."""
+        """Each row's register, and their names: from the text column that tells equal times apart."""
         best, repeats = (
             (np.zeros(len(clock_s), np.int32), [""]),
             pd.Series(clock_s[:100_000]).dropna().duplicated().sum(),
@@ -147,7 +147,7 @@ class Layout:
         return best
 
     def choose(self, wanted: list[str], codes: Array, names: list[str]) -> list[Series]:
-        """The series that `wanted` names, or the only one. `codes` are the registers of the rows with a time."""
+        """The series that `wanted` names, or the only one. `codes` are the dated rows' registers."""
         columns = self._numeric
         with_unit = [each for each in columns if find_unit(each.name)]
         if not wanted or len(names) > 1:
@@ -183,7 +183,8 @@ class Layout:
                 and (tariffs or len(stems) == 1 or (registers and len(flows) == 1))
             ):
                 raise ValueError(
-                    f"{name!r} fits {', '.join(repr(each.name) for each in found.values())}: give --column a whole name, once for each series to add"
+                    f"{name!r} fits {', '.join(repr(each.name) for each in found.values())}: give --column "
+                    "a whole name, once for each series to add"
                 )
             chosen |= found
         return list(chosen.values()) or options

@@ -83,7 +83,8 @@ def decimal_mark(column: Column, rows: Array, unit: Unit, separator: str) -> str
     usual = not bare and unit.factor >= 1 and unit.quantity == "energy" and (mark, separator) != (",", ",")
     if doubtful and not usual and (mark, separator) != (".", ","):
         raise ValueError(
-            f"in {column.name!r}, {doubtful} could have a decimal or a thousands mark: set --decimal to point or comma"
+            f"in {column.name!r}, {doubtful} could have a decimal or a thousands mark: set --decimal to "
+            "point or comma"
         )
     return mark
 
@@ -117,6 +118,7 @@ def parse_numbers(column: Column, rows: Array, mark: str, lines: Array) -> Array
     numbers = np.concatenate(parts)
     for row in np.flatnonzero(np.isinf(numbers))[:1]:
         raise ValueError(
-            f"line {lines[row]}: {column.cell(row)[:40]!r} in {column.name!r} is not a usable number with the decimal mark {mark!r} (see --decimal)"
+            f"line {lines[row]}: {column.cell(row)[:40]!r} in {column.name!r} is not a usable number with "
+            f"the decimal mark {mark!r} (see --decimal)"
         )
     return numbers

@@ -78,14 +78,15 @@ class _Reader:
         registers, names = layout.registers(stamps.clock_s)
         chosen = layout.choose(wanted, registers[dated], names)
         if chosen[0].register is not None:
-            dated &= np.isin(registers, [each.register for each in chosen])
+            dated &= np.isin(registers, [each.register or 0 for each in chosen])
         parsed = [
             self._numbers(each, dated & (registers == (each.register or 0)), asked_unit) for each in chosen
         ]
         unit = parsed[0][0]
         if any(other != unit for other, _ in parsed) or (unit.quantity == "price" and len(chosen) > 1):
             raise ValueError(
-                f"{' and '.join(repr(each.name) for each in chosen)} cannot be added up: choose one with --column"
+                f"{' and '.join(repr(each.name) for each in chosen)} cannot be added up: choose one with "
+                "--column"
             )
         self._check_undated(chosen, np.isnan(stamps.clock_s))
 
@@ -204,7 +205,7 @@ class _Reader:
             return asked == "cumulative"
         # No house takes a megawatt-hour in every interval, so that is a counter even if it stands still.
         huge = values.min() * unit.factor > 1000 and (np.diff(values) >= 0).all()
-        return bool(huge) or (
+        return bool(huge) or bool(
             (not has_ends or (len(values) > 24 and (np.diff(values) >= 0).all())) and is_counter(values, name)
         )
 

@@ -80,7 +80,7 @@ class Readings:
         size, local_s = (last_day + 1 - first_day) * DAY_S // step_s, self.clock.local(edges_s[:-1])
         slot = ((local_s - first_day * DAY_S) // step_s).astype(int)
         within = (slot >= 0) & (slot < size)
-        steps, known_s = (np.bincount(slot[within], each[within], size) for each in (amounts, inside_s))
+        steps, known_s = (np.bincount(slot[within], each[within], size) * 1.0 for each in (amounts, inside_s))
         if price:
             steps = np.interp(
                 np.arange(size), np.flatnonzero(known_s), steps[known_s > 0] / known_s[known_s > 0]

@@ -12,7 +12,10 @@ from microgrid_gym._arrays import Array
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 NO_OFFSET = 99_999
-_MONTHS = "jan|feb fev|mar mrt maa mrz|apr avr abr|may mai mei mag|jun juin giu|jul juil lug|aug aou ago|sep set|oct okt ott|nov|dec dez dic"
+_MONTHS = (
+    "jan|feb fev|mar mrt maa mrz|apr avr abr|may mai mei mag|jun juin giu|"
+    "jul juil lug|aug aou ago|sep set|oct okt ott|nov|dec dez dic"
+)
 _MONTH_OF = {name: number for number, names in enumerate(_MONTHS.split("|"), 1) for name in names.split()}
 _ZONES_H = {
     "z": 0,
@@ -29,10 +32,12 @@ _ZONES_H = {
     "eest": 3,
 }
 _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
-_DATE = rf"(?:[a-z]{{2,10}}\.?,? )??(?:{_PART}[-/., ]{{1,2}}{_PART}[-/., ]{{1,2}}(\d{{1,4}})\.?|(\d{{4}})(\d\d)(\d\d))"
+_WEEKDAY = r"(?:[a-z]{2,10}\.?,? )??"
+_DATE = rf"{_WEEKDAY}(?:{_PART}[-/., ]{{1,2}}{_PART}[-/., ]{{1,2}}(\d{{1,4}})\.?|(\d{{4}})(\d\d)(\d\d))"
 _HEAD = re.compile(rf"{_DATE}(?:(?:t|,? |, ?|_| - | at )(\d{{1,2}}))?")
 _TAIL = re.compile(
-    r"(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?|uhr|h)? ?\(?([a-z]{1,4})?\)? ?(?:([-+])(\d\d?):?(\d\d)?)?(?: ?[\[(].*[\])])?"
+    r"(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?|uhr|h)?"
+    r" ?\(?([a-z]{1,4})?\)? ?(?:([-+])(\d\d?):?(\d\d)?)?(?: ?[\[(].*[\])])?"
 )
 _TIME = re.compile(r"\d{1,2}:\d\d")
 _RANGE = re.compile(
@@ -194,5 +199,6 @@ def _date_order(
         notes.append("Dates with dots were read day first, as is the custom. --date-order changes that.")
         return "dmy"
     raise ValueError(
-        f"dates such as {example!r} are ambiguous (day first or month first?): set --date-order to {' or '.join(possible)}"
+        f"dates such as {example!r} are ambiguous (day first or month first?): set --date-order to "
+        f"{' or '.join(possible)}"
     )

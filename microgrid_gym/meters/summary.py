@@ -63,7 +63,8 @@ def as_text(summary: dict[str, Any]) -> str:
     rows.append(
         (
             "Days",
-            f"{s['usable_days']:,} usable, {s['days_left_out']:,} left out (incomplete, or with a gap of over an hour)",
+            f"{s['usable_days']:,} usable, {s['days_left_out']:,} left out (incomplete, or with a gap of "
+            "over an hour)",
         )
     )
     rows.append(
@@ -82,7 +83,8 @@ def as_text(summary: dict[str, Any]) -> str:
         rows.append(
             (
                 "Backward steps",
-                f"{s['backward_steps']:,} (resets: {s['resets']:,}), the largest {s['largest_backward_step']:g}; none counts as negative",
+                f"{s['backward_steps']:,} (resets: {s['resets']:,}), the largest "
+                f"{s['largest_backward_step']:g}; none counts as negative",
             )
         )
     rows += [("Note", note) for note in s["notes"]]

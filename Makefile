@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test
+
+demo: .venv/installed
+	$(BIN)/microgrid compare summer
+
+test: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	@echo "Installing into .venv, which takes a minute"
+	$(PIP) --editable .
+	@touch $@
+
+# torch comes first and pinned, or Stable-Baselines3 would pull the newest and largest build.
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	@echo "Installing the development tools into .venv, which takes a few minutes"
+	$(PIP) torch==2.13.0
+	$(PIP) --editable '.[rl,offline,dask,dev]'
+	@touch $@ .venv/installed

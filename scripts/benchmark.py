@@ -1,0 +1,214 @@
+"""Print each speed and memory figure with its ratio, from one run. Run it on an idle machine."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import psutil
+from plain_sddp import plain_bounds
+from threadpoolctl import threadpool_limits
+
+from baselines import MPC, SDDP, MarkovSDDP, RuleBased, compare, pretrained
+from baselines.play import play
+from baselines.sddp.algorithm import Approximation, Risk, iterate
+from microgrid_gym import assessment_days
+from microgrid_gym.seasons import ENV_IDS
+
+SUMMER = ENV_IDS["summer"]
+
+
+def line(name: str, figure: str, ratio: float, target: float, at_least: bool = False) -> None:
+    met = ratio >= target if at_least else ratio <= target
+    print(
+        f"{name:40}{figure:48}ratio {ratio:6.2f}  target {'≥' if at_least else '≤'} {target:<4g} "
+        f"{'met' if met else 'MISSED'}",
+        flush=True,
+    )
+
+
+def under(name: str, value: float, limit: float, unit: str) -> None:
+    line(name, f"{value:.3g} {unit}, limit {limit:g}", value / limit, 1)
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def stepping(env: Any, steps: int) -> Callable[[], None]:
+    """Random actions, with the resets that they need."""
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(16)] * (steps // 16)
+    single = not hasattr(env, "num_envs")
+
+    def work() -> None:
+        env.reset(seed=0)
+        for action in actions:
+            result = env.step(action)
+            if single and (result[2] or result[3]):
+                env.reset()
+
+    return work
+
+
+def environments() -> None:
+    cases = [
+        ("gym.make", "Pendulum-v1", gym.make, 1, 9600, 2),
+        ("1,024 vector", "CartPole-v1", partial(gym.make_vec, num_envs=1024), 1024, 976, 1),
+    ]
+    for name, rival, make, size, steps, target in cases:
+        works = [stepping(make(each), steps) for each in (SUMMER, rival)]  # type: ignore[operator]
+        ours, theirs = (
+            size * steps / np.median([[seconds(work) for work in works] for _ in range(21)], axis=0)
+        )
+        line(
+            f"steps a second, {name}",
+            f"{ours:,.0f}, {rival} {theirs:,.0f}",
+            ours / theirs,
+            target,
+            at_least=True,
+        )
+
+
+def controllers() -> None:
+    for season, env_id in ENV_IDS.items():
+        env, started = gym.make(env_id), time.perf_counter()
+        sddp = SDDP(env).train(progress=False)
+        under(f"SDDP offline, {season}", time.perf_counter() - started, 50, "s")
+        results = compare(env, {"rule": RuleBased(env), "mpc": MPC(env), "sddp": sddp}, progress=False)
+        for better, worse in (("sddp", "mpc"), ("mpc", "rule")):
+            paired = results.paired(worse, better)
+            line(
+                f"  {worse} less {better}, over its interval",
+                "{difference:.3f} ± {difference_ci:.3f} €".format(**paired),
+                paired["difference"] / paired["difference_ci"],
+                1,
+                at_least=True,
+            )
+        days = assessment_days(sddp.problem, 100)
+        for name, agent, limit_ms in (("SDDP", sddp, 0.4), ("MPC", MPC(env), 0.6)):
+            under(f"  one decision, {name}", 1e3 * play(env, agent, days).deciding_s / 9600, limit_ms, "ms")
+        under("  loading shipped Markov SDDP", seconds(partial(pretrained, "markov-sddp", env)), 1, "s")
+
+
+def solver(plain_s: float = 25) -> None:
+    """The time to the bound that the plain loop has after `plain_s` seconds, or twice that with regimes."""
+    for season in ("winter", "summer"):
+        for kind, budget_s in ((SDDP, plain_s), (MarkovSDDP, 2 * plain_s)):
+            model, started, goal, goal_s = (
+                kind(gym.make(ENV_IDS[season]))._model,
+                time.perf_counter(),
+                -np.inf,
+                0.0,
+            )
+            for bound in plain_bounds(model, 0):
+                elapsed_s = time.perf_counter() - started
+                if bound > goal + 1e-9:
+                    goal, goal_s = bound, elapsed_s
+                if elapsed_s > budget_s:
+                    break
+            started = time.perf_counter()
+            next(
+                each
+                for each in iterate(model, Approximation.empty(model), 32, 0, Risk())
+                if each.bounds[-1] >= goal
+            )
+            ours_s = time.perf_counter() - started
+            line(
+                f"{kind.__name__} to {goal:.4f} €, {season}",
+                f"{ours_s:.1f} s, plain loop {goal_s:.1f} s",
+                goal_s / ours_s,
+                3,
+                at_least=True,
+            )
+
+
+def scaling() -> None:
+    env = gym.make(SUMMER)
+    agents = {"rule": RuleBased(env), "sddp": pretrained("sddp", env)}
+    works: dict[str, tuple[int, Callable[[int], Any]]] = {
+        "episodes": (50, lambda count: compare(env, agents, count, workers=1, progress=False)),
+        "environments": (1024, lambda count: stepping(gym.make_vec(SUMMER, count), 976)()),
+    }
+    for name, (count, work) in works.items():
+        work(2)
+        times_s, peaks_mb = [], []
+        for size in (count, 10 * count):
+            times_s.append(min(seconds(partial(work, size)) for _ in range(2)))
+            tracemalloc.start()
+            work(size)
+            peaks_mb.append(tracemalloc.get_traced_memory()[1] / 1e6)
+            tracemalloc.stop()
+        for what, (small, large), unit in (("time", times_s, "s"), ("memory", peaks_mb, "MB")):
+            line(f"10 times the {name}, {what}", f"{small:.2f} to {large:.2f} {unit}", large / small, 11)
+
+
+def command(*arguments: Any) -> tuple[float, float, float]:
+    """Seconds, and the peak resident MB of all its processes together and of the largest."""
+    started, total_mb, largest_mb = time.perf_counter(), 0.0, 0.0
+    process = psutil.Popen(
+        [sys.executable, "-m", "baselines.cli", *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    while process.poll() is None:
+        try:
+            sizes_mb = [each.memory_info().rss / 1e6 for each in [process, *process.children(recursive=True)]]
+            total_mb, largest_mb = max(total_mb, sum(sizes_mb)), max(largest_mb, *sizes_mb)
+        except psutil.NoSuchProcess:
+            pass
+        time.sleep(0.1)
+    if process.returncode:
+        sys.exit(f"microgrid {arguments[0]} failed")
+    return time.perf_counter() - started, total_mb, largest_mb
+
+
+def first_command() -> None:
+    elapsed_s, total_mb, _ = command("compare", "summer")
+    under("the first command, time", elapsed_s, 120, "s")
+    under("the first command, memory", total_mb, 500, "MB")
+
+
+def meters() -> None:
+    times = np.arange("2014-01-01", "2024-01-01", dtype="datetime64[m]").astype("datetime64[s]")
+    counter_kwh = np.random.default_rng(0).gamma(2, 0.005, len(times)).cumsum().round(3)
+    with tempfile.TemporaryDirectory() as folder:
+        pd.DataFrame({"time": times, "Import (kWh)": counter_kwh}).to_csv(
+            path := Path(folder) / "meter.csv", index=False
+        )
+        elapsed_s, total_mb, _ = command("inspect", path)
+    under("ten years of minutes, time", elapsed_s, 30, "s")
+    under("ten years of minutes, memory", total_mb, 2000, "MB")
+
+
+def study() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        (one_s, _, _), (two_s, _, largest_mb) = (
+            command("study", "--quick", "--out", f"{folder}/{count}", "--workers", count) for count in (1, 2)
+        )
+    under("the quick study, two workers", two_s, 300, "s")
+    line("two workers against one", f"{two_s:.0f} s and {one_s:.0f} s", one_s / two_s, 1.7, at_least=True)
+    under("its largest process", largest_mb, 2000, "MB")
+
+
+if __name__ == "__main__":
+    parts: dict[str, Any] = {
+        each.__name__: each
+        for each in (environments, controllers, solver, scaling, first_command, meters, study)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    with threadpool_limits(1):
+        for name in parser.parse_args().only:
+            parts[name]()

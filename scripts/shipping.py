@@ -1,0 +1,25 @@
+"""Storing a shipped network, with what torch answered, for the test that holds the two together."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from baselines.rl.network import NetworkAgent
+from baselines.shipped import shipped_path
+from microgrid_gym import MicrogridEnv
+from microgrid_gym._arrays import Array
+from microgrid_gym._files import write_text
+
+
+def ship(name: str, season: str, agent: NetworkAgent, torch_actions: Callable[[Array], Array]) -> None:
+    env = MicrogridEnv(agent.problem)
+    seen = [env.reset(seed=0)[0]]
+    for _ in range(95):
+        seen.append(env.step(agent.act(seen[-1]))[0])
+    observations = np.array(seen[::5]).astype(float).round(4)
+    actions = torch_actions(observations.astype(np.float32)).astype(float).round(6)
+    answers = {"observations": observations.tolist(), "actions": actions.tolist()}
+    agent.save(shipped_path(name, season))
+    write_text(Path(__file__).parents[1] / f"tests/data/{name}-{season}.json", json.dumps(answers) + "\n")

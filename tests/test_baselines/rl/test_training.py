@@ -1,0 +1,118 @@
+import json
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.vec_env import VecNormalize
+from support import COMMAND, house, make, microgrid, random_actions, rollout
+
+from baselines import RuleBased, compare, pretrained
+from baselines.catalogue import build_agents
+from baselines.rl import EuroCallback, SB3VecEnv
+from baselines.rl.imitation import imitate
+from baselines.rl.loading import SavedAgent
+from baselines.rl.network import NetworkAgent
+from baselines.rl.recipes import export_ppo
+from baselines.rl.run import Run
+from baselines.rl.training import train
+from microgrid_gym import DiscreteActions
+
+torch.set_num_threads(1)
+
+
+def test_the_adapter_resets_within_the_last_step():
+    envs, total = SB3VecEnv(gym.make_vec("Microgrid-Winter-v0", 3)), 0
+    envs.seed(4)
+    envs.reset()
+    for _ in range(96):
+        observations, rewards, dones, infos = envs.step(np.zeros((3, 3)))
+        total += rewards
+    assert dones.all() and not observations[:, 0].any() and infos[1]["terminal_observation"][0] == 1
+    assert [info["episode"]["r"] for info in infos] == pytest.approx(total, rel=1e-5)
+
+
+def test_ppo_learns_and_its_arrays_act_like_the_network():
+    agents = json.loads(
+        microgrid("train", "winter", "--steps", 1_000_000, "--episodes", 20, "--out", "run", "--json").stdout
+    )["agents"]
+    assert list(agents) == ["rule", "mpc", "sddp", "ppo"] and agents["ppo"]["gap"] < agents["rule"]["gap"] / 2
+    env = make("winter")
+    assert compare(env, build_agents(["run"], env), 20).summary.loc["run", "cost"] == pytest.approx(
+        agents["ppo"]["cost"]
+    )
+    model = PPO.load("run/agent.zip")
+    export_ppo(env.unwrapped.problem, model, {"offline_s": 1.0}).save("arrays.npz")
+    arrays, observations = (
+        NetworkAgent.load("arrays.npz", env),
+        rollout(env, random_actions(0), seed=0)[0][:-1],
+    )
+    np.testing.assert_allclose(
+        [arrays.act(each) for each in observations],
+        model.predict(observations, deterministic=True)[0],
+        atol=1e-5,
+    )
+
+
+def test_ctrl_c_keeps_the_agent_and_resume_goes_on():
+    folder = Path("runs/summer-sac")
+    process = subprocess.Popen(
+        [*COMMAND, "train", "summer", "--algo", "sac", "--steps", "200000"], stderr=subprocess.PIPE, text=True
+    )
+    while process.poll() is None and not (folder / "latest.zip").exists():
+        time.sleep(0.2)
+    process.send_signal(signal.SIGINT)
+    assert "--resume" in process.communicate(timeout=120)[1] and process.returncode == 130
+    env = make()
+    problem, stopped = env.unwrapped.problem, SavedAgent(folder / "latest.zip", env).model.num_timesteps
+    with pytest.raises(FileExistsError, match="--overwrite"):
+        train(problem, "sac", folder)
+    with pytest.raises(ValueError, match="sac on summer"):
+        train(make("winter").unwrapped.problem, "sac", folder, resume=True)
+    train(problem, "sac", folder, steps=stopped + 640, resume=True, tensorboard=True)
+    steps = [row["steps"] for row in Run.read(folder).curve]
+    assert steps == sorted(steps) and steps[0] <= stopped and steps[-1] == stopped + 640
+    assert (folder / "curve.png").exists() and list(folder.glob("tensorboard/events*"))
+
+
+def test_a_saved_model_is_scored_with_its_normalisation():
+    env, envs = make(), VecNormalize(SB3VecEnv(gym.make_vec("Microgrid-Summer-v0", 16)))
+    callback = EuroCallback(env, every_steps=2000, episodes=5)
+    model = PPO("MlpPolicy", envs, n_steps=96, batch_size=512, seed=0).learn(4000, callback)
+    assert (
+        len(callback.curve) == 3
+        and callback.references["bound"] < callback.references["mpc"] < callback.references["rule"]
+    )
+    np.testing.assert_allclose(callback.curve["cost"] - callback.curve["gap"], callback.references["bound"])
+    model.save("model")
+    with pytest.raises(ValueError, match="VecNormalize"):
+        build_agents(["model.zip"], env)
+    envs.save("vecnormalize.pkl")
+    costs = compare(
+        env, build_agents(["model.zip"], env) | {"live": model, "bare": PPO.load("model")}, 3
+    ).summary["cost"]
+    assert costs["model.zip"] == costs["live"] != costs["bare"]
+
+
+def test_dqn_learns_on_discrete_actions():
+    env = DiscreteActions(house(step_minutes=60))
+    model = DQN("MlpPolicy", env, learning_rate=1e-3, gamma=0.95, target_update_interval=500, seed=0)
+    before = compare(env, {"dqn": model}, 30).summary.loc["dqn", "cost"]
+    after = compare(
+        env, {"dqn": model.learn(20_000), "idle": type("Idle", (), {"act": lambda self, _: 0})()}, 30
+    ).summary["cost"]
+    assert after["dqn"] < min(before, after["idle"])
+
+
+def test_imitation_learns_and_its_arrays_act_like_the_network():
+    env = make()
+    agent, network = imitate(pretrained("markov-sddp", env), rounds=2, days=64, updates=500)
+    observations = rollout(env, agent.act, seed=0)[0][:-1]
+    expected = network(torch.tensor(agent._features(observations))).detach().clip(-1, 1)
+    np.testing.assert_allclose([agent.act(each) for each in observations], expected, atol=1e-5)
+    assert compare(env, {"pupil": agent, "rule": RuleBased(env)}, 50).summary["gap"].idxmin() == "pupil"

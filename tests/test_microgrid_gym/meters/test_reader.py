@@ -1,0 +1,241 @@
+"""One known series, written in many suppliers' ways, must always come out the same."""
+
+import datetime
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from microgrid_gym import read_meter
+from microgrid_gym.meters import cells
+from microgrid_gym.meters.summary import summarise
+
+KWH = np.random.default_rng(0).integers(20, 900, 48 * 4) / 1000
+STARTS = pd.date_range("2024-01-30", periods=len(KWH), freq="30min")
+HALF_HOUR = pd.Timedelta("30min")
+
+
+def write(text, encoding="utf-8"):
+    Path("meter.csv").write_bytes(text.encode(encoding))
+    return "meter.csv"
+
+
+def lines(header, row, starts=STARTS, values=KWH):
+    return (
+        "\n".join(
+            [
+                *filter(None, [header]),
+                *(row(start, start + HALF_HOUR, value) for start, value in zip(starts, values, strict=True)),
+            ]
+        )
+        + "\n"
+    )
+
+
+def comma(value):
+    return f"{value:.3f}".replace(".", ",")
+
+
+PLAIN = lines("time,energy_kwh", lambda s, e, v: f"{s},{v}")
+LAYOUTS = {
+    "plain": PLAIN,
+    "newest first": lines("time,kWh", lambda s, e, v: f"{s},{v}", STARTS[::-1], KWH[::-1]),
+    "month first, am and pm": lines(
+        "Date/Time,Used (Wh)", lambda s, e, v: f"{s:%m/%d/%Y %I:%M %p},{v * 1000:.0f}"
+    ),
+    "day first, short years": lines("Date\tPower [kW]", lambda s, e, v: f"{s:%d/%m/%y %H:%M}\t{2 * v:.3f}"),
+    "month names": lines("When,kWh", lambda s, e, v: f'"{s:%a, %d %b %Y %H:%M}",{v}'),
+    "titles, end stamps, watts": lines(
+        "Client;Debut;Unite\n7;01/01/2024;W\n\nHorodate;Valeur",
+        lambda s, e, v: f"{e:%Y-%m-%dT%H:%M:%S}+01:00;{v * 2000:.0f}",
+    ),
+    "date and times apart": lines(
+        "Datum;von;bis;Bezug (kWh);Status", lambda s, e, v: f"{s:%d.%m.%Y;%H:%M};{e:%H:%M};{comma(v)};ok"
+    ),
+    "24:00": lines("Tag;Zeit;kWh", lambda s, e, v: f"{s:%d.%m.%Y};{e:%H:%M};{comma(v)}").replace(
+        "00:00", "24:00"
+    ),
+    "inclusive ends, a unit column": lines(
+        "TYPE,DATE,START TIME,END TIME,USAGE,UNITS",
+        lambda s, e, v: f"Electric,{s:%Y-%m-%d,%H:%M},{e - pd.Timedelta('1min'):%H:%M},{v},kWh",
+    ),
+    "value first": lines(
+        "Consumption (kWh), Start, End", lambda s, e, v: f"{v}, {s.isoformat()}Z, {e.isoformat()}Z"
+    ),
+    "intervals as text": lines(
+        '"MTU","Load [kW]","Extra"', lambda s, e, v: f'"{s:%d.%m.%Y %H:%M} - {e:%d.%m.%Y %H:%M}","{2 * v}"'
+    ),
+    "a row of units": lines("Time;Load\n;kW", lambda s, e, v: f"{s};{comma(2 * v)}"),
+    "units in the cells": lines("", lambda s, e, v: f"{s}|{v} kWh"),
+    "quoted decimal commas": lines("time,kWh", lambda s, e, v: f'{s},"{comma(v)}"'),
+    "seconds since 1970": lines("timestamp,kWh", lambda s, e, v: f"{s.timestamp():.0f},{v}"),
+    "duplicates and a total": PLAIN + "\n".join(PLAIN.splitlines()[50:90]) + f"\n\nTotal,{KWH.sum()}\n",
+    "a counter": lines(
+        "time,Import kWh",
+        lambda s, e, v: f"{s},{v:.3f}",
+        STARTS.append(STARTS[-1:] + HALF_HOUR),
+        8000 + np.r_[0, KWH.cumsum()],
+    ),
+    "a counter in grouped Wh": lines(
+        "Zeit;Wh",
+        lambda s, e, v: f"{s};{v:,.0f}".replace(",", "."),
+        STARTS.append(STARTS[-1:] + HALF_HOUR),
+        8e6 + 1000 * np.r_[0, KWH.cumsum()],
+    ),
+}
+
+
+def assert_is_the_series(readings):
+    dates, rows = readings.by_day(30)
+    assert str(dates[0]) == "2024-01-30" and readings.interval_s == 1800
+    np.testing.assert_allclose(rows.ravel(), KWH, atol=1e-9)
+    assert readings.total == pytest.approx(KWH.sum())
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_series(layout):
+    assert_is_the_series(read_meter(write(LAYOUTS[layout])))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("ending", ["\r\n", "\r"])
+def test_encodings_and_line_endings(encoding, ending):
+    text = PLAIN.replace("energy_kwh", "Énergie (kWh)").replace("\n", ending)
+    assert_is_the_series(read_meter(write(text, encoding), column="Énergie"))
+
+
+def test_an_excel_workbook():
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet("Data")
+    for row in (["My export", datetime.datetime(2024, 3, 1)], [], ["Day", "Time", "kWh"]):
+        sheet.append(row)
+    for start, value in zip(STARTS, KWH, strict=True):
+        sheet.append([start.date(), start.time(), value])
+    book.save("meter.xlsx")
+    assert_is_the_series(read_meter("meter.xlsx"))
+
+
+def test_registers_are_told_apart_and_tariffs_added():
+    def row(start, end, value):
+        tariff = "Dag" if 7 <= start.hour < 22 else "Nacht"
+        return "\n".join(
+            f"{start:%d-%m-%Y;%H:%M};{name} {tariff};{cell};kWh"
+            for name, cell in (("Afname", comma(value)), ("Injectie", ""))
+        )
+
+    path = write(lines("Datum;Tijd;Soort;Volume;Eenheid", row))
+    assert_is_the_series(read_meter(path, column="afname"))
+    with pytest.raises(ValueError, match="'Dag' fits 'Afname Dag', 'Injectie Dag'"):
+        read_meter(path, column="Dag")
+
+
+@pytest.mark.parametrize("step_minutes", [15, 60])
+def test_resampling_keeps_the_energy(step_minutes):
+    rows = read_meter(write(PLAIN)).by_day(step_minutes)[1]
+    np.testing.assert_allclose(rows.reshape(96, -1).sum(axis=1), KWH.reshape(96, 2).sum(axis=1))
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Paris"])
+@pytest.mark.parametrize("form", ["local", "interleaved", "newest first", "offsets", "counter"])
+@pytest.mark.parametrize(("day", "hours"), [("2023-03-25", 71), ("2023-10-28", 73)])
+def test_clock_changes_lose_and_invent_nothing(day, hours, form, zone):
+    starts = pd.date_range(day, periods=2 * hours + (form == "counter"), freq="30min", tz="Europe/Paris")
+    values = 500 + np.r_[0, KWH.cumsum()] if form == "counter" else KWH
+    rows = [
+        f"{each.isoformat() if form == 'offsets' else each.tz_localize(None)},{value:.3f}"
+        for each, value in zip(starts, values, strict=False)
+    ]
+    rows = (
+        sorted(rows, key=lambda row: row[:19])
+        if form == "interleaved"
+        else rows[:: -1 if form == "newest first" else 1]
+    )
+    readings = read_meter(write("\n".join(["time,kWh", *rows])), timezone=zone)
+    days = readings.by_day(60)[1]
+    assert readings.total == pytest.approx(KWH[: 2 * hours].sum()) == days.sum() and not len(
+        readings.gaps()[0]
+    )
+    np.testing.assert_allclose(days[2], KWH[2 * hours - 48 : 2 * hours].reshape(24, 2).sum(axis=1), atol=1e-9)
+
+
+def test_a_long_gap_costs_its_day_and_a_short_one_is_bridged():
+    kept = np.setdiff1d(np.arange(len(KWH)), [10, *range(60, 70)])
+    readings = read_meter(write(lines("time,kW", lambda s, e, v: f"{s},{2 * v}", STARTS[kept], KWH[kept])))
+    rows, summary = readings.by_day(30)[1], summarise(readings)
+    assert np.isnan(rows).any(axis=1).tolist() == [False, True, False, False]
+    assert min(KWH[[9, 11]]) <= rows[0, 10] <= max(KWH[[9, 11]])
+    assert (summary["gaps"], summary["gap_hours"], summary["days_left_out"]) == (2, 5.5, 1)
+    assert summary["total_kwh"] == pytest.approx(KWH[kept].sum())
+
+
+@pytest.mark.parametrize(
+    ("fault", "resets"),
+    [
+        (lambda c, i: np.where(i == 50, 0, c), 0),
+        (lambda c, i: np.where(i == 50, c - 140, c), 0),
+        (lambda c, i: np.where(i == 50, 99999, c), 0),
+        (lambda c, i: np.where(i > 50, c - c[50], c), 1),
+        (lambda c, i: c - c[(i - 1).clip(0) // 48 * 48], 3),
+    ],
+    ids=["drops to zero", "dips", "spikes", "resets", "resets daily"],
+)
+def test_a_faulty_counter_gives_the_true_total(fault, resets):
+    counter = fault(5000 + np.r_[0, KWH.cumsum()], np.arange(len(KWH) + 1))
+    readings = read_meter(
+        write(
+            lines("time,kWh", lambda s, e, v: f"{s},{v:.3f}", STARTS.append(STARTS[-1:] + HALF_HOUR), counter)
+        )
+    )
+    assert readings.total == pytest.approx(KWH.sum()) and readings.series[0].value.min() >= 0
+    assert readings.counts["resets"] == resets and readings.counts["backward_steps"] == max(resets, 1)
+
+
+def test_prices_are_averaged_and_may_be_negative():
+    readings = read_meter(write(lines("time,Price [EUR/MWh]", lambda s, e, v: f"{s},{100 * v - 20:.1f}")))
+    np.testing.assert_allclose(
+        readings.by_day(60)[1].ravel(), (KWH / 10 - 0.02).reshape(-1, 2).mean(axis=1), atol=1e-9
+    )
+    assert summarise(readings)["total_kwh"] is None
+
+
+@pytest.mark.parametrize(
+    ("text", "option", "value", "total"),
+    [
+        (PLAIN.replace("energy_kwh", "value"), "unit", "kW", KWH.sum() / 2),
+        (lines("time,a (kWh),b (kWh)", lambda s, e, v: f"{s},1,{v}"), "column", "b", KWH.sum()),
+        ("t,kWh\n01/02/2024 00:00,2\n01/02/2024 01:00,1\n", "date_order", "mdy", 3),
+        ("t;Wh\n2024-01-02 00:00;1,234\n2024-01-02 01:00;766\n", "decimal", "point", 2),
+        (PLAIN + "2024-01-30 00:00:00,5\n", "duplicates", "last", KWH[1:].sum() + 5),
+        (lines("t,kWh", lambda s, e, v: f"{s},{v}", STARTS[:4], [1, 2, 3, 4]), "values", "cumulative", 3),
+    ],
+    ids=lambda each: each if isinstance(each, str) and len(each) < 12 else "",
+)
+def test_an_ambiguous_file_names_the_option_that_settles_it(text, option, value, total):
+    with pytest.raises(ValueError, match="--" + option.replace("_", "-")):
+        read_meter(write(text))
+    assert read_meter("meter.csv", **{option: value}).total == pytest.approx(total)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no row with a date"),
+        ("\0\1\2" * 99, "no row with a date|decoded"),
+        (PLAIN.replace("2024-01-30 01:00:00", "2024-01-32 01:00:00"), "line 4"),
+        (PLAIN.replace(f"01:00:00,{KWH[2]}", "01:00:00,1.2.3", 1), "line 4.*1.2.3"),
+        (lines("time,kWh", lambda s, e, v: f"{s},{comma(v)}"), "more cells than the header"),
+    ],
+    ids=["empty", "binary", "date", "number", "commas"],
+)
+def test_a_broken_file_is_refused_with_its_line(text, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_meter(write(text))
+
+
+def test_a_file_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr(cells, "MAX_ROWS", 100)
+    with pytest.raises(ValueError, match="limit of 100 rows"):
+        read_meter(write(PLAIN))
