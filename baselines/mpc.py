@@ -78,7 +78,7 @@ class ScenarioMPC(_Receding):
     """
 
     def __init__(
-        self, env: Any, *, futures: int = 8, seed: int = 0, horizon_steps: int | None = None
+        self, env: Any, *, futures: int = 5, seed: int = 0, horizon_steps: int | None = None
     ) -> None:
         check_count("futures", futures, 1, _MAX_FUTURES)
         check_count("seed", seed, 0)

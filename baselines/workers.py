@@ -1,6 +1,7 @@
 """Running independent tasks here, on the local cores, or on a Dask cluster."""
 
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from baselines._progress import say
 from microgrid_gym._checks import check_count
 
 Key = TypeVar("Key")
@@ -44,6 +46,7 @@ def _run(key: Key, task: Callable[[], Any], parent: int | None = None) -> tuple[
     if parent not in (None, os.getpid()) and not any(
         each.name == "orphan-watch" for each in threading.enumerate()
     ):
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
         threading.Thread(target=_exit_with, args=(os.getppid(),), name="orphan-watch", daemon=True).start()
     # One thread, as the last digits of a matrix product depend on their number.
     with threadpool_limits(1):
@@ -68,6 +71,8 @@ def _on_cluster(tasks: Iterator[tuple[Key, Callable[[], Any]]], address: str) ->
         raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from None
 
     with client:
+        if not client.nthreads():
+            say(f"The cluster at {address} has no workers yet: waiting for one.")
         running: dict[Any, Any] = {}
         finished = as_completed(loop=client.loop)
 

@@ -108,7 +108,7 @@ def _load_moments(chain: DemandChain, hours: Array) -> tuple[float, list[float]]
         carried = np.einsum("ti,tij->tj", carried[:-1], chain.transition[hours[lag:]])
         covariance = (carried * mean[lag:]).sum(axis=1).mean() - first[:-lag].mean() * first[lag:].mean()
         variances = [second[part].mean() - first[part].mean() ** 2 for part in (np.s_[:-lag], np.s_[lag:])]
-        correlations[lag] = covariance / np.sqrt(np.prod(variances))
+        correlations[lag] = covariance / np.sqrt(max(np.prod(variances), 1e-30))
     return first.mean(), [correlations[lag] for lag in _LAGS]
 
 

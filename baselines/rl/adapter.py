@@ -15,12 +15,14 @@ class SB3VecEnv(VecEnv):
 
     Its algorithms expect the last step of an episode to return the first observation of the next. Infos
     hold only what they read, `episode` and `terminal_observation`: more would halve the speed of training.
+    `reward_scale` multiplies the rewards, but not the returns in `episode`.
     """
 
-    def __init__(self, envs: Any) -> None:
+    def __init__(self, envs: Any, reward_scale: float = 1.0) -> None:
         if not isinstance(getattr(envs, "unwrapped", None), MicrogridVectorEnv):
             raise TypeError(f"expected the native vector environment from gym.make_vec, not {envs!r}")
         self.envs, self.problem = envs, envs.unwrapped.problem
+        self._reward_scale = reward_scale
         self._returns, self._started = np.zeros(envs.num_envs), time.monotonic()
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
@@ -38,7 +40,7 @@ class SB3VecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        observations, rewards, terminated, _, info = self.envs.step(self._actions)
+        observations, rewards, terminated, _, _ = self.envs.step(self._actions)
         self._returns += rewards
         observations, infos = np.ascontiguousarray(observations), [{} for _ in range(self.num_envs)]  # type: ignore[var-annotated]
         if terminated[0]:
@@ -47,10 +49,7 @@ class SB3VecEnv(VecEnv):
                 each["terminal_observation"], each["TimeLimit.truncated"] = last, False
                 each["episode"] = {"r": total, "l": self.problem.steps, "t": elapsed_s}
             observations = self.reset()
-        return observations, self._shaped(rewards, info).astype(np.float32), terminated, infos
-
-    def _shaped(self, rewards: Array, info: dict[str, Array]) -> Array:
-        return rewards
+        return observations, (self._reward_scale * rewards).astype(np.float32), terminated, infos
 
     def close(self) -> None:
         self.envs.close()

@@ -13,7 +13,6 @@ from baselines.rl.adapter import SB3VecEnv
 from baselines.rl.features import Features, features_for
 from baselines.rl.network import NetworkAgent
 from microgrid_gym import MicrogridVectorEnv, Problem
-from microgrid_gym._arrays import Array
 
 
 class Recipe(NamedTuple):
@@ -21,45 +20,52 @@ class Recipe(NamedTuple):
     steps: int
     envs: int
     reward_scale: float
-    unused_action_eur: tuple[float, float, float]
-    hidden: list[int]
     learning_rate: tuple[float, float]  # at the start and at the end
     options: dict[str, Any]
     policy_options: dict[str, Any]
 
 
+_HIDDEN = [64, 64]
+# The houses are in step, so a rollout must span a whole day, or each update forgets the rest of it.
+_PPO = {"n_steps": 96, "batch_size": 2048, "n_epochs": 2, "gamma": 1.0}
+_ADAM = {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
+_SAC = {
+    "gamma": 1.0,
+    "tau": 0.02,
+    "n_steps": 4,
+    "learning_starts": 3072,
+    "ent_coef": "auto_0.1",
+    "target_entropy": -4.0,
+}
 RECIPES = {
     "ppo": Recipe(
         PPO,
-        steps=10_000_000,
-        envs=256,
-        unused_action_eur=(0.0, 0.0, 0.0),
-        reward_scale=1.0,
-        hidden=[64, 64],
-        learning_rate=(2e-3, 0.0),
-        options={"n_steps": 96, "batch_size": 2048, "n_epochs": 4, "gamma": 1.0, "gae_lambda": 0.9},
-        policy_options={"log_std_init": -1.5, "optimizer_kwargs": {"eps": 1e-5, "fused": True}},
+        12_000_000,
+        256,
+        5.0,
+        (2e-3, 0.0),
+        _PPO | {"gae_lambda": 0.7, "ent_coef": 0.005},
+        _ADAM | {"log_std_init": -1.5},
     ),
-    "sac": Recipe(
-        SAC,
-        steps=640_000,
-        envs=32,
-        unused_action_eur=(0.0, 0.0, 0.0),
-        reward_scale=1.0,
-        hidden=[64, 64],
-        learning_rate=(2e-3, 1e-4),
-        options={
-            "batch_size": 256,
-            "gamma": 1.0,
-            "tau": 0.02,
-            "n_steps": 4,
-            "learning_starts": 3072,
-            "ent_coef": "auto_0.01",
-            "target_entropy": -4.0,
-        },
-        policy_options={},
-    ),
+    "sac": Recipe(SAC, 400_000, 32, 10.0, (2e-3, 1e-4), _SAC, {}),
 }
+# Without heating, costs are small and rare baths decide them. Clipping or normalising would mute those.
+_UNHEATED_PPO = RECIPES["ppo"]._replace(
+    steps=48_000_000,
+    reward_scale=20.0,
+    options=_PPO | {"gae_lambda": 0.75, "max_grad_norm": 1000.0, "normalize_advantage": False},
+    policy_options=_ADAM | {"log_std_init": -1.0},
+)
+
+
+def recipe_for(problem: Problem, algorithm: str) -> Recipe:
+    (matrix, drift), temperatures_c, cold = problem.thermal, np.array(problem.start[2:]), False
+    for threshold_c, drift_k in zip(problem.threshold_c, drift, strict=True):
+        cold = cold or temperatures_c[1] < threshold_c
+        temperatures_c = matrix[:, :2] @ temperatures_c + drift_k
+    return (
+        _UNHEATED_PPO if algorithm == "ppo" and not (cold and problem.heater.power_kw) else RECIPES[algorithm]
+    )
 
 
 class FixedFeatures(BaseFeaturesExtractor):
@@ -76,33 +82,20 @@ class FixedFeatures(BaseFeaturesExtractor):
         return self.features(observations)
 
 
-class TrainingEnvs(SB3VecEnv):
-    """Rewards are scaled, and a request that the house does not carry out has a small price.
-
-    Where an action has no effect (a negative heating power, charging a full battery) there is no gradient,
-    and a policy that drifts there never comes back. The price holds it near the edge. No score includes it.
-    """
-
-    def __init__(self, problem: Problem, recipe: Recipe) -> None:
-        super().__init__(MicrogridVectorEnv(problem, recipe.envs))
-        self._recipe, self._limits_kw = recipe, np.maximum(problem.power_limits_kw, 1e-9)
-
-    def _shaped(self, rewards: Array, info: dict[str, Array]) -> Array:
-        applied = np.column_stack([info["battery_kw"], info["tank_kw"], info["heater_kw"]]) / self._limits_kw
-        unused = np.abs(self._actions - applied) @ self._recipe.unused_action_eur
-        return self._recipe.reward_scale * (rewards - unused)
+def training_envs(problem: Problem, recipe: Recipe) -> SB3VecEnv:
+    return SB3VecEnv(MicrogridVectorEnv(problem, recipe.envs), recipe.reward_scale)
 
 
 def new_model(problem: Problem, recipe: Recipe, seed: int) -> Any:
     policy = {
         "features_extractor_class": FixedFeatures,
         "features_extractor_kwargs": {"tables": [each.tolist() for each in features_for(problem)]},
-        "net_arch": recipe.hidden,
+        "net_arch": _HIDDEN,
         "activation_fn": torch.nn.ReLU,
     }
     return recipe.algorithm(
         "MlpPolicy",
-        TrainingEnvs(problem, recipe),
+        training_envs(problem, recipe),
         learning_rate=LinearSchedule(*recipe.learning_rate, 1.0),
         policy_kwargs=policy | recipe.policy_options,
         seed=seed,

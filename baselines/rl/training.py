@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
@@ -16,7 +17,7 @@ from baselines.plots import plot_learning, save_figure
 from baselines.results import write_csv
 from baselines.rl.callback import EuroCallback
 from baselines.rl.loading import load_model
-from baselines.rl.recipes import RECIPES, TrainingEnvs, new_model
+from baselines.rl.recipes import RECIPES, new_model, recipe_for, training_envs
 from baselines.rl.run import BEST, CURVE_PICTURE, CURVE_TABLE, FILES, LATEST, RECORD, Run
 from microgrid_gym import Problem
 from microgrid_gym._checks import check_choice, check_count
@@ -46,7 +47,7 @@ def train(
         check_count("seed", seed, 0, 2**31)
     if tensorboard and not find_spec("tensorboard"):
         raise ImportError("TensorBoard logs need TensorBoard: pip install tensorboard")
-    recipe = RECIPES[algorithm]
+    recipe = recipe_for(problem, algorithm)
     run = (
         _earlier_run(problem, algorithm, folder, seed)
         if resume
@@ -56,8 +57,9 @@ def train(
     run.write(folder)
 
     torch.set_num_threads(1)  # the networks are too small to gain from more
+    np.empty(30_000_000, np.uint8)  # having freed this, glibc recycles tensors' memory
     if (folder / LATEST).exists():
-        model = load_model(folder / LATEST, TrainingEnvs(problem, recipe))
+        model = load_model(folder / LATEST, training_envs(problem, recipe))
         model.set_random_seed((run.seed + model.num_timesteps) % 2**32)  # new days, not the first ones again
     else:
         model = new_model(problem, recipe, run.seed)
@@ -100,7 +102,7 @@ def _new_run(problem: Problem, algorithm: str, folder: Path, seed: int, overwrit
         for name in FILES:
             (folder / name).unlink(missing_ok=True)
     folder.mkdir(parents=True, exist_ok=True)
-    recipe = RECIPES[algorithm]
+    recipe = recipe_for(problem, algorithm)
     return Run(str(problem), problem.fingerprint, algorithm, seed, recipe.steps, repr(recipe))
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_gym._arrays import Array
-from microgrid_gym.meters.stamps import looks_like_stamp
+from microgrid_gym.meters.stamps import DATE_LIKE, looks_like_stamp
 from microgrid_gym.meters.units import find_unit
 
 MAX_BYTES = 1024**3
@@ -145,7 +145,7 @@ def _read_excel(path: Path, sheet: str | None) -> Table:
         raise ValueError(f"it is not a readable Excel workbook: {error}") from None
     if (sheet is None and len(found) > 1) or sheet not in (None, *names):
         raise ValueError(f"choose one of the sheets {', '.join(map(repr, found or names))} with --sheet")
-    return _tabulate(rows(sheet or (found or names)[0]), ",")
+    return _tabulate(rows(sheet or (found or names)[0]), "")
 
 
 def _excel_text(cell: object) -> str:
@@ -157,6 +157,8 @@ def _excel_text(cell: object) -> str:
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
+    if isinstance(cell, float):
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", str(cell))  # 2.4830 cannot pass for thousands
     return "" if cell is None else str(cell)
 
 
@@ -172,7 +174,35 @@ def _find_data(rows: list[list[str]]) -> tuple[int, int]:
         return 0, 0
     column, longest = max(runs, key=lambda run: len(run[1]))
     first = next(run for at, run in runs if at == column and (run is longest or len(run) > 3))
-    return first[0][0], len(longest)
+    # A damaged date near the top must not turn the rows above it into titles.
+    start = first[0][0]
+    for i, at in reversed([each for each in marked if each[0] < start]):
+        if at != column and not DATE_LIKE.match("".join(rows[i][column : column + 1])):
+            break
+        start = i if any(map(str.strip, rows[i][:column] + rows[i][column + 1 :])) else start
+    return start, len(longest)
+
+
+def _split_header(rows: list[list[str]], first_data: list[str]) -> tuple[list[list[str]], list[str]]:
+    """The title rows among those above the data, and the columns' names if there are any."""
+    tidy = [[" ".join(cell.split()) for cell in row] for row in rows]
+    titles = [row for row in tidy if "".join(row).strip("-=_ ")]
+    if not titles or sum(map(bool, titles[-1])) + 1 < min(3, sum(map(bool, first_data))):
+        return titles, []
+    names = titles.pop()
+    only_units = all(find_unit(each, whole=True) for each in names[1:] if each)
+    if (
+        only_units
+        and titles
+        and len(above := titles[-1]) == len(names)
+        and all(above[1:])
+        and not any(map(looks_like_stamp, above))
+    ):
+        names = [
+            f"{name} ({unit})" if name and unit else name or unit
+            for name, unit in zip(titles.pop(), names, strict=True)
+        ]
+    return titles, names
 
 
 def _tabulate(rows: Iterator[list[str]], separator: str) -> Table:
@@ -180,29 +210,11 @@ def _tabulate(rows: Iterator[list[str]], separator: str) -> Table:
     first, count = _find_data(top)
     if not count:
         raise ValueError(f"no row with a date and a value was found in its first {_LOOK_AT_ROWS} lines")
-    above = [[" ".join(cell.split()) for cell in row] for row in top[:first] if any(map(str.strip, row))]
-    above = [row for row in above if not re.fullmatch(r"[-=_ ]+", "".join(row))]
-    names = (
-        above.pop() if above and sum(map(bool, above[-1])) + 1 >= min(3, sum(map(bool, top[first]))) else []
-    )
-    if (
-        above
-        and len(above[-1]) == len(names)
-        and any(names)
-        and all(find_unit(each, whole=True) for each in names[1:] if each)
-    ):
-        names = (
-            [
-                f"{name} ({unit})" if unit and name else name or unit
-                for name, unit in zip(above.pop(), names, strict=True)
-            ]
-            if all(above[-1][1:]) and not any(map(looks_like_stamp, above[-1]))
-            else names
-        )
+    above, names = _split_header(top[:first], top[first])
     width = len(names) if len(names) > 1 else max(map(len, top[first:]))
     if width > _MAX_COLUMNS:
         raise ValueError(f"it has more than the limit of {_MAX_COLUMNS} columns")
-    names = names if len(names) > 1 else [""] * (width - len(names)) + names
+    names = [""] * (width - len(names)) + names
     columns = [Column(name or f"column {k + 1}", []) for k, name in enumerate(names)]
 
     rows, line, lines = chain(top[first:], rows), first + 1, []

@@ -38,9 +38,10 @@ def stamp_side(name: str, local_s: Array, step_s: float, notes: list[str]) -> st
     first_s, last_s = local_s.min() % DAY_S, local_s.max() % DAY_S
     if START_WORDS.search(name) or END_WORDS.search(name):
         return "start" if START_WORDS.search(name) else "end"
-    if first_s == step_s and last_s == 0:
+    if first_s == step_s and last_s != DAY_S - step_s:
         notes.append(
-            "Times mark the end of each interval, as the last one is a midnight. --stamps changes that."
+            "Times mark the end of each interval, as the first is one step past midnight. --stamps "
+            "changes that."
         )
         return "end"
     if first_s:

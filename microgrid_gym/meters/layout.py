@@ -172,16 +172,7 @@ class Layout:
                 raise ValueError(
                     f"it has no column or register {name!r}: choose among {listed} with --column"
                 )
-            flows = {
-                tuple(bool(re.search(flow, _plain(each.name))) for flow in _FLOWS) for each in found.values()
-            }
-            stems = {re.sub(r"\d", "", _plain(each.name)) for each in found.values()}
-            registers = len(names) > 1 and len({id(each.column) for each in found.values()}) == 1
-            tariffs = len(flows) == 1 and any(*flows) and not any("total" in stem for stem in stems)
-            if len(found) > 1 and not (
-                len({each.name for each in found.values()}) == len(found)
-                and (tariffs or len(stems) == 1 or (registers and len(flows) == 1))
-            ):
+            if not _are_tariffs(list(found.values())):
                 raise ValueError(
                     f"{name!r} fits {', '.join(repr(each.name) for each in found.values())}: give --column "
                     "a whole name, once for each series to add"
@@ -225,6 +216,16 @@ class Layout:
                 f"it names several units for {series.name!r}: set --unit to the right one of {UNIT_NAMES}"
             )
         return next(iter(found), None)
+
+
+def _are_tariffs(series: list[Series]) -> bool:
+    """Whether these are parts of one flow, which it makes sense to add up."""
+    names = [_plain(each.name) for each in series]
+    flows = {tuple(bool(re.search(flow, name)) for flow in _FLOWS) for name in names}
+    if len(flows) > 1 or len(set(names)) < len(names) or len({"total" in name for name in names}) > 1:
+        return False
+    numbered = len({re.sub(r"\d", "", name) for name in names}) == 1
+    return numbered or any(*flows) or len({id(each.column) for each in series}) == 1
 
 
 def _plain(text: str) -> str:

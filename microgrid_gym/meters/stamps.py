@@ -45,6 +45,7 @@ _RANGE = re.compile(
 )
 # Seconds or milliseconds since 1970, a spreadsheet's day number, or digits only.
 _NUMBER = re.compile(r"(1\d{9})(?:\.\d+|\d{3})?|([345]\d{4}(?:[.,]\d+)?)|(20\d{6})t?(\d\d)(\d\d)(\d\d)?(z?)")
+DATE_LIKE = re.compile(r"\W*\d+\W+\w+\W+\d|\d{6}")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
@@ -167,7 +168,7 @@ def parse_stamps(
     clock_s[(within_s < 0) | (hours > 24)] = np.nan
 
     # A "Total" or a repeated header is no reading, but a damaged date must not vanish in silence.
-    dated = np.array([bool(re.match(r"\W*\d+\W+\w+\W+\d|\d{6}", head)) for head in heads])[head_of]
+    dated = np.array([bool(DATE_LIKE.match(head)) for head in heads])[head_of]
     for row in np.flatnonzero(np.isnan(clock_s) & dated)[:1]:
         text = f"{list(heads)[head_of[row]]}:{list(tails)[tail_of[row]]}".rstrip(":")
         raise ValueError(

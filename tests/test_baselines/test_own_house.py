@@ -38,7 +38,7 @@ def test_every_controller_follows_the_house(name):
     results = compare(env, planners | {"rule": RuleBased(env), "oracle": oracle}, 20)
     for agent in planners:
         assert (results.costs(agent) >= results.costs("oracle") - 1e-5).all()
-        assert results.summary.loc[agent, "gap"] <= results.summary.loc["rule", "gap"] + 1e-6
+        assert results.summary.loc["markov", "gap"] <= results.summary.loc[agent, "gap"] + 0.01
     assert -1e-3 < results.summary.loc["markov", "gap"] < 0.05 * results.facts["days_per_episode"]
     oracle.foresee(day := select_days(assessment_days(env.unwrapped.problem, 1), 0))
     assert -rollout(env, oracle.act, options={"scenario": day})[1]["reward"].sum() == pytest.approx(

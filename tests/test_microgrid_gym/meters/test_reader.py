@@ -118,6 +118,19 @@ def test_an_excel_workbook():
     assert_is_the_series(read_meter("meter.xlsx"))
 
 
+def test_only_excels_text_cells_can_be_ambiguous():
+    for name, value in (("number.xlsx", 2.483), ("text.xlsx", "2.483")):
+        pd.DataFrame({"Time": STARTS[:2], "Power K W": [value, 1]}).to_excel(name, index=False)
+    assert read_meter("number.xlsx").total == pytest.approx(3.483 / 2)
+    with pytest.raises(ValueError, match="--decimal"):
+        read_meter("text.xlsx")
+
+
+def test_end_stamps_are_found_in_a_file_that_stops_at_midday():
+    text = lines("time,kWh", lambda s, e, v: f"{e},{v}", STARTS[:70], KWH[:70])
+    np.testing.assert_allclose(read_meter(write(text)).by_day(30)[1][0], KWH[:48])
+
+
 def test_registers_are_told_apart_and_tariffs_added():
     def row(start, end, value):
         tariff = "Dag" if 7 <= start.hour < 22 else "Nacht"
