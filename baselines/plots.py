@@ -115,7 +115,8 @@ def plot_gaps(results: Results) -> Figure:
         raise ValueError(f"these results have no gap: {results.summary['gap_note'].iloc[0]}")
     figure, axes = _bars(results, "gap", "Gap to the bound", 4)
     axes.set_xscale("symlog", linthresh=1e-3)
-    axes.set_xlim(right=4 * max(_per_day(results)["gap"].max(), 1e-3))
+    gaps = _per_day(results)["gap"]
+    axes.set_xlim(min(1.5 * gaps.min(), 0), 4 * max(gaps.max(), 1e-3))
     return figure
 
 
@@ -125,6 +126,8 @@ def plot_differences(results: Results, agent: str = "sddp", other: str = "mpc") 
     figure, axes = new_figure(size_in=(7, 3))
     axes.hist(difference, bins=60, color=colours(results.summary.index)[agent], log=True)
     axes.axvline(0, color="k", lw=1)
+    axes.set_ylim(0.7, max(axes.get_ylim()[1], 12))
+    axes.yaxis.set_major_formatter("{x:g}")
     name, other_name, won = (
         results.label(agent),
         results.label(other),

@@ -15,6 +15,8 @@ from baselines.rl.training import train
 from microgrid_gym import MicrogridEnv
 from microgrid_gym.seasons import SEASONS, season_problem
 
+STEPS = {("ppo", "winter"): 12_000_000}  # where fewer than the recipe's are enough
+
 
 def report(algorithm: str, season: str, folders: list[Path]) -> None:
     env = MicrogridEnv(season)
@@ -63,7 +65,12 @@ def main() -> None:
     }
     Parallel(given.workers)(
         delayed(train)(
-            season_problem(season), given.algo, folder, seed=seed, resume=(folder / RECORD).exists()
+            season_problem(season),
+            given.algo,
+            folder,
+            seed=seed,
+            steps=STEPS.get((given.algo, season)),
+            resume=(folder / RECORD).exists(),
         )
         for (season, seed), folder in folders.items()
     )

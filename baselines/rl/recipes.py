@@ -40,7 +40,7 @@ _SAC = {
 RECIPES = {
     "ppo": Recipe(
         PPO,
-        12_000_000,
+        20_000_000,
         256,
         5.0,
         (2e-3, 0.0),
@@ -51,9 +51,9 @@ RECIPES = {
 }
 # Without heating, costs are small and rare baths decide them. Clipping or normalising would mute those.
 _UNHEATED_PPO = RECIPES["ppo"]._replace(
-    steps=48_000_000,
+    steps=12_000_000,
     reward_scale=20.0,
-    options=_PPO | {"gae_lambda": 0.75, "max_grad_norm": 1000.0, "normalize_advantage": False},
+    options=_PPO | {"gae_lambda": 0.5, "max_grad_norm": 1000.0, "normalize_advantage": False},
     policy_options=_ADAM | {"log_std_init": -1.0},
 )
 

@@ -40,26 +40,33 @@ def _setting(study: Study) -> Iterator[Claim]:
     hourly_kw = (
         optimisation_days(season_problem("summer"))["load_kw"].mean(axis=0).reshape(24, 4).mean(axis=1)
     )
-    night_kw, peak_h = hourly_kw[1:5].mean(), int(hourly_kw.argmax())
+    night_kw = hourly_kw[1:5].mean()
     yield (
-        "Demand is almost nil at night and peaks around 20:00.",
-        _verdict(night_kw < 0.25 * hourly_kw.max() and 18 <= peak_h <= 21),
-        f"{night_kw:.2f} kW from 01:00 to 05:00 (test: under a quarter of the peak); {hourly_kw.max():.2f} "
-        f"kW from {peak_h}:00.",
+        "Demand is almost nil at night.",
+        _verdict(night_kw < 0.25 * hourly_kw.max()),
+        f"{night_kw:.2f} kW from 01:00 to 05:00 (test: under a quarter of the peak, {hourly_kw.max():.2f} "
+        "kW).",
     )
-    midday_kw, around_kw = hourly_kw[11:14].max(), max(hourly_kw[9:11].mean(), hourly_kw[14:16].mean())
-    yield (
-        "Demand also peaks at midday.",
-        _verdict(midday_kw > around_kw),
-        f"{midday_kw:.3f} kW, against {around_kw:.3f} kW in the two hours before or after.",
+    for name, first_h in (("midday", 11), ("20:00", 18)):
+        peak_kw = hourly_kw[first_h : first_h + 3].max()
+        around_kw = max(hourly_kw[first_h - 2 : first_h].mean(), hourly_kw[first_h + 3 : first_h + 5].mean())
+        yield (
+            f"Demand has a peak around {name}.",
+            _verdict(peak_kw > around_kw),
+            f"{peak_kw:.3f} kW from {first_h}:00 to {first_h + 3}:00 at most, against {around_kw:.3f} kW "
+            "in the two hours before or after.",
+        )
+    sddp, mpc = (
+        [
+            study.results("main", season)._steps(agent)["heater_kw"].sum(axis=1).mean() / 4
+            for season in SEASONS
+        ]
+        for agent in ("sddp", "mpc")
     )
-    heat = [
-        study.results("main", season)._steps("sddp")["heater_kw"].sum(axis=1).mean() / 4 for season in SEASONS
-    ]
     yield (
         "Heating is greatest in winter, medium in spring and nil in summer.",
-        _verdict(heat[0] > heat[1] > heat[2] and heat[2] < 0.1),
-        "SDDP heats with {:.1f}, {:.1f} and {:.2f} kWh a day.".format(*heat),
+        _verdict(all(winter > spring > 0.1 > summer for winter, spring, summer in (sddp, mpc))),
+        "kWh a day: SDDP {:.1f}, {:.1f} and {:.2f}; MPC {:.1f}, {:.1f} and {:.2f}.".format(*sddp, *mpc),
     )
 
 

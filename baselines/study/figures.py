@@ -111,7 +111,10 @@ def quantisation(study: Study) -> Figure:
             capsize=3,
         )
         axes.set(
-            xlabel="Quantisation size S (points)", ylabel=label, ylim=(0, None), xticks=table["Points S"]
+            xlabel="Quantisation size S (points)",
+            ylabel=label,
+            ylim=(0, 1.4 * table[column].max()),
+            xticks=table["Points S"],
         )
     return figure
 

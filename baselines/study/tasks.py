@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ class Task:
     @property
     def name(self) -> str:
         """A file name that changes with anything that the result depends on."""
-        digest = hashlib.sha256((repr(self) + self.problem.fingerprint).encode())
+        digest = hashlib.sha256((repr(self) + self.problem.fingerprint + version("microgrid-gym")).encode())
         for values in (self.days or {}).values():
             digest.update(values.tobytes())
         return f"{self.experiment}-{self.season}-{self.agent}-{digest.hexdigest()[:12]}"

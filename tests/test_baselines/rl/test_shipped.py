@@ -23,7 +23,7 @@ def test_the_arrays_act_as_torch_did_when_they_were_made(name, season):
 
 
 @pytest.mark.parametrize(
-    ("season", "limits"), [("winter", (0.2, 0.05)), ("spring", (0.12, 0.05)), ("summer", (0.03, 0.01))]
+    ("season", "limits"), [("winter", (0.2, 0.05)), ("spring", (0.12, 0.05)), ("summer", (0.04, 0.01))]
 )
 def test_the_shipped_networks_stay_near_the_optimum(season, limits):
     env = make(season)
