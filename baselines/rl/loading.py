@@ -3,15 +3,18 @@
 import json
 import pickle
 import re
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import stable_baselines3
 
 from baselines._progress import say
 from baselines.rl.run import BEST, LATEST, RECORD, Run
 from microgrid_gym._arrays import Array
+from microgrid_gym.observation import SCALE, TIME
 
 
 def load_model(path: Path, env: Any = None) -> Any:
@@ -24,7 +27,8 @@ def load_model(path: Path, env: Any = None) -> Any:
         algorithm = getattr(
             stable_baselines3, family.upper() if family in ("sac", "td3", "dqn") else on_policy
         )
-        with path.open("rb") as file:
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "`n_steps=")  # it takes its own n-step buffer for a custom one
             return algorithm.load(file, env, device="cpu")
     except Exception as error:  # unpickling can raise anything
         raise ValueError(f"{path} is not a usable Stable-Baselines3 model: {error!r}") from None
@@ -55,13 +59,20 @@ class SavedAgent:
                 f"action {model.action_space}): if it trained through wrappers, pass them to compare() in "
                 "Python"
             )
-        # The library fills this in only when it trains through VecNormalize.
-        self._normaliser = None if model._last_original_obs is None else _normaliser(path)
+        self._normaliser = _normaliser(path) if _saw_normalised_observations(model) else None
 
     def act(self, observation: Array) -> Array:
         if self._normaliser is not None:
             observation = self._normaliser.normalize_obs(observation)
         return self.model.predict(observation, deterministic=True)[0]
+
+
+def _saw_normalised_observations(model: Any) -> bool:
+    """A model keeps its last observation. In a bare one, the time is a whole number of quarter hours."""
+    if model._last_original_obs is None or model._last_obs is None:
+        return False
+    quarters = 4 * SCALE[TIME] * model._last_obs[:, TIME]
+    return bool((quarters < 0).any() or np.abs(quarters - quarters.round()).max() > 1e-3)
 
 
 def _normaliser(model_path: Path) -> Any:

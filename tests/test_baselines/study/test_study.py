@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 import time
@@ -59,7 +60,8 @@ def test_the_report_is_whole_and_agrees_with_compare(monkeypatch):
     page = write_report(study, Path("out"), "microgrid study --out <i>").read_text()
 
     assert study.files[0].household == "family" and "oracle (perfect foresight)" in page
-    assert not any(each in page for each in ("<b>", "<i>", "http", "<script", "nan"))
+    words = re.sub('base64,[^"]*', "", page)
+    assert not re.search(r"<b>|<i>|http|<script|\bnan\b", words)
     assert (
         page.count("<img")
         == len(list(Path("out/figures").glob("*.png")))
