@@ -68,6 +68,11 @@ def decimal_mark(column: Column, rows: Array, unit: Unit, separator: str) -> str
     """The mark that the cells prove. 1,234 alone proves nothing: it may be a thousand and more."""
     doubtful, bare = "", False
     for _, cells in _distinct(column, rows):
+        if not re.search(
+            "[.,]", joined := "".join(cells)
+        ):  # whole numbers prove nothing, and may be millions
+            bare = bare or bool(re.search(r"\d", joined))
+            continue
         for digits in sorted(parts[0].lstrip("+-") for cell in cells if (parts := _split(cell))):
             marks = re.findall("[.,]", digits)
             if not marks:
