@@ -83,11 +83,10 @@ class Planner(Controller):
 
     def _solver(self, t: int, regime: int, build: Callable[[], Solver]) -> Solver:
         if (t, regime) not in self._solvers:
-            if t >= (
-                day := self.problem.steps_per_day
-            ):  # an LP for each step of a month would fill the memory
-                self._solvers = {key: lp for key, lp in self._solvers.items() if key[0] < day or key[0] == t}
             self._solvers[t, regime] = build()
+            day = self.problem.steps_per_day
+            if t >= day:  # an LP for each step of a month would fill the memory
+                self._solvers = {key: lp for key, lp in self._solvers.items() if key[0] < day or key[0] == t}
         return self._solvers[t, regime]
 
     def __getstate__(self) -> dict[str, Any]:

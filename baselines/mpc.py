@@ -52,10 +52,16 @@ class _Receding(Planner):
     def _build(self, t: int, regime: int) -> HorizonLP:
         return HorizonLP(*self._window(t), open_stages=2)
 
+    def _build_warm(self, t: int, regime: int) -> HorizonLP:
+        lp = self._build(t, regime)
+        if last := self._solvers.get((t - 1, regime)):
+            lp.start_from(last)
+        return lp
+
     def act(self, observation: Array) -> Array:
         now = self._read(observation)
         regime = self._regime(now)
-        lp = self._solver(now.t, regime, lambda: self._build(now.t, regime))
+        lp = self._solver(now.t, regime, lambda: self._build_warm(now.t, regime))
         plan = lp.solve(np.array(self._inputs(now)))
         return to_action(self.problem, plan[4 : 4 + CONTROLS])
 

@@ -85,7 +85,7 @@ def play_copy(agent: Any, problem: Problem, days: Days, first_episode: int) -> R
 
     # A planner has no memory, so all the days can take each step together, on one LP at a time.
     def decide(t: int, observations: Array) -> Array:
-        agent._solvers.clear()
+        agent._solvers = {key: lp for key, lp in agent._solvers.items() if key[0] == t - 1}
         return np.array([agent.act(each) for each in np.ascontiguousarray(observations)])
 
     return play_together(problem, decide, days, first_episode)

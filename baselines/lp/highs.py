@@ -1,5 +1,7 @@
 """HiGHS, kept warm between solves and checked after each."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -58,6 +60,16 @@ class WarmLP:
         """Add the constraint row · columns ≥ 0."""
         self._check(self._highs.addRow(0, np.inf, len(row), np.arange(len(row), dtype=np.int32), row))
 
+    def copy_basis(self, solved: "WarmLP", columns: Array, rows: Array) -> None:
+        """Start from part of another LP's basis. `columns` and `rows` hold our indices above theirs."""
+        theirs, basis, status = solved._highs.getBasis(), highspy.HighsBasis(), highspy.HighsBasisStatus
+        if not theirs.valid:
+            return
+        basis.col_status = _copied(theirs.col_status, columns, [status.kNonbasic] * self._highs.getNumCol())
+        basis.row_status = _copied(theirs.row_status, rows, [status.kBasic] * self._highs.getNumRow())
+        basis.alien = True  # HiGHS then repairs the count and the rank
+        self._check(self._highs.setBasis(basis))
+
     def solve(self, values: Array) -> highspy.HighsSolution:
         highs = self._highs
         self._check(highs.changeColsBounds(len(values), self._inputs, values, values))
@@ -83,6 +95,12 @@ class WarmLP:
     @property
     def objective(self) -> float:
         return self._highs.getObjectiveValue()
+
+
+def _copied(source: list[Any], indices: Array, target: list[Any]) -> list[Any]:
+    for ours, theirs in zip(*indices.tolist(), strict=True):
+        target[ours] = source[theirs]
+    return target
 
 
 def warm_stage(lp: StageLP, regime: int) -> WarmLP:

@@ -136,9 +136,8 @@ def to_action(problem: Problem, controls_kw: Array | list[float]) -> Array:
     """The environment's action for the LP's controls, or for a column of them for each house."""
     charge, discharge, tank, heater = controls_kw
     battery_kw, tank_kw, heater_kw = (limit or np.inf for limit in problem.power_limits_kw)
-    return np.array(
-        [(charge - discharge) / battery_kw, tank / tank_kw, heater / heater_kw], dtype=np.float32
-    ).T.clip(-1, 1)
+    action = np.array([(charge - discharge) / battery_kw, tank / tank_kw, heater / heater_kw], np.float32)
+    return np.minimum(np.maximum(action.T, -1), 1)  # quicker than clip
 
 
 def stage_noise(net_load_kw: Array, draw_kwh: Array) -> Array:

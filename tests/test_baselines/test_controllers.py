@@ -97,3 +97,17 @@ def test_no_agent_fails_on_a_day_unlike_any_other(name):
 def test_a_bad_observation_is_refused(observation, cause):
     with pytest.raises(ValueError, match=cause):
         MPC(make()).act(observation)
+
+
+@pytest.mark.parametrize("kind", [MPC, ScenarioMPC])
+def test_the_last_steps_basis_saves_pivots_and_leaves_the_optimum_alone(kind):
+    agent = kind(make("winter"))
+    now = agent._read(make("winter").reset(seed=0)[0])
+    before, cold, warm = agent._build(60, 0), agent._build(61, 0), agent._build(61, 0)
+    before.solve(np.array(agent._inputs(now._replace(t=60))))
+    warm.start_from(before)
+    for lp in (cold, warm):
+        lp.solve(np.array(agent._inputs(now._replace(t=61))))
+    assert warm.objective == pytest.approx(cold.objective, abs=1e-8)
+    cold_pivots, warm_pivots = (lp._lp._highs.getInfo().simplex_iteration_count for lp in (cold, warm))
+    assert warm_pivots < cold_pivots / 2
