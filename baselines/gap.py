@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 from baselines.lp.batch import solve_batch
 from baselines.sddp.agents import MarkovSDDP
 from baselines.sddp.algorithm import forward, highest, scatter
-from baselines.sddp.laws import expected_import_kw, load_law, mean_pv_kw
+from baselines.sddp.laws import expected_bill
 from microgrid_gym._arrays import Array
 
 _PATHS = 192
@@ -32,7 +32,7 @@ class Certificate:
         for t, hour in enumerate(problem.hours):
             now = {name: series[:, t] for name, series in steps.items()}
             use_kw = now["battery_kw"] + now["tank_kw"] + now["heater_kw"]
-            luck += now["bill"] - self._expected_bill(t, regime, use_kw)
+            luck += now["bill"] - expected_bill(problem, t, regime, use_kw)
 
             # The shortage and the value of what is left, for each (regime, draw) that could have come.
             left_kwh = (
@@ -50,15 +50,6 @@ class Certificate:
             draw = np.abs(now["hot_water_kwh"] - chain.draw_kwh[:, None]).argmin(axis=0)
             luck += values[regime, draw, each] - expected
         return luck
-
-    def _expected_bill(self, t: int, regime: Array, use_kw: Array) -> Array:
-        problem = self.problem
-        load_kw, probability = load_law(problem, t)
-        demand_kw = use_kw[:, None] + load_kw
-        price, export = problem.price_eur_per_kwh[t], problem.export_eur_per_kwh[t]
-        eur_per_h = (price - export) * expected_import_kw(problem, t, demand_kw)[0]
-        eur_per_h += export * (demand_kw - mean_pv_kw(problem, t))
-        return problem.step_h * (probability[regime] * eur_per_h).sum(axis=1)
 
     def _values(self, t: int, stocks: Array) -> Array:
         """The approximate cost from step t on: (last regime, row of stocks)."""

@@ -12,6 +12,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from baselines.rl.adapter import SB3VecEnv
 from baselines.rl.features import Features, features_for
 from baselines.rl.network import NetworkAgent
+from baselines.rl.steady import SteadyRewards
 from microgrid_gym import MicrogridVectorEnv, Problem
 
 
@@ -23,6 +24,7 @@ class Recipe(NamedTuple):
     learning_rate: tuple[float, float]  # at the start and at the end
     options: dict[str, Any]
     policy_options: dict[str, Any]
+    steady_rewards: bool = False
 
 
 _HIDDEN = [64, 64]
@@ -51,9 +53,10 @@ RECIPES = {
 }
 # Without heating, costs are small and rare baths decide them. Clipping or normalising would mute those.
 _UNHEATED_PPO = RECIPES["ppo"]._replace(
-    steps=12_000_000,
+    steps=36_000_000,
+    steady_rewards=True,
     reward_scale=20.0,
-    options=_PPO | {"gae_lambda": 0.5, "max_grad_norm": 1000.0, "normalize_advantage": False},
+    options=_PPO | {"gae_lambda": 0.8, "max_grad_norm": 1000.0, "normalize_advantage": False},
     policy_options=_ADAM | {"log_std_init": -1.0},
 )
 
@@ -83,7 +86,8 @@ class FixedFeatures(BaseFeaturesExtractor):
 
 
 def training_envs(problem: Problem, recipe: Recipe) -> SB3VecEnv:
-    return SB3VecEnv(MicrogridVectorEnv(problem, recipe.envs), recipe.reward_scale)
+    envs = MicrogridVectorEnv(problem, recipe.envs)
+    return SB3VecEnv(SteadyRewards(envs) if recipe.steady_rewards else envs, recipe.reward_scale)
 
 
 def new_model(problem: Problem, recipe: Recipe, seed: int) -> Any:

@@ -98,6 +98,17 @@ def mean_pv_kw(problem: Problem, t: int) -> float:
     return float(far_kw - expected_import_kw(problem, t, np.array(far_kw))[0])
 
 
+def expected_bill(problem: Problem, t: int, regime: Array, use_kw: Array) -> Array:
+    """Step t's mean bill for each last regime and sum of the three controls."""
+    load_kw, probability = load_law(problem, t)
+    demand_kw = use_kw[:, None] + load_kw
+    price, export = problem.price_eur_per_kwh[t], problem.export_eur_per_kwh[t]
+    eur_per_h = (price - export) * expected_import_kw(problem, t, demand_kw)[0]
+    if export:
+        eur_per_h += export * (demand_kw - mean_pv_kw(problem, t))
+    return problem.step_h * (probability[regime] * eur_per_h).sum(axis=1)
+
+
 def _import_curve(problem: Problem, t: int) -> ImportCurve:
     load_kw, probability = load_law(problem, t)
     pv_kw, deviation_kw = problem.weather.pv_kw[t], problem.pv_deviation_kw[t]

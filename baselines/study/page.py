@@ -32,6 +32,11 @@ th { border-bottom: 2px solid #888; vertical-align: bottom; }
 .number { text-align: right; }
 td.number, td.short { white-space: nowrap; }
 td.long { min-width: 13rem; overflow-wrap: anywhere; }
+@media (max-width: 36rem) {
+  table { font-size: .75rem; }
+  th, td { padding: .3rem; }
+  td.long { min-width: 7rem; }
+}
 """
 _HEAD = """<!doctype html>
 <html lang="en">

@@ -20,6 +20,7 @@ from baselines.rl.loading import SavedAgent
 from baselines.rl.network import NetworkAgent
 from baselines.rl.recipes import export_ppo
 from baselines.rl.run import Run
+from baselines.rl.steady import SteadyRewards
 from baselines.rl.training import train
 from microgrid_gym import DiscreteActions
 
@@ -35,6 +36,21 @@ def test_the_adapter_resets_within_the_last_step():
         total += rewards
     assert dones.all() and not observations[:, 0].any() and infos[1]["terminal_observation"][0] == 1
     assert [info["episode"]["r"] for info in infos] == pytest.approx(total, rel=1e-5)
+
+
+@pytest.mark.parametrize("settings", [{}, {"household": "family", "pv_sigma": 0.3}])
+def test_steady_rewards_keep_the_mean_and_lose_the_noise(settings):
+    envs = SteadyRewards(gym.make_vec("Microgrid-Summer-v0", 20_000, **settings))
+    envs.reset(seed=0)
+    steady, plain = [], []
+    for _ in range(96):
+        _, rewards, _, _, info = envs.step(np.tile([0.0, 0.1, 0.0], (20_000, 1)))
+        steady.append(rewards)
+        plain.append(-sum(info[name] for name in ("bill", "discomfort", "shortage", "final")))
+    added = np.subtract(steady, plain).sum(axis=0)
+    assert abs(added.mean()) < 3 * added.std() / np.sqrt(len(added))
+    assert np.std(steady, axis=1).mean() < np.std(plain, axis=1).mean()
+    assert not envs.step(np.zeros((20_000, 3)))[1].any()
 
 
 def test_ppo_learns_and_its_arrays_act_like_the_network():
