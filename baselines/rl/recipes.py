@@ -12,7 +12,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from baselines.rl.adapter import SB3VecEnv
 from baselines.rl.features import Features, features_for
 from baselines.rl.network import NetworkAgent
-from baselines.rl.steady import SteadyRewards
+from baselines.rl.rewards import PricedDeadZone, SteadyRewards
 from microgrid_gym import MicrogridVectorEnv, Problem
 
 
@@ -24,7 +24,9 @@ class Recipe(NamedTuple):
     learning_rate: tuple[float, float]  # at the start and at the end
     options: dict[str, Any]
     policy_options: dict[str, Any]
-    steady_rewards: bool = False
+    eased_rewards: bool = False
+    # Each action's noise at the start and at the end. None lets the algorithm learn it.
+    deviations: tuple[tuple[float, ...], tuple[float, ...]] | None = None
 
 
 _HIDDEN = [64, 64]
@@ -53,11 +55,12 @@ RECIPES = {
 }
 # Without heating, costs are small and rare baths decide them. Clipping or normalising would mute those.
 _UNHEATED_PPO = RECIPES["ppo"]._replace(
-    steps=36_000_000,
-    steady_rewards=True,
+    steps=30_000_000,
+    eased_rewards=True,
+    deviations=((0.4, 0.4, 0.15), (0.12, 0.08, 0.03)),  # if learnt, they shrink before the policy is good
     reward_scale=20.0,
     options=_PPO | {"gae_lambda": 0.8, "max_grad_norm": 1000.0, "normalize_advantage": False},
-    policy_options=_ADAM | {"log_std_init": -1.0},
+    policy_options=_ADAM,
 )
 
 
@@ -87,7 +90,9 @@ class FixedFeatures(BaseFeaturesExtractor):
 
 def training_envs(problem: Problem, recipe: Recipe) -> SB3VecEnv:
     envs = MicrogridVectorEnv(problem, recipe.envs)
-    return SB3VecEnv(SteadyRewards(envs) if recipe.steady_rewards else envs, recipe.reward_scale)
+    return SB3VecEnv(
+        PricedDeadZone(SteadyRewards(envs)) if recipe.eased_rewards else envs, recipe.reward_scale
+    )
 
 
 def new_model(problem: Problem, recipe: Recipe, seed: int) -> Any:

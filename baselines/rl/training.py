@@ -17,7 +17,7 @@ from baselines.plots import plot_learning, save_figure
 from baselines.results import write_csv
 from baselines.rl.callback import EuroCallback
 from baselines.rl.loading import load_model
-from baselines.rl.recipes import RECIPES, new_model, recipe_for, training_envs
+from baselines.rl.recipes import RECIPES, Recipe, new_model, recipe_for, training_envs
 from baselines.rl.run import BEST, CURVE_PICTURE, CURVE_TABLE, FILES, LATEST, RECORD, Run
 from microgrid_gym import Problem
 from microgrid_gym._checks import check_choice, check_count
@@ -73,7 +73,7 @@ def train(
             with threadpool_limits(1), progress_bar(f"Training {algorithm}", run.steps) as update:
                 model.learn(
                     max(run.steps - model.num_timesteps, 1),
-                    [keeper, _Progress(update, run)],
+                    [keeper, _Progress(update, run), _Exploration(recipe, run.steps)],
                     reset_num_timesteps=False,
                 )
     except KeyboardInterrupt:
@@ -135,6 +135,25 @@ class _Keeper(EuroCallback):
             _save(self.model, self._folder / BEST)
         _save(self.model, self._folder / LATEST)
         self._run.write(self._folder)
+
+
+class _Exploration(BaseCallback):
+    """Shrinks the policy's noise geometrically, if the recipe has a schedule for it."""
+
+    def __init__(self, recipe: Recipe, steps: int) -> None:
+        super().__init__()
+        self._deviations, self._steps = recipe.deviations, steps
+
+    def _on_rollout_start(self) -> None:
+        if self._deviations:
+            policy: Any = self.model.policy
+            first, last = torch.tensor(self._deviations).log()
+            policy.log_std.requires_grad_(False).copy_(
+                first.lerp(last, self.model.num_timesteps / self._steps)
+            )
+
+    def _on_step(self) -> bool:
+        return True
 
 
 class _Progress(BaseCallback):

@@ -19,8 +19,8 @@ from baselines.rl.imitation import imitate
 from baselines.rl.loading import SavedAgent
 from baselines.rl.network import NetworkAgent
 from baselines.rl.recipes import export_ppo
+from baselines.rl.rewards import PricedDeadZone, SteadyRewards
 from baselines.rl.run import Run
-from baselines.rl.steady import SteadyRewards
 from baselines.rl.training import train
 from microgrid_gym import DiscreteActions
 
@@ -51,6 +51,24 @@ def test_steady_rewards_keep_the_mean_and_lose_the_noise(settings):
     assert abs(added.mean()) < 3 * added.std() / np.sqrt(len(added))
     assert np.std(steady, axis=1).mean() < np.std(plain, axis=1).mean()
     assert not envs.step(np.zeros((20_000, 3)))[1].any()
+
+
+def test_only_actions_below_zero_pay_for_the_dead_zone():
+    plain = gym.make_vec("Microgrid-Summer-v0", 3)
+    priced = PricedDeadZone(gym.make_vec("Microgrid-Summer-v0", 3))
+    actions = np.array([[-1.0, 0.0, 0.5], [0.0, -1.0, 0.0], [0.0, -1.0, -1.0]])
+    for envs in (plain, priced):
+        envs.reset(seed=0)
+    assert plain.step(actions)[1] - priced.step(actions)[1] == pytest.approx([0, 0.005, 0.01])
+
+
+def test_the_summer_recipe_shrinks_its_noise_on_schedule_across_a_resume():
+    problem, rollout_steps = make().unwrapped.problem, 96 * 256
+    train(problem, "ppo", Path("run"), steps=rollout_steps)
+    assert PPO.load("run/latest.zip").policy.log_std.exp().tolist() == pytest.approx([0.4, 0.4, 0.15])
+    train(problem, "ppo", Path("run"), steps=2 * rollout_steps, resume=True)
+    halfway = np.sqrt([0.4 * 0.12, 0.4 * 0.08, 0.15 * 0.03])
+    assert PPO.load("run/latest.zip").policy.log_std.exp().tolist() == pytest.approx(halfway)
 
 
 def test_ppo_learns_and_its_arrays_act_like_the_network():

@@ -1,4 +1,4 @@
-"""Rewards with the step's own luck taken out, for training."""
+"""Rewards that are easier to learn from, and leave the best policy as it is. For training only."""
 
 from typing import Any
 
@@ -11,6 +11,20 @@ from microgrid_gym._arrays import Array
 from microgrid_gym.observation import OFFSET, SCALE
 
 _TANK_EUR_PER_KWH = 0.1  # any price leaves the mean alone; one near the true worth removes the most noise
+_DEAD_ZONE_EUR = 0.005  # a step, at an action of -1
+
+
+class PricedDeadZone(VectorWrapper):
+    """Charges for tank and heater actions below zero, which do what zero does.
+
+    A policy that drifts far down there never tries the device again.
+    """
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if info:  # an autoreset has none
+            rewards = rewards - _DEAD_ZONE_EUR * (np.minimum(actions[:, 1:], 0) ** 2).sum(axis=1)
+        return observations, rewards, terminated, truncated, info
 
 
 class SteadyRewards(VectorWrapper):
