@@ -33,13 +33,14 @@ _HIDDEN = [64, 64]
 # The houses are in step, so a rollout must span a whole day, or each update forgets the rest of it.
 _PPO = {"n_steps": 96, "batch_size": 2048, "n_epochs": 2, "gamma": 1.0}
 _ADAM = {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
+# Returns of several steps would carry the exploration's cost into the critic, so SAC's are of one.
 _SAC = {
     "gamma": 1.0,
-    "tau": 0.02,
-    "n_steps": 4,
+    "tau": 0.1,
+    "gradient_steps": 2,
     "learning_starts": 3072,
     "ent_coef": "auto_0.1",
-    "target_entropy": -4.0,
+    "target_entropy": -7.0,
 }
 RECIPES = {
     "ppo": Recipe(
@@ -51,7 +52,7 @@ RECIPES = {
         _PPO | {"gae_lambda": 0.7, "ent_coef": 0.005},
         _ADAM | {"log_std_init": -1.5},
     ),
-    "sac": Recipe(SAC, 400_000, 32, 10.0, (2e-3, 1e-4), _SAC, {}),
+    "sac": Recipe(SAC, 400_000, 32, 10.0, (2e-3, 1e-4), _SAC, {}, eased_rewards=True),
 }
 # Without heating, costs are small and rare baths decide them. Clipping or normalising would mute those.
 _UNHEATED_PPO = RECIPES["ppo"]._replace(
