@@ -22,8 +22,9 @@ MAX_BYTES = 1024**3
 MAX_ROWS = 8_000_000
 _MAX_COLUMNS = 200
 _LOOK_AT_ROWS = 300
-_CHUNK_ROWS = 20_000
-_JOINT = "\x1f"
+_CHUNK_ROWS = 500  # so few that rows die before the garbage collector looks at them
+_SAMPLED_CHUNKS = 320
+JOINT = "\x1f"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -41,11 +42,11 @@ class Column:
     packed: list[str]
 
     def chunks(self) -> Iterator[list[str]]:
-        return (chunk.split(_JOINT) for chunk in self.packed)
+        return (chunk.split(JOINT) for chunk in self.packed)
 
     def sample(self) -> list[str]:
         """Distinct cells that are not blank, from all over the column."""
-        chunks = (chunk.split(_JOINT) for chunk in self.packed[:: len(self.packed) // 8 + 1])
+        chunks = (chunk.split(JOINT) for chunk in self.packed[:: len(self.packed) // _SAMPLED_CHUNKS + 1])
         cells = list(dict.fromkeys(filter(None, map(str.strip, dict.fromkeys(chain.from_iterable(chunks))))))
         return cells[:: len(cells) // 500 + 1]
 
@@ -228,8 +229,8 @@ def _tabulate(rows: Iterator[list[str]], separator: str) -> Table:
                     f"line {line + i} has more cells than the header: is {separator!r} also a decimal mark?"
                 )
         for column, values in zip_longest(columns, cells[:width], fillvalue=("",) * len(chunk)):
-            joined = _JOINT.join(values)
-            if joined.count(_JOINT) != len(chunk) - 1:
+            joined = JOINT.join(values)
+            if joined.count(JOINT) != len(chunk) - 1:
                 raise ValueError(f"it holds control characters near line {line}")
             column.packed.append(joined)  # type: ignore[union-attr]
         lines.append(np.arange(line, line := line + len(chunk), dtype=np.int32))

@@ -43,9 +43,10 @@ class TimeColumn:
 
     def chunks(self) -> Iterator[list[str]]:
         if self.times is not None:
+            clocks: dict[str, str] = {}
             for dates, times in zip(self.dates.chunks(), self.times.chunks(), strict=True):
                 days = {date: re.sub(r"[ T]0?0:00(:00)?$", "", date.strip()) for date in set(dates)}
-                clocks = {time: split_range(time)[self.side or 0] for time in set(times)}
+                clocks |= {time: split_range(time)[self.side or 0] for time in times if time not in clocks}
                 yield [
                     f"{days[date]} {clocks[time]}" if time else date
                     for date, time in zip(dates, times, strict=True)

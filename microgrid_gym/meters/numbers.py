@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from microgrid_gym._arrays import Array
-from microgrid_gym.meters.cells import Column
+from microgrid_gym.meters.cells import JOINT, Column
 from microgrid_gym.meters.units import Unit, find_unit
 
 _MISSING = {
@@ -55,22 +55,21 @@ def units_in_cells(sample: list[str]) -> set[Unit]:
     return {parts[1] for cell in sample if (parts := _split(cell)) and parts[1]}
 
 
-def _distinct(column: Column, rows: Array) -> Iterator[tuple[list[str], set[str]]]:
-    """Each chunk, with the cells outside `rows` made blank, and its distinct cells."""
+def _chosen(column: Column, rows: Array) -> Iterator[list[str]]:
+    """Each chunk, with the cells outside `rows` made blank."""
     done = 0
     for cells in column.chunks():
         for i in np.flatnonzero(~rows[done : (done := done + len(cells))]):
             cells[i] = ""
-        yield cells, set(cells)
+        yield cells
 
 
 def decimal_mark(column: Column, rows: Array, unit: Unit, separator: str) -> str:
     """The mark that the cells prove. 1,234 alone proves nothing: it may be a thousand and more."""
     doubtful, bare = "", False
-    for _, cells in _distinct(column, rows):
-        if not re.search(
-            "[.,]", joined := "".join(cells)
-        ):  # whole numbers prove nothing, and may be millions
+    for cells in map(set, _chosen(column, rows)):
+        joined = "".join(cells)
+        if not re.search("[.,]", joined):  # whole numbers prove nothing, and may be millions
             bare = bare or bool(re.search(r"\d", joined))
             continue
         for digits in sorted(parts[0].lstrip("+-") for cell in cells if (parts := _split(cell))):
@@ -99,11 +98,9 @@ def parse_numbers(column: Column, rows: Array, mark: str, lines: Array) -> Array
     parts: list[Array] = []
     group = "," if mark == "." else "."
     grouped = re.compile(rf"[-+]?\d{{1,3}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}}(?:[{mark}]\d*)?")
-    plain = re.compile(rf"-?\d{{1,12}}(?:[{mark}]\d*)?").fullmatch
+    unusual = re.compile(rf"{JOINT}(?!-?\d{{1,12}}(?:[{mark}]\d*)?{JOINT})([^{JOINT}]*)")
 
     def parse(cell: str) -> float:
-        if plain(cell):
-            return float(cell.replace(",", "."))
         if cell.strip().lower() in _MISSING:
             return np.nan
         digits = (_split(cell) or "?")[0]
@@ -117,9 +114,12 @@ def parse_numbers(column: Column, rows: Array, mark: str, lines: Array) -> Array
             return np.inf
         return value if abs(value) < _LARGEST else np.inf
 
-    for cells, distinct in _distinct(column, rows):
-        values = {cell: parse(cell) for cell in distinct}
-        parts.append(np.fromiter(map(values.__getitem__, cells), float, len(cells)))
+    # A counter has millions of distinct cells, so plain ones go straight to float().
+    for cells in _chosen(column, rows):
+        joined = JOINT.join(cells)
+        values = {cell: parse(cell) for cell in set(unusual.findall(JOINT + joined + JOINT))}
+        dotted = cells if mark == "." else joined.replace(",", ".").split(JOINT)
+        parts.append(np.fromiter(map(float, map(values.get, cells, dotted)), float, len(cells)))
     numbers = np.concatenate(parts)
     for row in np.flatnonzero(np.isinf(numbers))[:1]:
         raise ValueError(

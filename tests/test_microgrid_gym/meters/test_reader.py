@@ -95,7 +95,9 @@ def assert_is_the_series(readings):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_every_layout_gives_the_same_series(layout):
+@pytest.mark.parametrize("chunk_rows", [7, 500])
+def test_every_layout_gives_the_same_series(layout, chunk_rows, monkeypatch):
+    monkeypatch.setattr(cells, "_CHUNK_ROWS", chunk_rows)
     assert_is_the_series(read_meter(write(LAYOUTS[layout])))
 
 
