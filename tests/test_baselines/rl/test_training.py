@@ -96,7 +96,10 @@ def test_ppo_learns_and_its_arrays_act_like_the_network():
 def test_ctrl_c_keeps_the_agent_and_resume_goes_on():
     folder = Path("runs/summer-sac")
     process = subprocess.Popen(
-        [*COMMAND, "train", "summer", "--algo", "sac", "--steps", "200000"], stderr=subprocess.PIPE, text=True
+        [*COMMAND, "train", "summer", "--algo", "sac", "--steps", "200000"],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job would ignore it
     )
     while process.poll() is None and not (folder / "latest.zip").exists():
         time.sleep(0.2)
