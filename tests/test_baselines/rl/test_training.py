@@ -62,7 +62,8 @@ def test_only_actions_below_zero_pay_for_the_dead_zone():
     assert plain.step(actions)[1] - priced.step(actions)[1] == pytest.approx([0, 0.005, 0.01])
 
 
-def test_the_summer_recipe_shrinks_its_noise_on_schedule_across_a_resume():
+def test_the_summer_recipe_shrinks_its_noise_on_schedule_across_a_resume(monkeypatch):
+    monkeypatch.setattr("baselines.rl.training._VALIDATION_DAYS", 10)
     problem, rollout_steps = make().unwrapped.problem, 96 * 256
     train(problem, "ppo", Path("run"), steps=rollout_steps)
     assert PPO.load("run/latest.zip").policy.log_std.exp().tolist() == pytest.approx([0.4, 0.4, 0.15])
@@ -93,7 +94,8 @@ def test_ppo_learns_and_its_arrays_act_like_the_network():
     )
 
 
-def test_ctrl_c_keeps_the_agent_and_resume_goes_on():
+def test_ctrl_c_keeps_the_agent_and_resume_goes_on(monkeypatch):
+    monkeypatch.setattr("baselines.rl.training._VALIDATION_DAYS", 10)
     folder = Path("runs/summer-sac")
     process = subprocess.Popen(
         [*COMMAND, "train", "summer", "--algo", "sac", "--steps", "200000"],
