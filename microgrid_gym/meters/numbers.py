@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -66,12 +67,14 @@ def _chosen(column: Column, rows: Array) -> Iterator[list[str]]:
 
 def decimal_mark(column: Column, rows: Array, unit: Unit, separator: str) -> str:
     """The mark that the cells prove. 1,234 alone proves nothing: it may be a thousand and more."""
-    doubtful, bare = "", False
-    for cells in map(set, _chosen(column, rows)):
+    doubtful, bare, seen = "", False, set[str]()
+    for chunk in _chosen(column, rows):
+        cells = set(chunk) - seen
         joined = "".join(cells)
         if not re.search("[.,]", joined):  # whole numbers prove nothing, and may be millions
             bare = bare or bool(re.search(r"\d", joined))
             continue
+        seen |= cells
         for digits in sorted(parts[0].lstrip("+-") for cell in cells if (parts := _split(cell))):
             marks = re.findall("[.,]", digits)
             if not marks:
@@ -100,6 +103,7 @@ def parse_numbers(column: Column, rows: Array, mark: str, lines: Array) -> Array
     grouped = re.compile(rf"[-+]?\d{{1,3}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}}(?:[{mark}]\d*)?")
     unusual = re.compile(rf"{JOINT}(?!-?\d{{1,12}}(?:[{mark}]\d*)?{JOINT})([^{JOINT}]*)")
 
+    @lru_cache(65_536)  # the same cells recur from chunk to chunk
     def parse(cell: str) -> float:
         if cell.strip().lower() in _MISSING:
             return np.nan
