@@ -1,0 +1,64 @@
+"""Both promises: documented names give what they gave, and stored files open.
+
+The files in tests/data/v1 were written by the release at 10d6c2c. Never regenerate them: add a folder for
+each new format version.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pins
+import pytest
+from support import ROOT, house, make, short_problem
+
+from baselines import SDDP, MarkovSDDP, Results, compare
+from baselines.catalogue import build_agents
+from baselines.rl.run import Run
+from baselines.study.plan import Size
+from baselines.study.store import Study
+from microgrid_gym import House
+
+V1 = ROOT / "tests/data/v1"
+
+
+@pytest.mark.parametrize(("part", "tolerance"), [(pins.environments, 1e-12), (pins.controllers, 2e-6)])
+def test_results_are_those_of_the_release(part, tolerance):
+    pinned = np.load(V1 / "pins.npz")
+    for name, values in part().items():
+        np.testing.assert_allclose(values, pinned[name], rtol=0, atol=tolerance, err_msg=name)
+
+
+def test_cuts_open_and_train_on():
+    problem = short_problem(4)
+    agent = MarkovSDDP.load(V1 / "cuts.npz", problem)
+    assert len(agent.history) == 2
+    assert agent.train(12).lower_bound == pytest.approx(MarkovSDDP(problem).train(14).lower_bound, abs=1e-4)
+    assert len(SDDP.load(V1 / "hourly.npz", house(step_minutes=60)).history) == 1
+
+
+def test_results_open():
+    results = Results.from_json(V1 / "results.json")
+    assert results.summary.index.tolist() == ["rule", "oracle"] and len(results.episodes) == 4
+    assert results.summary.loc["rule", "cost"] == pytest.approx(0.16264105)
+
+
+def test_a_run_and_a_house_open():
+    assert (Run.read(V1).algorithm, len(Run.read(V1).curve)) == ("ppo", 2)
+    assert House.read(V1 / "house.toml").tariff.periods[0].price_eur_per_kwh == 0.1
+
+
+def test_a_saved_model_and_its_network_score_as_they_did():
+    shutil.copy(V1 / "agent.zip", "model.zip")
+    env = make()
+    results = compare(env, build_agents(["model.zip", str(V1 / "network.npz")], env), 3)
+    assert results.summary["cost"].tolist() == pytest.approx([0.99179341] * 2, abs=1e-5)
+
+
+def test_a_study_goes_on_from_its_stored_tasks(capsys):
+    shutil.copytree(V1 / "tasks", "tasks")
+    study = Study(Path("tasks"), Size(2, 2, 4, (0.0,), (2,), (0.0,), 1), [])
+    study.tasks = [t for t in study.tasks if (t.experiment, t.season, t.agent) == ("main", "summer", "rule")]
+    study.complete(1, None)
+    assert "1 of 1 tasks are stored" in capsys.readouterr().err
+    assert study.results("main").summary.loc["rule", "cost"] == pytest.approx(0.16264105)
