@@ -11,6 +11,7 @@ test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 $(BIN)/python:
@@ -25,5 +26,5 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	@echo "Installing the development tools into .venv, which takes a few minutes"
 	$(PIP) torch==2.13.0
-	$(PIP) --editable '.[rl,offline,dask,dev]'
+	$(PIP) --editable '.[rl,offline,dask,docs,dev]'
 	@touch $@ .venv/installed

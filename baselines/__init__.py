@@ -4,13 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from baselines.evaluation import compare
-    from baselines.mpc import MPC, HybridMPC, ScenarioMPC
-    from baselines.oracle import PerfectForesight
-    from baselines.results import Results
-    from baselines.rule import RuleBased
-    from baselines.sddp.agents import SDDP, MarkovSDDP
-    from baselines.shipped import pretrained
+    from baselines.controllers.adapter import batched
+    from baselines.controllers.hybrid_mpc import HybridMPC
+    from baselines.controllers.mpc import MPC
+    from baselines.controllers.oracle import PerfectForesight
+    from baselines.controllers.rule import RuleBased, SelfConsumption
+    from baselines.controllers.scenario_mpc import ScenarioMPC
+    from baselines.controllers.sddp import SDDP, MarkovSDDP
+    from baselines.controllers.shipped import pretrained
+    from baselines.controllers.timer import Timer
+    from baselines.scoring.comparison import compare
+    from baselines.scoring.results import Results
 
 __all__ = [
     "MPC",
@@ -21,22 +25,28 @@ __all__ = [
     "Results",
     "RuleBased",
     "ScenarioMPC",
+    "SelfConsumption",
+    "Timer",
+    "batched",
     "compare",
     "pretrained",
 ]
 
 # Loaded on first use, so that workers and `microgrid --help` do not pay for what they never touch.
 _MODULES = {
-    "MPC": "mpc",
-    "SDDP": "sddp.agents",
-    "HybridMPC": "mpc",
-    "MarkovSDDP": "sddp.agents",
-    "PerfectForesight": "oracle",
-    "Results": "results",
-    "RuleBased": "rule",
-    "ScenarioMPC": "mpc",
-    "compare": "evaluation",
-    "pretrained": "shipped",
+    "MPC": "controllers.mpc",
+    "SDDP": "controllers.sddp",
+    "HybridMPC": "controllers.hybrid_mpc",
+    "MarkovSDDP": "controllers.sddp",
+    "PerfectForesight": "controllers.oracle",
+    "Results": "scoring.results",
+    "RuleBased": "controllers.rule",
+    "ScenarioMPC": "controllers.scenario_mpc",
+    "SelfConsumption": "controllers.rule",
+    "Timer": "controllers.timer",
+    "batched": "controllers.adapter",
+    "compare": "scoring.comparison",
+    "pretrained": "controllers.shipped",
 }
 
 

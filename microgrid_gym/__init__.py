@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from microgrid_gym.env import MicrogridEnv
-from microgrid_gym.observation import OBSERVATION_FIELDS, decode_observation
+from microgrid_gym.layout import OBSERVATION_FIELDS, decode_observation
 from microgrid_gym.problem import Problem
+from microgrid_gym.rewards import SteadyRewards
 from microgrid_gym.scenarios import assessment_days, optimisation_days
 from microgrid_gym.seasons import ENV_IDS, HOUSE_ID
 from microgrid_gym.vector import MicrogridVectorEnv
@@ -27,6 +28,7 @@ __all__ = [
     "MicrogridEnv",
     "MicrogridVectorEnv",
     "Problem",
+    "SteadyRewards",
     "assessment_days",
     "decode_observation",
     "optimisation_days",

@@ -2,16 +2,20 @@
 
 import json
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, product
 from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_gym._arrays import Array, Frozen
+from microgrid_gym.arrays import Array, Frozen
 
 FORMAT_VERSION = 1
+LOAD_DECIMALS = 5
+_MOST_TIES_COMBINED = 8
+_LAST_BITS = 32  # how far apart two machines' sums may be, in units of the last place
 
 
 class _AliasTables(NamedTuple):
@@ -38,6 +42,7 @@ class DemandChain(Frozen):
     load_probability: Array  # (24, regimes, levels)
     draw_kwh: Array  # (draws,)
     draw_probability: Array  # (24, regimes, draws)
+    unrounded_load_kw: Array | None = field(default=None, metadata={"fingerprint": "never"})
 
     @property
     def regimes(self) -> int:
@@ -66,17 +71,36 @@ class DemandChain(Frozen):
         """The regime, load and draw of one step, one for each number in [0, 1). Arguments broadcast."""
         tables = self._alias_tables
         position = uniform * float(tables.width)
-        slot = last_regime * tables.width + position.astype(np.intp)
-        slot += hour * (self.regimes * tables.width)
+        slot = (hour * self.regimes + last_regime) * tables.width + position.astype(np.intp)
         index = slot + slot + (position >= tables.keep_below.take(slot))
         return tables.regime.take(index), tables.load_kw.take(index), tables.draw_kwh.take(index)
+
+    def walk(self, hour: int, row: Array, uniform: Array) -> tuple[Array, Array, Array]:
+        """`sample_step` in fewer operations. It takes and gives `row_of(regime)`, and uses up `uniform`."""
+        width, keep_below, next_row, load_kw, draw_kwh = self._tables_by_hour[hour]
+        uniform *= width
+        slot = uniform.astype(np.intp)
+        slot += row
+        is_alias = uniform >= keep_below.take(slot)
+        slot += slot
+        slot += is_alias
+        return next_row.take(slot), load_kw.take(slot), draw_kwh.take(slot)
+
+    def row_of(self, regime: Array) -> Array:
+        return regime * self._alias_tables.width
+
+    @cached_property
+    def _tables_by_hour(self) -> list[tuple[Array, ...]]:
+        width, keep_below, regime, load_kw, draw_kwh = self._alias_tables
+        parts = (each.reshape(24, -1) for each in (keep_below, self.row_of(regime), load_kw, draw_kwh))
+        return [(np.array(float(width)), *hourly) for hourly in zip(*parts, strict=True)]
 
     def sample_days(self, hours: Array, uniform: Array) -> tuple[Array, Array, Array]:
         """The load before midnight, the loads and the draws, from (days, 1 + steps) numbers in [0, 1)."""
         regime, previous_kw = self.sample_start(uniform[:, 0])
-        load_kw, draw_kwh = np.empty((2, len(uniform), len(hours)))
+        row, (load_kw, draw_kwh) = self.row_of(regime), np.empty((2, len(uniform), len(hours)))
         for t, hour in enumerate(hours):
-            regime, load_kw[:, t], draw_kwh[:, t] = self.sample_step(hour, regime, uniform[:, t + 1])
+            row, load_kw[:, t], draw_kwh[:, t] = self.walk(hour, row, uniform[:, t + 1].copy())
         return previous_kw, load_kw, draw_kwh
 
     def sample_day(self, hours: Array, uniform: Array) -> tuple[Array, Array, Array]:
@@ -118,8 +142,28 @@ class DemandChain(Frozen):
             self.draw_kwh[draw].ravel(),
         )
 
+    def other_roundings(self) -> Iterator["DemandChain"]:
+        """The chains that the first release may have fitted in this one's place, on any machine.
+
+        It scaled the loads by a factor whose last bits differed between machines, and then rounded them. So
+        a load that lay on a tie could go either way.
+        """
+        if self.unrounded_load_kw is None:
+            return
+        factors = 1 + np.arange(-_LAST_BITS, _LAST_BITS + 1) * np.finfo(float).epsneg
+        rounded = [(self.unrounded_load_kw * factor).round(LOAD_DECIMALS) for factor in factors]
+        lowest, highest = rounded[0], rounded[-1]
+        ties = np.flatnonzero(lowest != highest)
+        if len(ties) <= _MOST_TIES_COMBINED:
+            for rounds_up in product((False, True), repeat=len(ties)):
+                rounded.append(lowest.copy())
+                rounded[-1].flat[ties] = np.where(rounds_up, highest.flat[ties], lowest.flat[ties])
+        for load_kw in np.unique(rounded, axis=0):
+            yield replace(self, load_kw=load_kw)
+
     def to_json(self) -> str:
-        tables = [f'"{name}": {json.dumps(table.tolist())}' for name, table in self._fields().items()]
+        stored = {name: table for name, table in self.as_dict().items() if table is not None}
+        tables = [f'"{name}": {json.dumps(table.tolist())}' for name, table in stored.items()]
         return "{\n" + ",\n".join([f'"format_version": {FORMAT_VERSION}', *tables]) + "\n}\n"
 
     @classmethod

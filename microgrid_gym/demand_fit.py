@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from microgrid_gym._arrays import Array
-from microgrid_gym.demand import DemandChain
-from microgrid_gym.house import KWH_PER_LITRE
+from microgrid_gym.arrays import Array
+from microgrid_gym.demand import LOAD_DECIMALS, DemandChain
+from microgrid_gym.devices.tank import KWH_PER_LITRE
 
 # None, two sizes of tap, a shower, a long shower, a bath.
 _DRAW_EDGES_KWH = KWH_PER_LITRE * np.array([0, 4.5, 25.5, 60.5, 120.5])
@@ -17,6 +17,7 @@ _LAGS = (1, 4)
 _STICKY_SHARES = np.arange(0, 0.51, 0.01).tolist()
 # Levels keep this far from the band's edges, so that a float32 observation still shows the regime.
 _EDGE_MARGIN_KW = 1e-4
+_TIE_WIDTH = 1e-12  # far above the error of a sum, far below the last decimal that is kept
 
 
 def fit_chain(load_kw: Array, hot_water_kwh: Array, edges_kw: Sequence[float]) -> DemandChain:
@@ -51,7 +52,7 @@ def fit_chain(load_kw: Array, hot_water_kwh: Array, edges_kw: Sequence[float]) -
         transition=_frequencies(moves),
         load_kw=levels_kw,
         load_probability=level_probability,
-        draw_kwh=draw_kwh.round(5),
+        draw_kwh=_settled(draw_kwh),
         draw_probability=_frequencies(_counts(hour, regime, draw)),
     )
 
@@ -71,7 +72,13 @@ def fit_chain(load_kw: Array, hot_water_kwh: Array, edges_kw: Sequence[float]) -
     if load_kw.any():
         levels_kw *= load_kw.mean() / _load_moments(chain, hours)[0]
     lows, highs = np.r_[0, edges + _EDGE_MARGIN_KW], np.r_[edges - _EDGE_MARGIN_KW, np.inf]
-    return replace(chain, load_kw=levels_kw.clip(lows[:, None], highs[:, None]).round(5))
+    levels_kw = levels_kw.clip(lows[:, None], highs[:, None])
+    return replace(chain, load_kw=_settled(levels_kw), unrounded_load_kw=levels_kw)
+
+
+def _settled(values: Array) -> Array:
+    """Rounded alike on every machine: a value on a tie goes up, whatever its last bits are."""
+    return (values + _TIE_WIDTH).round(LOAD_DECIMALS)
 
 
 def _counts(hour: Array, given: Array, outcome: Array) -> Array:

@@ -3,34 +3,125 @@
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
-import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
 
-from microgrid_gym._arrays import Array
-from microgrid_gym._base import RebuildsStep, action_space, build_problem, checked_action, requested_days
-from microgrid_gym._checks import check_choice
-from microgrid_gym.dynamics import Stocks, larger, make_step, smaller
-from microgrid_gym.observation import (
-    LAST_DRAW,
-    LAST_LOAD,
-    OFFSET,
-    SCALE,
-    STOCKS,
-    known_in_advance,
-    observation_space,
+from microgrid_gym.arrays import Array
+from microgrid_gym.checks import check_choice
+from microgrid_gym.devices.base import FLOATS, State
+from microgrid_gym.env_support import (
+    Portable,
+    action_space,
+    build_problem,
+    checked_action,
+    checked_final_key,
+    draw_day,
+    draw_start,
+    requested_days,
 )
+from microgrid_gym.inlining import inlined_showing, inlined_step
+from microgrid_gym.observation import known_in_advance, observation_space, show_measured
 from microgrid_gym.problem import Problem
 from microgrid_gym.scenarios import Days
 
 if TYPE_CHECKING:
     from microgrid_gym.rendering import DayView
 
-_BATTERY_SCALE, _TANK_SCALE, _WALL_SCALE, _INDOOR_SCALE = SCALE[STOCKS].tolist()
-_WALL_OFFSET, _INDOOR_OFFSET = OFFSET[STOCKS][2:].tolist()
-_LAST = slice(LAST_LOAD, LAST_DRAW + 1)
+
+class HouseEnv(Portable, gymnasium.Env[Array, Array]):  # type: ignore[misc]
+    """Stepping, observing and rendering one house. A subclass's `reset` says which days are played."""
+
+    metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 8}  # noqa: RUF012
+
+    def __init__(
+        self, problem: Problem, known: Array, space: Box, render_mode: str | None, final_key: str
+    ) -> None:
+        """`known` has an observation for each of the problem's steps and for its end, less the stocks."""
+        check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
+        self.problem, self.render_mode = problem, render_mode
+        self.action_space, self.observation_space = action_space(problem), space
+        # With `keeps_log`, `log` holds the state at the reset and after each step. Scores are taken from it.
+        self.keeps_log = render_mode is not None
+        self.log: list[State] = []
+
+        self._known, self._final_key = known, checked_final_key(final_key, problem)
+        self._action_size = len(problem.layout.actions)
+        self._state: State = {}
+        self._measured: list[tuple[float, ...]] = []  # each step's load, draw and PV output
+        self._first = self._t = self._end = self._final_step = 0
+        self._view: DayView | None = None
+        self._bind()
+
+    def _bind(self) -> None:
+        self._step = inlined_step(self.problem, FLOATS)
+        self._show = inlined_showing(self.problem)
+
+    def _begin(self, stocks: list[float], first: int, end: int) -> tuple[Array, dict[str, Any]]:
+        """Start an episode of the steps from `first` up to `end`."""
+        self._first = self._t = first
+        self._end = self._final_step = end
+        self._state, self.log = self.problem.layout.idle_state(stocks), []
+        return self._show(self._known[first].copy(), self._state), self._report(self._state)
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        t, state = self._t, self._state
+        if t == self._end:
+            raise ResetNeeded(
+                "the episode has ended: call reset()" if state else "call reset() before step()"
+            )
+        try:
+            request = action.tolist()
+            is_plain = len(request) == self._action_size
+            for share in request:
+                if not -1.0 <= share <= 1.0:
+                    is_plain = False
+        except (AttributeError, TypeError):
+            is_plain = False
+        if not is_plain:  # the full check is slow, so only unusual actions get it
+            request = checked_action(action, self.problem.layout.action_names).tolist()
+
+        state["load_kw"], state["hot_water_kwh"], state["pv_kw"] = self._measured[t]
+        self._t = following = t + 1
+        reward = self._step(t, state, request, following == self._final_step)
+        info = self._report(state) if self.keeps_log or self._final_key != "final" else state.copy()
+        return self._show(self._known[following].copy(), state), reward, following == self._end, False, info
+
+    def _report(self, state: State) -> dict[str, Any]:
+        if self.keeps_log:
+            self.log.append(state.copy())
+            if self.render_mode == "human":
+                self.render()
+        info = state.copy()
+        if self._final_key != "final":
+            info[self._final_key] = info.pop("final")
+        return info
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gymnasium.logger.warn("render() does nothing without a render_mode: pass one to gym.make")
+            return None
+        if not self._state:
+            raise ResetNeeded("call reset() before render()")
+        from microgrid_gym import rendering
+
+        if self.render_mode == "ansi":
+            return rendering.text_line(self.problem, self.log)
+        steps = slice(self._first, self._end)
+        if self._view is None or self._view.steps != steps:
+            self.close()
+            self._view = rendering.DayView(self.problem, steps, window=self.render_mode == "human")
+        return self._view.draw(self.log, 1 / self.metadata["render_fps"])
+
+    def close(self) -> None:
+        if self._view is not None:
+            self._view.close()
+            self._view = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_view": None, "_show": None}
 
 
-class MicrogridEnv(RebuildsStep, gymnasium.Env[Array, Array]):
+class MicrogridEnv(HouseEnv):
     """One day of a house with a battery, a hot-water tank, electric heating and solar panels.
 
     The day has 96 steps of 15 minutes from midnight. The agent picks three powers first; the step's load,
@@ -80,16 +171,18 @@ class MicrogridEnv(RebuildsStep, gymnasium.Env[Array, Array]):
     - `pv_sigma`: the relative standard deviation that the PV noise reaches at the end of the day.
     - `random_start`: draw battery and tank over their whole range, and temperatures within 1 K of nominal.
     - `render_mode`: "rgb_array", "human" or "ansi".
+    - `final_key`: the key of `info` for the final cost, for libraries that reserve "final".
 
     `reset(options={"scenario": {"load_kw": ..., "hot_water_kwh": ...}})` replays a day, with optional
     `"pv_kw"` and `"previous_load_kw"`. The day ends with `terminated`, never `truncated`.
+
+    A house file may add a car, which brings a fourth action and three more fields, and battery wear, which
+    is a fifth cost. `problem.layout` names them all.
 
     ## Version history
 
     - v0: first version.
     """
-
-    metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 8}  # noqa: RUF012
 
     def __init__(
         self,
@@ -100,109 +193,24 @@ class MicrogridEnv(RebuildsStep, gymnasium.Env[Array, Array]):
         pv_sigma: float | None = None,
         random_start: bool | None = None,
         render_mode: str | None = None,
+        final_key: str = "final",
     ) -> None:
-        check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
-        self.problem = build_problem(
+        problem = build_problem(
             season, config, household=household, pv_sigma=pv_sigma, random_start=random_start
         )
-        self.render_mode = render_mode
-        self.action_space = action_space()
-        self.observation_space = space = observation_space(self.problem)
-        self._last_high = space.high[_LAST]
-        self._known = known_in_advance(self.problem)
-        self._steps = self._t = self.problem.steps
-        self._stocks: Stocks = self.problem.start
-        self._demand: list[list[float]] = []
-        self._log: list[dict[str, float]] = []
-        self._view: DayView | None = None
-        self._bind()
-
-    def _bind(self) -> None:
-        self._step = make_step(self.problem, larger, smaller)
+        known = known_in_advance(problem)
+        space = observation_space(problem, known)
+        super().__init__(problem, known, space, render_mode, final_key)
+        self._highest = space.high[problem.layout.measured_columns]
+        self.scenario: Days = {}  # the whole episode in play: for scoring and the oracle, never for an agent
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         problem = self.problem
-        day = requested_days(problem, options, ())
+        given = requested_days(problem, options, ())
         super().reset(seed=seed)
-        self._stocks = problem.start
-        if problem.random_start:
-            self._stocks = tuple(self.np_random.uniform(*problem.start_range).tolist())
-        day = day or self._draw_day()
-        if "pv_kw" not in day:
-            day["pv_kw"] = problem.weather.pv_kw
-            if problem.pv_sigma:
-                day["pv_kw"] = problem.noisy_pv_kw(self.np_random.standard_normal(problem.steps))
-
-        # Row t is what has been revealed before step t.
-        revealed = np.zeros((problem.steps + 1, 3))
-        revealed[0, 0] = day["previous_load_kw"]
-        revealed[1:, 0], revealed[1:, 1], revealed[1:, 2] = day["load_kw"], day["pv_kw"], day["hot_water_kwh"]
-        self._demand = revealed[1:].tolist()
-        self._known[:, _LAST] = np.minimum(revealed / SCALE[_LAST], self._last_high)
-        self._t, self._log = 0, []
-        if self.render_mode == "human":
-            self.render()
-        return self._observe(0, self._stocks), {}
-
-    def _draw_day(self) -> Days:
-        uniform = self.np_random.random(self._steps + 1)
-        previous_kw, load_kw, draw_kwh = self.problem.demand.sample_day(self.problem.hours, uniform)
-        return {"load_kw": load_kw, "hot_water_kwh": draw_kwh, "previous_load_kw": previous_kw}
-
-    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        t = self._t
-        if t == self._steps:
-            raise ResetNeeded(
-                "the episode has ended: call reset()" if self._demand else "call reset() before step()"
-            )
-        try:
-            battery, tank, heater = action.tolist()
-            plain = -1.0 <= battery <= 1.0 and -1.0 <= tank <= 1.0 and -1.0 <= heater <= 1.0
-        except (AttributeError, TypeError, ValueError):
-            plain = False
-        if not plain:
-            battery, tank, heater = (max(-1.0, min(1.0, a)) for a in checked_action(action, (3,)).tolist())
-
-        load_kw, pv_kw, draw_kwh = self._demand[t]
-        tank, heater = tank if tank > 0.0 else 0.0, heater if heater > 0.0 else 0.0
-        stocks, reward, info = self._step(t, self._stocks, battery, tank, heater, load_kw, draw_kwh, pv_kw)
-        self._stocks = stocks
-        self._t = t = t + 1
-        if self.render_mode:
-            self._log.append(dict(info))
-            if self.render_mode == "human":
-                self.render()
-        return self._observe(t, stocks), reward, t == self._steps, False, info
-
-    def _observe(self, t: int, stocks: Stocks) -> Array:
-        battery_kwh, tank_kwh, wall_c, indoor_c = stocks
-        observation = self._known[t].copy()
-        observation[1] = battery_kwh / _BATTERY_SCALE
-        observation[2] = tank_kwh / _TANK_SCALE
-        observation[3] = (wall_c - _WALL_OFFSET) / _WALL_SCALE
-        observation[4] = (indoor_c - _INDOOR_OFFSET) / _INDOOR_SCALE
-        return observation
-
-    def render(self) -> Any:
-        if self.render_mode is None:
-            gymnasium.logger.warn("render() does nothing without a render_mode: pass one to gym.make")
-            return None
-        if not self._demand:
-            raise ResetNeeded("call reset() before render()")
-        from microgrid_gym import rendering
-
-        if self.render_mode == "ansi":
-            return rendering.text_line(self.problem, self._stocks, self._log)
-        if self._view is None:
-            self._view = rendering.DayView(self.problem, window=self.render_mode == "human")
-        return self._view.draw(self._log, 1 / self.metadata["render_fps"])
-
-    def close(self) -> None:
-        if self._view is not None:
-            self._view.close()
-            self._view = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_view": None}
+        stocks = draw_start(problem, self.np_random)
+        self.scenario = draw_day(problem, self.np_random, given)
+        self._measured = show_measured(problem, self.scenario, self._known, self._highest)
+        return self._begin(stocks, 0, problem.steps)

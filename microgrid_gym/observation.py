@@ -1,66 +1,61 @@
-"""The observation's fields, their fixed scaling and their bounds."""
+"""The part of the observation that is known in advance, and the observation's bounds."""
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
+from microgrid_gym.layout import MEASURED
 from microgrid_gym.problem import Problem
-
-# Name: (offset, scale, lowest, highest). The observation is (physical value - offset) / scale.
-_FIELDS = {
-    "time_h": (0, 24, 0, 24),
-    "battery_kwh": (0, 4, 0, 4),
-    "tank_kwh": (0, 8, 0, 8),
-    "wall_c": (19, 4, -1, 39),
-    "indoor_c": (19, 4, -1, 39),
-    "last_load_kw": (0, 2, 0, 40),
-    "last_pv_kw": (0, 2, 0, 40),
-    "last_hot_water_kwh": (0, 2, 0, 40),
-    "price_eur_per_kwh": (0, 0.25, 0, 1),
-    "threshold_c": (19, 4, -1, 39),
-    "outdoor_c": (10, 16, -38, 58),
-    "pv_forecast_kw": (0, 2, 0, 40),
-}
-OBSERVATION_FIELDS = tuple(_FIELDS)
-OFFSET, SCALE, _LOWEST, _HIGHEST = np.array(list(_FIELDS.values()), dtype=float).T.copy()
-TIME, STOCKS, LAST_LOAD, LAST_PV, LAST_DRAW = 0, slice(1, 5), 5, 6, 7
-_KNOWN = [0, 8, 9, 10, 11]
+from microgrid_gym.scenarios import Days
 
 
-def decode_observation(observation: Array) -> dict[str, Array]:
-    """The fields of an observation, or of a batch of them, by name and in physical units."""
-    values = np.asarray(observation, dtype=float)
-    if values.shape[-1:] != OFFSET.shape:
-        raise ValueError(f"an observation has {len(OFFSET)} fields, but this has shape {values.shape}")
-    return dict(zip(OBSERVATION_FIELDS, np.moveaxis(values * SCALE + OFFSET, -1, 0), strict=True))
+def known_series(problem: Problem) -> dict[str, Array]:
+    """The fields that describe the coming step, in physical units, with a value a step."""
+    series = {
+        "price_eur_per_kwh": problem.price_eur_per_kwh,
+        "threshold_c": problem.threshold_c,
+        "outdoor_c": problem.weather.outdoor_c,
+        "pv_forecast_kw": problem.weather.pv_kw,
+    }
+    for device in problem.devices:
+        series |= device.known_fields(problem)
+    return series
 
 
 def known_in_advance(problem: Problem) -> Array:
-    """A row for each step and one for the end, with the time, tariff and weather filled in."""
-    coming = np.arange(problem.steps + 1) % problem.steps
-    series = problem.price_eur_per_kwh, problem.threshold_c, problem.weather.outdoor_c, problem.weather.pv_kw
-    values = np.column_stack(
-        [np.arange(problem.steps + 1) * problem.step_h, *(each[coming] for each in series)]
-    )
-    table = np.zeros((problem.steps + 1, len(OFFSET)), dtype=np.float32)
-    table[:, _KNOWN] = (values - OFFSET[_KNOWN]) / SCALE[_KNOWN]
+    """An observation for each step and one for the end, with the time and `known_series` filled in."""
+    layout, rows = problem.layout, np.arange(problem.steps + 1)
+    table = np.zeros((len(rows), len(layout.fields)), dtype=np.float32)
+    table[:, layout.column("time_h")] = layout.scaled("time_h", rows * problem.step_h)
+    for name, values in known_series(problem).items():
+        table[:, layout.column(name)] = layout.scaled(name, values[rows % problem.steps])
     return table
 
 
-def observation_space(problem: Problem) -> Box:
-    """The fixed bounds, widened only for a house or a tariff that could leave them."""
-    lowest, highest = _LOWEST.copy(), _HIGHEST.copy()
-    highest[1:3] = np.maximum(highest[1:3], [problem.battery.capacity_kwh, problem.tank.capacity_kwh])
-    matrix, drift = problem.thermal
-    coldest, warmest = (corner[2:] for corner in problem.start_range)
-    for drift_k in drift:
-        coldest = matrix[:, :2] @ coldest + drift_k
-        warmest = matrix[:, :2] @ warmest + drift_k + matrix[:, 2] * problem.heater.power_kw
-        lowest[3:5], highest[3:5] = (
-            np.minimum(lowest[3:5], coldest - 5),
-            np.maximum(highest[3:5], warmest + 5),
-        )
-    low, high = (((each - OFFSET) / SCALE).astype(np.float32) for each in (lowest, highest))
-    known = known_in_advance(problem)[:, _KNOWN]
-    low[_KNOWN], high[_KNOWN] = np.minimum(low[_KNOWN], known.min(0)), np.maximum(high[_KNOWN], known.max(0))
-    return Box(low, high, dtype=np.float32)
+def show_measured(problem: Problem, day: Days, known: Array, highest: Array) -> list[tuple[float, ...]]:
+    """Write into `known` what has been measured by each step, up to `highest`.
+
+    Returns each step's load, draw and PV output.
+    """
+    load_kw, draw_kwh, pv_kw = (day[name] for name in MEASURED)
+    shown = np.zeros((len(MEASURED), problem.steps + 1))
+    shown[0, 0] = day["previous_load_kw"]
+    shown[0, 1:], shown[1, 1:], shown[2, 1:] = load_kw, draw_kwh, pv_kw
+    if problem.measure_first:  # the observation at the end then repeats the last values
+        shown[0, :-1], shown[2, :-1] = load_kw, pv_kw
+    columns = problem.layout.measured_columns
+    known[:, columns] = np.minimum(shown.T / problem.layout.scale[columns], highest)
+    return list(zip(load_kw.tolist(), draw_kwh.tolist(), pv_kw.tolist(), strict=True))
+
+
+def observation_space(problem: Problem, known: Array) -> Box:
+    """The fixed bounds, widened only for a house, or rows of `known`, that could leave them."""
+    layout = problem.layout
+    lowest = np.array([field.lowest for field in layout.fields], float)
+    highest = np.array([field.highest for field in layout.fields], float)
+    for device in problem.devices:
+        for name, (low, high) in device.reach(problem).items():
+            column = layout.column(name)
+            lowest[column], highest[column] = min(lowest[column], low), max(highest[column], high)
+    low, high = (((each - layout.offset) / layout.scale).astype(np.float32) for each in (lowest, highest))
+    return Box(np.minimum(low, known.min(axis=0)), np.maximum(high, known.max(axis=0)), dtype=np.float32)

@@ -1,21 +1,24 @@
 """The frozen description that an environment and all of its controllers share."""
 
-import dataclasses
-import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from microgrid_gym._arrays import Array, Frozen
-from microgrid_gym._checks import check_choice, check_number
+from microgrid_gym.arrays import Array, Frozen
+from microgrid_gym.checks import check_choice, check_number
 from microgrid_gym.demand import DemandChain
-from microgrid_gym.house import JOULES_PER_KWH, Battery, Envelope, Heater, Penalties, Tank, thermal_step
+from microgrid_gym.devices import OPTIONAL_DEVICES, Battery, Device, Envelope, Grid, Heater, Tank
+from microgrid_gym.devices.base import added_later
+from microgrid_gym.devices.heating import thermal_step
+from microgrid_gym.fingerprint import fingerprint
+from microgrid_gym.house import Penalties
+from microgrid_gym.layout import Layout
 from microgrid_gym.weather import Weather
 
 MAX_PV_SIGMA = 10.0
-_START_SPREAD_K = 1.0
+_NOT_FOR_CONTROLLERS = {"fingerprint": "never"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +29,30 @@ class Recorded(Frozen):
     """
 
     earlier_days: Array  # for fitting
-    later_episodes: Array  # for scoring, and for nothing else
-    later_previous_load_kw: Array
+    later_episodes: Array = field(metadata=_NOT_FOR_CONTROLLERS)  # for scoring, and for nothing else
+    later_previous_load_kw: Array = field(metadata=_NOT_FOR_CONTROLLERS)
     note: str  # how the days were split, and how many were left out
-    has_pv: bool = True  # if not, the PV output comes from the weather
+    has_pv: bool = field(default=True, metadata=_NOT_FOR_CONTROLLERS)  # or PV comes from the weather
 
 
 @dataclass(frozen=True, eq=False)
 class Problem(Frozen):
-    """One episode's physics, prices and law of chance. Series have one value a step, from midnight.
+    """One episode of one house. An environment has it as `env.unwrapped.problem`.
 
-    The four stocks are always in the order battery kWh, tank kWh, wall °C, indoor °C.
+    It has three parts that change apart. The **plant** is the devices, `envelope`, `grid` and `penalties`.
+    The **law of chance** is `demand`, `pv_sigma`, `random_start` and `measure_first`. The **conditions** are
+    the series, which have one value a step from midnight; `with_conditions` swaps them.
+
+    Attributes:
+        weather: The series `outdoor_c`, `pv_kw`, `window_gain_kw` and `wall_gain_kw`.
+        demand: The Markov chain of the load and the hot-water draw.
+        price_eur_per_kwh: The import price.
+        export_eur_per_kwh: The export price.
+        threshold_c: The indoor temperature below which there is discomfort.
+        step_h: The length of a step in hours.
+        pv_sigma: The relative deviation that the PV noise reaches at the end of the day.
+        measure_first: Whether a step's load and PV output are seen before its action.
+        clock_h: The time of day at which each step starts, if the clocks change along the way.
     """
 
     name: str
@@ -54,14 +70,34 @@ class Problem(Frozen):
     pv_sigma: float = 0.0
     random_start: bool = False
     recorded: Recorded | None = None
+    grid: Grid = added_later(Grid())  # noqa: RUF009
+    measure_first: bool = added_later(False)
+    clock_h: Array | None = added_later(None)  # noqa: RUF009
 
     def __post_init__(self) -> None:
         check_number("pv_sigma", self.pv_sigma, 0, MAX_PV_SIGMA)
         check_choice("random_start", self.random_start, (False, True))
+        check_choice("measure_first", self.measure_first, (False, True))
         super().__post_init__()
+
+    def with_conditions(self, **series: Any) -> Self:
+        """The same plant and law under other series, which may be of another length."""
+        return replace(self, **series)
+
+    @cached_property
+    def devices(self) -> tuple[Device, ...]:
+        """Those with an action, in its order. An absent battery, tank or heater is there with no power."""
+        optional = (getattr(self, name) for name in OPTIONAL_DEVICES)
+        return self.battery, self.tank, self.heater, *filter(None, optional)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The names and the order of the stocks, actions, costs and observation fields."""
+        return Layout(self)
 
     @cached_property
     def steps(self) -> int:
+        """The number of steps in an episode."""
         return len(self.price_eur_per_kwh)
 
     @cached_property
@@ -69,53 +105,62 @@ class Problem(Frozen):
         return round(24 / self.step_h)
 
     @cached_property
-    def hours(self) -> Array:
-        """The hour of the day in which each step falls."""
-        return np.arange(self.steps) * 24 // self.steps_per_day % 24
+    def time_of_day_h(self) -> Array:
+        """What the clock shows as each step starts."""
+        if self.clock_h is not None:
+            return self.clock_h
+        return np.arange(self.steps) % self.steps_per_day * self.step_h
 
     @cached_property
-    def start(self) -> tuple[float, float, float, float]:
-        """The nominal start, to which the final cost refers."""
-        e = self.envelope
-        return self.battery.start_kwh, self.tank.start_kwh, e.start_wall_c, e.start_indoor_c
+    def hours(self) -> Array:
+        """The hour of the day in which each step falls."""
+        return self.time_of_day_h.astype(int)
+
+    @cached_property
+    def start(self) -> tuple[float, ...]:
+        """The nominal start of each stock, to which the final cost refers."""
+        return tuple(stock.start for stock in self.layout.stocks)
 
     @cached_property
     def start_range(self) -> tuple[Array, Array]:
         """The box in which the starting stocks are uniform: a point, unless `random_start`."""
         if not self.random_start:
             return np.array(self.start), np.array(self.start)
-        wall_c, indoor_c = self.start[2:]
-        return (
-            np.array([self.battery.minimum_kwh, 0, wall_c - _START_SPREAD_K, indoor_c - _START_SPREAD_K]),
-            np.array(
-                [
-                    self.battery.capacity_kwh,
-                    self.tank.capacity_kwh,
-                    wall_c + _START_SPREAD_K,
-                    indoor_c + _START_SPREAD_K,
-                ]
-            ),
-        )
+        low, high = np.array([stock.random_start for stock in self.layout.stocks]).T
+        return low, high
 
     @cached_property
-    def power_limits_kw(self) -> tuple[float, float, float]:
-        return self.battery.power_kw, self.tank.power_kw, self.heater.power_kw
+    def power_limits_kw(self) -> tuple[float, ...]:
+        """The power that an action of 1 asks of each device."""
+        return tuple(action.power_kw for action in self.layout.actions)
 
     @cached_property
     def final_eur_per_unit(self) -> tuple[float, ...]:
         """The price of ending one kWh or one kelvin below the nominal start, for each stock."""
-        heated = bool(self.heater.power_kw)  # without a heater, the temperatures are nobody's concern
-        capacities_j_per_k = self.envelope.c_m_j_per_k, self.envelope.c_i_j_per_k
-        kwh = 1, 1, *(heated * each / JOULES_PER_KWH for each in capacities_j_per_k)
-        return tuple(self.penalties.final_eur_per_kwh * each for each in kwh)
+        return tuple(self.penalties.final_eur_per_kwh * stock.kwh_per_unit for stock in self.layout.stocks)
+
+    @cached_property
+    def earned_eur_per_kwh(self) -> Array:
+        """The export price, or zero in a step in which all surplus is curtailed."""
+        return np.where(self.grid.export_limits_kw(self) > 0, self.export_eur_per_kwh, 0.0)
+
+    @cached_property
+    def pays_to_waste(self) -> Array:
+        """Whether, in each step, using more energy can lower the bill."""
+        return (self.price_eur_per_kwh < 0) | (self.earned_eur_per_kwh < 0)
+
+    @cached_property
+    def inexactness(self) -> str | None:
+        """Why an LP without binaries is only an approximation of this problem, or None if it is exact."""
+        reasons = [self.grid.inexactness(self), *(device.inexactness(self) for device in self.devices)]
+        return next(filter(None, reasons), None)
 
     @cached_property
     def thermal(self) -> tuple[Array, Array]:
         """(A, drift), such that the next (wall, indoor) is A @ (wall, indoor, heater kW) + drift[t]."""
-        matrix, w = thermal_step(self.envelope, self.heater, self.step_h), self.weather
-        return matrix[:, :3], np.column_stack([w.outdoor_c, w.window_gain_kw, w.wall_gain_kw]) @ matrix[
-            :, 3:
-        ].T
+        matrix, weather = thermal_step(self.envelope, self.heater, self.step_h), self.weather
+        inputs = np.column_stack([weather.outdoor_c, weather.window_gain_kw, weather.wall_gain_kw])
+        return matrix[:, :3], inputs @ matrix[:, 3:].T
 
     @cached_property
     def pv_deviation_kw(self) -> Array:
@@ -131,19 +176,15 @@ class Problem(Frozen):
     @cached_property
     def fingerprint(self) -> str:
         """A digest of every number that a controller may use. Stored cuts and agents are matched to it."""
-        digest = hashlib.sha256()
+        return fingerprint(self)
 
-        def add(value: Any) -> None:
-            if isinstance(value, Recorded):
-                add(value.earlier_days)
-            elif dataclasses.is_dataclass(value):
-                for field in dataclasses.fields(value):
-                    add(getattr(value, field.name))
-            elif not isinstance(value, str | None):
-                digest.update((np.asarray(value, float).round(9) + 0.0).astype("<f8").tobytes())
-
-        add(self)
-        return digest.hexdigest()[:24]
+    def answers_to(self, stored: str) -> bool:
+        """Whether a stored fingerprint is this problem's, as this release or the first one took it."""
+        if stored == self.fingerprint:
+            return True
+        return any(
+            fingerprint(replace(self, demand=twin)) == stored for twin in self.demand.other_roundings()
+        )
 
     def __str__(self) -> str:
         noise = f", pv_sigma={self.pv_sigma:g}" if self.pv_sigma else ""

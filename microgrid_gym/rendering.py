@@ -4,53 +4,65 @@ import logging
 
 import numpy as np
 
-from microgrid_gym._arrays import Array
-from microgrid_gym.dynamics import COSTS, Stocks
+from microgrid_gym.arrays import Array
+from microgrid_gym.devices.base import State
 from microgrid_gym.problem import Problem
 
-# Axis label, then the (info key, legend, colour) of its lines.
-_PANELS = {
-    "Power (kW)": [
-        ("pv_kw", "PV", "#E69F00"),
-        ("load_kw", "load", "#000000"),
-        ("battery_kw", "battery", "#009E73"),
-        ("tank_kw", "tank", "#0072B2"),
-        ("heater_kw", "heater", "#D55E00"),
-        ("grid_kw", "grid", "#999999"),
-    ],
-    "Stock (kWh)": [("battery_kwh", "battery", "#009E73"), ("tank_kwh", "tank", "#0072B2")],
-    "Temperature (°C)": [("indoor_c", "indoor", "#D55E00"), ("wall_c", "walls", "#CC79A7")],
-    "Price (€/kWh)": [],
+_LABELS = {"pv": "PV", "wall": "walls"}
+_COLOURS = {
+    "pv": "#E69F00",
+    "load": "#000000",
+    "battery": "#009E73",
+    "tank": "#0072B2",
+    "heater": "#D55E00",
+    "grid": "#999999",
+    "indoor": "#D55E00",
+    "wall": "#CC79A7",
 }
+_OTHER_COLOUR = "#7B3294"
+_UNITS = {"kwh": ("kWh", "4.2f"), "c": ("°C", "4.1f")}  # by the ending of a stock's name
 
 
-def _heading(problem: Problem, log: list[dict[str, float]]) -> tuple[str, float]:
-    minutes = round(len(log) * problem.step_h * 60)
-    return f"{minutes // 60:02d}:{minutes % 60:02d}", sum(info[name] for info in log for name in COSTS)
+def label_of(key: str) -> str:
+    """A key of `info` without its unit."""
+    name = key.rpartition("_")[0]
+    return _LABELS.get(name, name)
 
 
-def text_line(problem: Problem, stocks: Stocks, log: list[dict[str, float]]) -> str:
-    clock, cost_eur = _heading(problem, log)
-    line = "{}  battery {:4.2f} kWh  tank {:4.2f} kWh  walls {:4.1f} °C  indoor {:4.1f} °C".format(
-        clock, *stocks
-    )
-    if log:
-        line += (
-            "  |"
-            + "".join(f" {label} {log[-1][key]:5.2f}" for key, label, _ in _PANELS["Power (kW)"])
-            + " kW"
-        )
+def colour_of(key: str) -> str:
+    return _COLOURS.get(key.rpartition("_")[0], _OTHER_COLOUR)
+
+
+def _power_keys(problem: Problem) -> list[str]:
+    return ["pv_kw", "load_kw", *problem.layout.power_keys, "grid_kw"]
+
+
+def _heading(problem: Problem, log: list[State]) -> tuple[str, float]:
+    """The time and the cost so far. A log starts with the state at the reset."""
+    minutes = round((len(log) - 1) * problem.step_h * 60)
+    cost_eur = sum(state[name] for state in log for name in problem.layout.costs)
+    return f"{minutes // 60:02d}:{minutes % 60:02d}", cost_eur
+
+
+def text_line(problem: Problem, log: list[State]) -> str:
+    line, cost_eur = _heading(problem, log)
+    for name in problem.layout.stock_names:
+        unit, digits = _UNITS[name.rpartition("_")[2]]
+        line += f"  {label_of(name)} {log[-1][name]:{digits}} {unit}"
+    if len(log) > 1:
+        powers = "".join(f" {label_of(key)} {log[-1][key]:5.2f}" for key in _power_keys(problem))
+        line += f"  |{powers} kW"
     return f"{line}  | {cost_eur:.3f} € so far"
 
 
 class DayView:
     """A figure whose lines grow with the day."""
 
-    def __init__(self, problem: Problem, window: bool) -> None:
+    def __init__(self, problem: Problem, steps: slice, window: bool) -> None:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        self._problem, self._window = problem, window
+        self._problem, self.steps, self._window = problem, steps, window
         if window:
             from matplotlib import pyplot
 
@@ -63,26 +75,35 @@ class DayView:
             FigureCanvasAgg(self._figure)
         self._axes = self._figure.subplots(4, sharex=True, height_ratios=[3, 2, 2, 1.3])
         self._figure.subplots_adjust(left=0.1, right=0.83, top=0.94, bottom=0.08)
-        self._edges_h = np.arange(problem.steps + 1) * problem.step_h
+        self._edges_h = np.arange(steps.stop - steps.start + 1) * problem.step_h
         self._axes[2].stairs(
-            problem.threshold_c, self._edges_h, baseline=None, color="k", ls=":", label="threshold"
+            problem.threshold_c[steps], self._edges_h, baseline=None, color="k", ls=":", label="threshold"
         )
         self._axes[3].stairs(
-            problem.price_eur_per_kwh, self._edges_h, baseline=None, color="k", label="import"
+            problem.price_eur_per_kwh[steps], self._edges_h, baseline=None, color="k", label="import"
         )
+        stocks = problem.layout.stock_names
+        panels = {
+            "Power (kW)": _power_keys(problem),
+            "Stock (kWh)": [name for name in stocks if name.endswith("_kwh")],
+            "Temperature (°C)": [name for name in reversed(stocks) if name.endswith("_c")],
+            "Price (€/kWh)": [],
+        }
         self._lines = {}
-        for axes, (label, lines) in zip(self._axes, _PANELS.items(), strict=True):
-            for key, legend, colour in lines:
+        for axes, (label, keys) in zip(self._axes, panels.items(), strict=True):
+            for key in keys:
                 style = "steps-pre" if key.endswith("_kw") else "default"
-                (self._lines[key],) = axes.plot([], [], color=colour, label=legend, drawstyle=style, lw=1.3)
+                (self._lines[key],) = axes.plot(
+                    [], [], color=colour_of(key), label=label_of(key), drawstyle=style, lw=1.3
+                )
             axes.set_ylabel(label, fontsize=9)
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
         end_h = self._edges_h[-1]
         self._axes[3].set(xlim=(0, end_h), xticks=np.linspace(0, end_h, 9), xlabel="Time (h)")
 
-    def draw(self, log: list[dict[str, float]], pause_s: float) -> Array | None:
+    def draw(self, log: list[State], pause_s: float) -> Array | None:
         for key, line in self._lines.items():
-            line.set_data(self._edges_h[1 : len(log) + 1], [info[key] for info in log])
+            line.set_data(self._edges_h[1 : len(log)], [state[key] for state in log[1:]])
         for axes in self._axes:
             axes.relim()
             axes.autoscale_view(scalex=False)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_gym._arrays import Array
-from microgrid_gym._checks import check_count
-from microgrid_gym._files import PathLike
-from microgrid_gym.house import KWH_PER_LITRE
+from microgrid_gym.arrays import Array
+from microgrid_gym.checks import check_count
+from microgrid_gym.devices.tank import KWH_PER_LITRE
+from microgrid_gym.files import PathLike
 from microgrid_gym.problem import Problem
 
 Days = dict[str, Array]
@@ -24,7 +24,15 @@ _STREAMS = {"optimisation": 1, "assessment": 2, "validation": 3, "replay": 4, "r
 
 
 def optimisation_days(problem: Problem, count: int | None = None) -> Days:
-    """The episodes on which controllers may be fitted: 1,000 generated ones, or the earlier recorded days."""
+    """The episodes on which controllers may be fitted: 1,000 generated ones, or the earlier recorded days.
+
+    Args:
+        problem: An environment's `unwrapped.problem`.
+        count: How many to take, if not all.
+
+    Returns:
+        `load_kw`, `hot_water_kwh` and `pv_kw` as (episodes, steps), and each episode's `previous_load_kw`.
+    """
     if problem.recorded is None:
         return fixed_days(problem, "optimisation", SET_SIZE if count is None else count)
     # An episode starts on each day and wraps around, so that every step is fitted on every day.
@@ -37,7 +45,12 @@ def optimisation_days(problem: Problem, count: int | None = None) -> Days:
 def assessment_days(problem: Problem, count: int | None = None) -> Days:
     """The episodes that are for scores only: 1,000 days' worth, or the later recorded days.
 
-    A larger count starts with the same ones.
+    Args:
+        problem: An environment's `unwrapped.problem`.
+        count: How many to take. A larger count starts with the same ones.
+
+    Returns:
+        The same arrays as `optimisation_days`.
     """
     if problem.recorded is not None:
         return _recorded_days(

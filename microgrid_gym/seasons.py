@@ -6,9 +6,10 @@ from importlib.resources import files
 
 import numpy as np
 
-from microgrid_gym._checks import check_choice
+from microgrid_gym.checks import check_choice
 from microgrid_gym.demand import DemandChain
-from microgrid_gym.house import Battery, Envelope, Heater, Penalties, Tank
+from microgrid_gym.devices import Battery, Envelope, Heater, Tank
+from microgrid_gym.house import Penalties
 from microgrid_gym.problem import Problem
 from microgrid_gym.weather import Weather
 
@@ -51,8 +52,10 @@ def season_problem(
 
 
 @cache
-def household_chain(household: str) -> DemandChain:
-    return DemandChain.from_json(_shipped(f"demand-{household}.json"))
+def household_chain(household: str, step_minutes: int = 15) -> DemandChain:
+    """Each chain is shipped as a table, so that no machine's arithmetic can change a released problem."""
+    suffix = "" if step_minutes == 15 else f"-{step_minutes}"
+    return DemandChain.from_json(_shipped(f"demand-{household}{suffix}.json"))
 
 
 @cache

@@ -5,7 +5,7 @@ import pandas as pd
 import pvlib
 from scipy.optimize import brentq
 
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.house import Surfaces
 from microgrid_gym.weather import Weather
 

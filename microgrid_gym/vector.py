@@ -1,34 +1,173 @@
 """Many houses at once, on the single environment's step function."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
+from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from microgrid_gym._arrays import Array
-from microgrid_gym._base import RebuildsStep, action_space, build_problem, checked_action, requested_days
-from microgrid_gym._checks import check_count
-from microgrid_gym.dynamics import INFO_KEYS, STOCKS, Stocks, make_step
-from microgrid_gym.observation import LAST_DRAW, LAST_LOAD, OFFSET, SCALE, known_in_advance, observation_space
+from microgrid_gym.arrays import Array
+from microgrid_gym.checks import check_choice, check_count
+from microgrid_gym.devices.base import State, batch_arithmetic
+from microgrid_gym.env_support import (
+    Portable,
+    action_space,
+    build_problem,
+    checked_action,
+    checked_final_key,
+    draw_day,
+    draw_start,
+    requested_days,
+)
+from microgrid_gym.inlining import inlined_step
+from microgrid_gym.observation import known_in_advance, observation_space
 from microgrid_gym.problem import Problem
-from microgrid_gym.scenarios import Days
+from microgrid_gym.scenarios import Days, select_days
 
 MAX_ENVS = 1_000_000
-_MASK_KEYS = [f"_{key}" for key in INFO_KEYS]
-_CHANGING = slice(1, LAST_DRAW + 1)
+Seed = int | Sequence[int | None] | None
 
 
-class MicrogridVectorEnv(RebuildsStep, VectorEnv):
-    """`num_envs` independent copies of `MicrogridEnv`, with the same arguments except rendering.
-
-    All copies start and end together. The call to `step` after the last one of a day resets them, ignores
-    its actions and returns zero rewards (Gymnasium's next-step autoreset). A scenario has arrays of shape
-    (num_envs, steps) and lasts for one episode.
-    """
+class HouseVectorEnv(Portable, VectorEnv):  # type: ignore[misc]
+    """Gymnasium's vector interface for houses that start and end together. A subclass supplies the days."""
 
     metadata: dict[str, Any] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        problem: Problem,
+        space: Box,
+        episode_steps: int,
+        num_envs: int,
+        render_mode: None,
+        autoreset_mode: AutoresetMode | str,
+        final_key: str,
+    ) -> None:
+        check_count("num_envs", num_envs, 1, MAX_ENVS)
+        if render_mode is not None:
+            raise ValueError(
+                "the native vector environment has no render_mode: pass vectorization_mode='sync'"
+            )
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.problem, self.num_envs, self.episode_steps = problem, num_envs, episode_steps
+        self.single_action_space, self.single_observation_space = action_space(problem), space
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(space, num_envs)
+        self.state: State = {}  # the last step's `info`, as no wrapper has touched it
+
+        self._final_key = checked_final_key(final_key, problem)
+        self._mask_keys = [f"_{final_key if key == 'final' else key}" for key in problem.layout.info_keys]
+        self._all_true = np.ones(num_envs, bool)
+        self._house_rngs: list[np.random.Generator] = []  # only after a list of seeds
+        self._t: int | None = None
+        self._bind()
+
+    def _requested(self, options: Any) -> Any:
+        """What the options of `reset` ask for, once checked."""
+        raise NotImplementedError
+
+    def _begin(self, requested: Any) -> Array:
+        """Choose the episode, and return the starting stocks: (houses, stocks)."""
+        raise NotImplementedError
+
+    def _advance(self, t: int, requests: Array) -> Array:
+        """Play step t on the state, and return the rewards. `requests` is (actions, houses)."""
+        raise NotImplementedError
+
+    def _observe(self, t: int) -> Array:
+        raise NotImplementedError
+
+    def reset(
+        self, *, seed: Seed = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        if isinstance(options, dict) and "reset_mask" in options:
+            options = dict(options)
+            if not np.all(options.pop("reset_mask")):
+                raise ValueError(
+                    "reset_mask must be all true, as these environments start and end together: for any "
+                    "other, pass vectorization_mode='sync'"
+                )
+        requested = self._requested(options)
+        self._seed(seed)
+        self._t = 0
+        self.state = self.problem.layout.idle_state(self._begin(requested).T.copy(), np.zeros(self.num_envs))
+        return self._observe(0), {}
+
+    def _seed(self, seed: Seed) -> None:
+        if isinstance(seed, Sequence | np.ndarray):
+            if len(seed) != self.num_envs:
+                raise ValueError(
+                    f"a list of seeds needs one for each of {self.num_envs} houses, not {len(seed)}"
+                )
+            earlier = self._house_rngs or [np_random()[0]] * self.num_envs
+            seeds = [each.item() if isinstance(each, np.integer) else each for each in seed]
+            self._house_rngs = [
+                rng if each is None else np_random(each)[0] for each, rng in zip(seeds, earlier, strict=True)
+            ]
+        elif seed is not None:
+            super().reset(seed=seed)
+            self._house_rngs = []
+
+    def _draw_starts(self) -> Array:
+        problem = self.problem
+        if self._house_rngs:
+            return np.array([draw_start(problem, rng) for rng in self._house_rngs], float)
+        if problem.random_start:
+            return self.np_random.uniform(*problem.start_range, size=(self.num_envs, len(problem.start)))
+        return np.tile(problem.start, (self.num_envs, 1)).astype(float)
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        t, count, layout = self._t, self.num_envs, self.problem.layout
+        if t is None:
+            raise ResetNeeded("call reset() before step()")
+        if t == self.episode_steps:
+            if self.autoreset_mode == AutoresetMode.DISABLED:
+                raise ResetNeeded("the episode has ended, and autoreset is disabled: call reset()")
+            return self.reset()[0], np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), {}
+
+        requests = checked_action(actions, layout.action_names, (count,)).T.astype(float, order="C")
+        rewards = self._advance(t, requests)
+        self._t = t = t + 1
+        observations, info = self._observe(t), self._report()
+        if t < self.episode_steps:
+            return observations, rewards, np.zeros(count, bool), np.zeros(count, bool), info
+        if self.autoreset_mode == AutoresetMode.SAME_STEP:
+            last = np.fromiter(observations, object, count)
+            masks = {"_final_obs": np.ones(count, bool), "_final_info": np.ones(count, bool)}
+            observations, info = self.reset()[0], {"final_obs": last, "final_info": info} | masks
+        return observations, rewards, np.ones(count, bool), np.zeros(count, bool), info
+
+    def _report(self) -> dict[str, Any]:
+        info = self.state.copy()
+        for name in self.problem.layout.stock_names:
+            info[name] = info[name].copy()  # the caller may write to what the next step reads
+        info["final"] = info["final"].copy()
+        if self._final_key != "final":
+            info[self._final_key] = info.pop("final")
+        is_there = self._all_true.copy()
+        for key in self._mask_keys:
+            info[key] = is_there
+        return info
+
+
+class MicrogridVectorEnv(HouseVectorEnv):
+    """`num_envs` independent copies of `MicrogridEnv`, with the same arguments except rendering.
+
+    All copies start and end together. A scenario has arrays of shape (num_envs, steps), and lasts for one
+    episode. With a list of seeds, each house meets the days of a single environment with its seed.
+
+    Args:
+        num_envs: The number of houses, up to a million.
+        autoreset_mode: Any of Gymnasium's three. By default, the call to `step` after the last one of a day
+            resets the houses, ignores its actions and returns zero rewards.
+    """
 
     def __init__(
         self,
@@ -40,75 +179,72 @@ class MicrogridVectorEnv(RebuildsStep, VectorEnv):
         pv_sigma: float | None = None,
         random_start: bool | None = None,
         render_mode: None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        final_key: str = "final",
     ) -> None:
-        check_count("num_envs", num_envs, 1, MAX_ENVS)
-        if render_mode is not None:
-            raise ValueError(
-                "the native vector environment has no render_mode: pass vectorization_mode='sync'"
-            )
-        self.problem = build_problem(
+        problem = build_problem(
             season, config, household=household, pv_sigma=pv_sigma, random_start=random_start
         )
-        self.num_envs = num_envs
-        self.single_action_space = action_space()
-        self.single_observation_space = space = observation_space(self.problem)
-        self.action_space = batch_space(self.single_action_space, num_envs)
-        self.observation_space = batch_space(space, num_envs)
-        self._known = known_in_advance(self.problem)
-        self._last_high = space.high[LAST_LOAD : LAST_DRAW + 1, None]
-        self._inverse_scale = np.repeat(1 / SCALE[_CHANGING, None], num_envs, axis=1).astype(np.float32)
-        self._action_low = np.repeat([[-1.0], [0.0], [0.0]], num_envs, axis=1)
-        self._action_high = np.ones((3, num_envs))
-        self._t: int | None = None
+        self._known = known_in_advance(problem)
+        space = observation_space(problem, self._known)
+        super().__init__(problem, space, problem.steps, num_envs, render_mode, autoreset_mode, final_key)
+
+        layout, chain = problem.layout, problem.demand
+        self._stock_fields = [
+            (column, name, np.array(layout.offset[column]) if layout.offset[column] else None)
+            for column, name in zip(layout.stock_columns, layout.stock_names, strict=True)
+        ]
+        self._measured_columns = layout.measured_columns.tolist()
+        changing = sorted([*layout.stock_columns, *self._measured_columns])
+        self._changing = slice(changing[0], changing[-1] + 1)
+        inverse_scale = np.ones(len(layout.fields), np.float32)  # rows in between are scaled already
+        inverse_scale[changing] = 1 / layout.scale[changing]
+        self._inverse_scale = inverse_scale[self._changing, None].repeat(num_envs, axis=1)
+        self._highest = space.high[self._measured_columns, None]
+        largest = np.array([chain.load_kw.max(), chain.draw_kwh.max(), problem.weather.pv_kw.max()])
+        too_large = largest / layout.scale[self._measured_columns] > self._highest[:, 0]
+        self._may_leave_box = bool(problem.pv_sigma or too_large.any())
+        self._hours = problem.hours.tolist()
         self._replay: Days | None = None
-        self._bind()
 
     def _bind(self) -> None:
-        self._step = make_step(self.problem, np.maximum, np.minimum, np.zeros(self.num_envs))
+        self._step = inlined_step(self.problem, batch_arithmetic(self.num_envs))
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
-        problem, count = self.problem, self.num_envs
-        if isinstance(options, dict) and "reset_mask" in options:
-            options = dict(options)
-            if not np.all(options.pop("reset_mask")):
-                raise ValueError("reset_mask must be all true: these environments start and end together")
-        replay = requested_days(problem, options, (count,))
-        super().reset(seed=seed)
-        self._replay, self._t = replay, 0
-        starts = np.tile(problem.start, (count, 1)).astype(float)
-        if problem.random_start:
-            starts = self.np_random.uniform(*problem.start_range, size=(count, 4))
-        if replay:
-            self._previous_load_kw = replay["previous_load_kw"]
+    def _requested(self, options: Any) -> Days | None:
+        return requested_days(self.problem, options, (self.num_envs,))
+
+    def _begin(self, requested: Days | None) -> Array:
+        problem, starts, self._replay = self.problem, self._draw_starts(), requested
+        if self._house_rngs:
+            days = [
+                draw_day(problem, rng, requested and select_days(requested, i))
+                for i, rng in enumerate(self._house_rngs)
+            ]
+            self._replay = {name: np.array([day[name] for day in days]) for name in days[0]}
+        if self._replay:
+            previous_kw = self._replay["previous_load_kw"]
         else:
-            self._regime, self._previous_load_kw = problem.demand.sample_start(self.np_random.random(count))
-        return self._start_from(starts), {}
+            regime, previous_kw = problem.demand.sample_start(self.np_random.random(self.num_envs))
+            self._row = problem.demand.row_of(regime)
+        nothing = np.zeros(self.num_envs)
+        self._shown = previous_kw, nothing, nothing  # load, draw and PV, as the observation has them
+        if problem.measure_first:
+            self._measure_ahead(0)
+        return starts
 
-    def _start_from(self, starts: Array) -> Array:
-        self._stocks: Stocks = tuple(starts.T.copy())
-        return self._observe(0, self._previous_load_kw, np.zeros(self.num_envs), np.zeros(self.num_envs))
+    def _advance(self, t: int, requests: Array) -> Array:
+        state, measure_first = self.state, self.problem.measure_first
+        self._shown = self._coming if measure_first else self._reveal(t)
+        state["load_kw"], state["hot_water_kwh"], state["pv_kw"] = self._shown
+        is_last = t + 1 == self.episode_steps
+        if measure_first and not is_last:
+            self._measure_ahead(t + 1)
+        return self._step(t, state, requests, is_last)  # type: ignore[arg-type]
 
-    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        t, count = self._t, self.num_envs
-        if t is None:
-            raise ResetNeeded("call reset() before step()")
-        if t == self.problem.steps:
-            return self.reset()[0], np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), {}
-        requests = checked_action(actions, (count, 3)).T.astype(float, order="C")
-        np.minimum(np.maximum(requests, self._action_low, out=requests), self._action_high, out=requests)
-
-        load_kw, draw_kwh, pv_kw = self._reveal(t)
-        self._stocks, reward, info = self._step(
-            t, self._stocks, requests[0], requests[1], requests[2], load_kw, draw_kwh, pv_kw
-        )
-        self._t = t = t + 1
-        for name in STOCKS:
-            info[name] = info[name].copy()  # the caller may write to them
-        info.update(dict.fromkeys(_MASK_KEYS, np.ones(count, bool)))
-        terminated = np.ones(count, bool) if t == self.problem.steps else np.zeros(count, bool)
-        return self._observe(t, load_kw, pv_kw, draw_kwh), reward, terminated, np.zeros(count, bool), info
+    def _measure_ahead(self, t: int) -> None:
+        """Show step t's load and PV output, but not its draw."""
+        self._coming = load_kw, _, pv_kw = self._reveal(t)
+        self._shown = load_kw, self._shown[1], pv_kw
 
     def _reveal(self, t: int) -> tuple[Array, Array, Array]:
         problem, replay = self.problem, self._replay
@@ -118,23 +254,21 @@ class MicrogridVectorEnv(RebuildsStep, VectorEnv):
                 return load_kw, draw_kwh, replay["pv_kw"][:, t].copy()
         else:
             uniform = self.np_random.random(self.num_envs)
-            self._regime, load_kw, draw_kwh = problem.demand.sample_step(
-                problem.hours[t], self._regime, uniform
-            )
+            self._row, load_kw, draw_kwh = problem.demand.walk(self._hours[t], self._row, uniform)
         if problem.pv_sigma:
             return load_kw, draw_kwh, problem.noisy_pv_kw(self.np_random.standard_normal(self.num_envs), t)
-        return load_kw, draw_kwh, np.full(self.num_envs, problem.weather.pv_kw[t])
+        pv_kw = np.empty(self.num_envs)
+        pv_kw.fill(problem.weather.pv_kw[t])
+        return load_kw, draw_kwh, pv_kw
 
-    def _observe(self, t: int, load_kw: Array, pv_kw: Array, draw_kwh: Array) -> Array:
+    def _observe(self, t: int) -> Array:
         # Built field by field and returned transposed, as Gymnasium's own vector environments do.
-        battery_kwh, tank_kwh, wall_c, indoor_c = self._stocks
-        fields = np.empty((len(OFFSET), self.num_envs), dtype=np.float32)
-        fields[:] = self._known[t, :, None]
-        changing = battery_kwh, tank_kwh, wall_c - OFFSET[3], indoor_c - OFFSET[4], load_kw, pv_kw, draw_kwh
-        for row, values in enumerate(changing, start=1):
-            fields[row] = values
-        fields[_CHANGING] *= self._inverse_scale
-        if self._replay or self.problem.pv_sigma:
-            last = fields[LAST_LOAD : LAST_DRAW + 1]
-            np.minimum(last, self._last_high, out=last)
+        fields, state = self._known[t, :, None].repeat(self.num_envs, axis=1), self.state
+        for column, name, offset in self._stock_fields:
+            fields[column] = state[name] if offset is None else state[name] - offset
+        for column, values in zip(self._measured_columns, self._shown, strict=True):
+            fields[column] = values
+        fields[self._changing] *= self._inverse_scale
+        if self._replay or self._may_leave_box:
+            fields[self._measured_columns] = np.minimum(fields[self._measured_columns], self._highest)
         return fields.T

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from microgrid_gym._arrays import Array, Frozen
+from microgrid_gym.arrays import Array, Frozen
 
 
 @dataclass(frozen=True, eq=False)

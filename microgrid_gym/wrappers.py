@@ -1,4 +1,4 @@
-"""Discrete actions, and forecasts in the observation."""
+"""Discrete actions, and forecasts in the observation. Each wrapper takes a single or a vector environment."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -8,42 +8,62 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
 
-from microgrid_gym._arrays import Array
-from microgrid_gym._checks import check_count, check_number
-from microgrid_gym.observation import (
-    LAST_DRAW,
-    LAST_LOAD,
-    OBSERVATION_FIELDS,
-    OFFSET,
-    SCALE,
-    TIME,
-    known_in_advance,
-)
+from microgrid_gym.arrays import Array
+from microgrid_gym.checks import check_choice, check_count, check_number
+from microgrid_gym.forecasts import forecasts_for
+from microgrid_gym.problem import Problem
 
-_AHEAD = [OBSERVATION_FIELDS.index(name) for name in ("price_eur_per_kwh", "pv_forecast_kw", "outdoor_c")]
+_LEVELS = {"battery": (-1, -0.25, 0, 1), "tank": (0, 0.5), "heater": (0, 0.25, 1)}
+
+
+def _action_table(problem: Problem, levels: dict[str, Sequence[float]]) -> Array:
+    """A row for each combination of the devices' levels. The first is idle."""
+    for name in levels:
+        check_choice("a device with levels", name, problem.layout.action_names)
+    choices = []
+    for action in problem.layout.actions:
+        lowest = -1 if action.reversible else 0
+        shares = levels.get(action.name, _LEVELS.get(action.name, (lowest, 1)))
+        for share in shares:
+            check_number(f"each level of {action.name}", share, lowest, 1)
+        choices.append([0, *sorted(set(shares) - {0})])
+    return np.array(list(product(*choices)), dtype=np.float32)
 
 
 class DiscreteActions(gymnasium.ActionWrapper[Array, int, Array], RecordConstructorArgs):
     """One action for each combination of levels, which are shares of full power. Action 0 is idle.
 
-    `actions[i]` is the continuous action that i stands for.
+    Args:
+        env: A single environment, or a vector one.
+        battery: Levels from -1 to 1.
+        tank: Levels from 0 to 1.
+        heater: Levels from 0 to 1.
+        **others: Levels of any further device, such as `ev=(0, 0.5, 1)`. By default, idle and full power.
+
+    Attributes:
+        actions: Row i is the continuous action that i stands for.
     """
+
+    def __new__(cls, env: Any = None, *levels: Any, **named: Any) -> Any:
+        if isinstance(env, VectorEnv):
+            return _VectorDiscreteActions(env, dict(zip(_LEVELS, levels, strict=False)) | named)
+        return super().__new__(cls)
 
     def __init__(
         self,
         env: gymnasium.Env[Array, Array],
-        battery: Sequence[float] = (-1, -0.25, 0, 1),
-        tank: Sequence[float] = (0, 0.5),
-        heater: Sequence[float] = (0, 0.25, 1),
+        battery: Sequence[float] = _LEVELS["battery"],
+        tank: Sequence[float] = _LEVELS["tank"],
+        heater: Sequence[float] = _LEVELS["heater"],
+        **others: Sequence[float],
     ) -> None:
-        RecordConstructorArgs.__init__(self, battery=battery, tank=tank, heater=heater)
+        levels: dict[str, Any] = {"battery": battery, "tank": tank, "heater": heater, **others}
+        RecordConstructorArgs.__init__(self, **levels)
         gymnasium.ActionWrapper.__init__(self, env)
-        for name, shares, lowest in (("battery", battery, -1), ("tank", tank, 0), ("heater", heater, 0)):
-            for share in shares:
-                check_number(f"each level of {name}", share, lowest, 1)
-        levels = ([0, *sorted(set(shares) - {0})] for shares in (battery, tank, heater))
-        self.actions = np.array(list(product(*levels)), dtype=np.float32)
+        self.actions = _action_table(env.unwrapped.problem, levels)  # type: ignore[attr-defined]
         self.action_space = Discrete(len(self.actions))  # type: ignore[assignment]
 
     def action(self, action: int) -> Array:
@@ -52,41 +72,79 @@ class DiscreteActions(gymnasium.ActionWrapper[Array, int, Array], RecordConstruc
         return self.actions[index]
 
 
+class _VectorDiscreteActions(VectorActionWrapper):
+    def __init__(self, env: Any, levels: dict[str, Sequence[float]]) -> None:
+        super().__init__(env)
+        self.table = _action_table(_native(env).problem, levels)
+        self.single_action_space = Discrete(len(self.table))
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def actions(self, actions: Any) -> Any:
+        chosen, last = np.asarray(actions), len(self.table) - 1
+        is_whole = chosen.shape == (self.num_envs,) and chosen.dtype.kind in "iu"
+        if not is_whole or chosen.min() < 0 or chosen.max() > last:
+            raise ValueError(
+                f"the actions must be {self.num_envs} whole numbers from 0 to {last}, not {actions!r}"
+            )
+        return self.table[chosen]
+
+
 class ForecastObservation(gymnasium.ObservationWrapper[Array, Array, Array], RecordConstructorArgs):
-    """Adds five forecasts over `horizon_steps` steps from the coming one, a block each, after the 12 fields.
+    """Adds five forecasts after the bare fields, a block each.
 
     They are the price, PV, outdoor temperature, expected load and expected draw, scaled like the fields of
     the same kind. The last two follow from the visible regime. Past the end, the episode's series repeat.
+    On recorded days, the prices are those that are published, and the rest come from the days before.
+
+    Args:
+        env: A single environment, or a vector one, with no other observation wrapper inside.
+        horizon_steps: The length of a block, from the coming step on. Up to two days.
     """
+
+    def __new__(cls, env: Any = None, horizon_steps: int = 16, *more: Any, **named: Any) -> Any:
+        if isinstance(env, VectorEnv):
+            return _VectorForecastObservation(env, horizon_steps, *more, **named)
+        return super().__new__(cls)
 
     def __init__(self, env: gymnasium.Env[Array, Array], horizon_steps: int = 16) -> None:
         RecordConstructorArgs.__init__(self, horizon_steps=horizon_steps)
         gymnasium.ObservationWrapper.__init__(self, env)
-        self._problem = problem = env.unwrapped.problem  # type: ignore[attr-defined]
-        check_count("horizon_steps", horizon_steps, 1, 2 * problem.steps_per_day)
-        space: Any = env.observation_space
-        if space != env.unwrapped.observation_space:
-            raise ValueError(
-                "ForecastObservation reads the bare observation: apply it before other observation wrappers"
-            )
-
-        chain = problem.demand
-        ahead = (np.arange(problem.steps + 1)[:, None] + np.arange(horizon_steps)) % problem.steps
-        self._series = known_in_advance(problem)[:, _AHEAD][ahead].transpose(0, 2, 1).reshape(len(ahead), -1)
-        means = np.stack(
-            [(chain.load_kw * chain.load_probability).sum(axis=2), chain.draw_probability @ chain.draw_kwh],
-            -1,
-        )
-        odds, expected = np.eye(chain.regimes), []
-        for hours in problem.hours[ahead].T:
-            odds = odds @ chain.transition[hours]
-            expected.append(odds @ means[hours] / SCALE[[LAST_LOAD, LAST_DRAW]])
-        self._demand = np.stack(expected, -1).reshape(len(ahead), chain.regimes, -1).astype(np.float32)
-
-        fields = [*range(len(OFFSET)), *np.repeat([*_AHEAD, LAST_LOAD, LAST_DRAW], horizon_steps)]
-        self.observation_space = Box(space.low[fields], space.high[fields], dtype=np.float32)
+        check_bare(env, "ForecastObservation")
+        self._forecasts = forecasts_for(env.unwrapped, env.observation_space, horizon_steps)
+        self.observation_space: Box = self._forecasts.space
 
     def observation(self, observation: Array) -> Array:
-        t = round(float(observation[TIME]) * SCALE[TIME] / self._problem.step_h)
-        regime = self._problem.demand.regime_of(observation[LAST_LOAD] * SCALE[LAST_LOAD])
-        return np.concatenate([observation, self._series[t], self._demand[t, regime]])
+        return self._forecasts.extend(observation, self.unwrapped)
+
+
+class _VectorForecastObservation(VectorWrapper):
+    def __init__(self, env: Any, horizon_steps: int) -> None:
+        super().__init__(env)
+        check_bare(env, "ForecastObservation")
+        self._forecasts = forecasts_for(env.unwrapped, env.single_observation_space, horizon_steps)
+        self.single_observation_space = self._forecasts.space
+        self.observation_space = batch_space(self._forecasts.space, env.num_envs)
+
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(**arguments)
+        return self._forecasts.extend(observations, self.unwrapped), info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if "final_obs" in info:  # same-step autoreset
+            last = self._forecasts.extend(np.stack(info["final_obs"]), self.unwrapped, ended=True)
+            info = info | {"final_obs": np.fromiter(last, object, len(last))}
+        return self._forecasts.extend(observations, self.unwrapped), rewards, terminated, truncated, info
+
+
+def _native(env: Any) -> Any:
+    if not hasattr(env.unwrapped, "problem"):
+        raise TypeError(
+            "this is not the native vector environment: give make_vec the wrapper as wrappers=[...]"
+        )
+    return env.unwrapped
+
+
+def check_bare(env: Any, wrapper: str) -> None:
+    if env.observation_space != _native(env).observation_space:
+        raise ValueError(f"{wrapper} reads the bare observation: apply it before other observation wrappers")

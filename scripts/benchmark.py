@@ -19,8 +19,8 @@ from plain_sddp import plain_bounds
 from threadpoolctl import threadpool_limits
 
 from baselines import MPC, SDDP, MarkovSDDP, RuleBased, compare, pretrained
-from baselines.play import play
-from baselines.sddp.algorithm import Approximation, Risk, iterate
+from baselines.scoring.play import play
+from baselines.solvers.sddp import Approximation, Risk, iterate
 from microgrid_gym import assessment_days
 from microgrid_gym.seasons import ENV_IDS
 

@@ -7,10 +7,10 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from baselines.sddp.agents import SDDP, MarkovSDDP
-from baselines.sddp.algorithm import forward, height, scatter
-from baselines.shipped import shipped_path
-from microgrid_gym._arrays import Array
+from baselines.controllers.sddp import SDDP, MarkovSDDP
+from baselines.controllers.shipped import shipped_path
+from baselines.solvers.sddp import forward, height, scatter
+from microgrid_gym.arrays import Array
 from microgrid_gym.seasons import SEASONS, season_problem
 
 # The class, its (iterations, paths) in turn, and the cuts kept for each step and regime.

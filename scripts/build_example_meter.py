@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microgrid_gym._files import write_text
 from microgrid_gym.config.demand import generated_days
+from microgrid_gym.files import write_text
 from microgrid_gym.seasons import season_problem
 
 DAYS = 60

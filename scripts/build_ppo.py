@@ -8,10 +8,10 @@ from joblib import Parallel, delayed
 from shipping import ship
 
 from baselines import RuleBased, compare, pretrained
-from baselines.rl.loading import SavedAgent
+from baselines.controllers.saved import SavedAgent
 from baselines.rl.recipes import RECIPES, export_ppo
-from baselines.rl.run import RECORD, Run
 from baselines.rl.training import train
+from baselines.store.run import RECORD, Run
 from microgrid_gym import MicrogridEnv
 from microgrid_gym.seasons import SEASONS, season_problem
 

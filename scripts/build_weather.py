@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from microgrid_gym._files import write_text
+from microgrid_gym.files import write_text
 from microgrid_gym.house import Surfaces
 from microgrid_gym.seasons import SEASONS
 from microgrid_gym.solar import paris_day

@@ -4,12 +4,12 @@ import argparse
 
 import numpy as np
 
-from baselines._progress import progress_bar
-from baselines.evaluation import chunks
-from baselines.play import play_copy
-from baselines.results import half_width
-from baselines.rule import RuleBased
-from baselines.shipped import shipped_certificate
+from baselines.controllers.rule import RuleBased
+from baselines.controllers.shipped import shipped_certificate
+from baselines.progress import progress_bar
+from baselines.scoring.comparison import chunks
+from baselines.scoring.play import play_copy
+from baselines.scoring.results import half_width
 from microgrid_gym import assessment_days
 from microgrid_gym.seasons import SEASONS, season_problem
 

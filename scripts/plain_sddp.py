@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.lp.highs import warm_stage
-from baselines.sddp.algorithm import Approximation, Multistage
-from microgrid_gym._arrays import Array
+from baselines.solvers.highs import warm_stage
+from baselines.solvers.sddp import Approximation, Multistage
+from microgrid_gym.arrays import Array
 
 
 def plain_bounds(model: Multistage, seed: int) -> Iterator[float]:

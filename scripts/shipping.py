@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines.rl.network import NetworkAgent
-from baselines.shipped import shipped_path
+from baselines.controllers.network import NetworkAgent
+from baselines.controllers.shipped import shipped_path
 from microgrid_gym import MicrogridEnv
-from microgrid_gym._arrays import Array
-from microgrid_gym._files import write_text
+from microgrid_gym.arrays import Array
+from microgrid_gym.files import write_text
 
 
 def ship(name: str, season: str, agent: NetworkAgent, torch_actions: Callable[[Array], Array]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import gymnasium
 
 from baselines import compare
-from baselines.catalogue import build_agents
+from baselines.controllers.catalogue import build_agents
 from microgrid_gym import House
 
 

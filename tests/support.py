@@ -54,7 +54,7 @@ def short_problem(steps, first=28, season="winter", **changes):
     hourly = ("transition", "load_kw", "load_probability", "draw_probability")
     return replace(
         problem,
-        weather=Weather(*(values[part] for values in problem.weather._fields().values())),
+        weather=Weather(*(values[part] for values in problem.weather.as_dict().values())),
         demand=replace(chain, **{name: np.roll(getattr(chain, name), -7, axis=0) for name in hourly}),
         **{
             name: getattr(problem, name)[part]

@@ -13,8 +13,8 @@ import pytest
 from support import ROOT, house, make, short_problem
 
 from baselines import SDDP, MarkovSDDP, Results, compare
-from baselines.catalogue import build_agents
-from baselines.rl.run import Run
+from baselines.controllers.catalogue import build_agents
+from baselines.store.run import Run
 from baselines.study.plan import Size
 from baselines.study.store import Study
 from microgrid_gym import House

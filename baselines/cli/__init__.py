@@ -6,10 +6,10 @@ import warnings
 
 import typer
 
-from baselines._progress import say
 from baselines.cli.house import init, inspect
 from baselines.cli.learning import record, train
 from baselines.cli.scoring import compare, study
+from baselines.progress import say
 
 app = typer.Typer(
     help="Score controllers of a house with a battery, a hot-water tank, heating and solar panels.",

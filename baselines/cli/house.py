@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from baselines.cli.options import AsJson
-from microgrid_gym._files import write_text
+from microgrid_gym.files import write_text
 
 
 def init(
@@ -59,7 +59,8 @@ def inspect(
     from microgrid_gym.meters.summary import as_text, summarise
 
     if plot:
-        from baselines.plots import check_picture, plot_meter, save_figure
+        from baselines.reporting.figures import check_picture, save_figure
+        from baselines.reporting.meter import plot_meter
 
         check_picture(plot)
     readings = read_meter(

@@ -7,9 +7,8 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from baselines._progress import say
 from baselines.cli.options import AsJson, Episodes, Household, HouseName, PvSigma, RandomStart, make_env, show
-from baselines.rl import require_extra
+from baselines.progress import say
 
 
 def train(
@@ -35,11 +34,15 @@ def train(
     if resume and overwrite:
         raise ValueError("--resume and --overwrite contradict each other: pass one")
     env = make_env(house, household, pv_sigma, random_start)
+    from baselines.controllers.saved import SavedAgent, require_extra
+
     require_extra()
     from baselines import compare
-    from baselines.catalogue import build_agents
+    from baselines.controllers.catalogue import build_agents
+    from baselines.reporting.comparison import plot_regret
+    from baselines.reporting.figures import save_figure
     from baselines.rl import training
-    from baselines.rl.loading import SavedAgent
+    from baselines.store.run import REGRET_PICTURE
 
     problem, folder = env.unwrapped.problem, out or Path("runs") / f"{Path(house).stem.lower()}-{algo}"
     try:
@@ -59,7 +62,11 @@ def train(
     say(f"The agent and its learning curve are in {folder}.")
     idle = ["idle-battery"] if problem.recorded is not None and problem.battery.power_kw else []
     agents = build_agents([*idle, "rule", "mpc", "sddp"], env) | {algo: SavedAgent(folder, env)}
-    show(compare(env, agents, episodes), as_json)
+    results = compare(env, agents, episodes)
+    show(results, as_json)
+    if algo in results.regret:
+        save_figure(plot_regret(results, [algo]), folder / REGRET_PICTURE)
+        say(f"{folder / REGRET_PICTURE} shows where it loses.")
 
 
 def record(
@@ -73,7 +80,7 @@ def record(
     random_start: RandomStart = False,
 ) -> None:
     """Record an agent's episodes as a Minari dataset, for offline RL."""
-    from baselines.catalogue import build_agents
+    from baselines.controllers.catalogue import build_agents
     from baselines.rl.dataset import check_dataset_id, record_dataset
 
     env = make_env(house, household, pv_sigma, random_start)

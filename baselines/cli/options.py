@@ -10,7 +10,7 @@ from typer import Argument, Option
 from microgrid_gym.seasons import ENV_IDS, HOUSE_ID
 
 if TYPE_CHECKING:
-    from baselines.results import Results
+    from baselines.scoring.results import Results
 
 HouseName = Annotated[str, Argument(metavar="HOUSE", help="winter, spring, summer, or a house file (.toml).")]
 Household = Annotated[str | None, Option(help="single (the default) or family.")]

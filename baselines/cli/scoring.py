@@ -8,7 +8,6 @@ from typing import Annotated
 
 from typer import Option
 
-from baselines._progress import say
 from baselines.cli.options import (
     AsJson,
     Episodes,
@@ -21,13 +20,15 @@ from baselines.cli.options import (
     make_env,
     show,
 )
-from microgrid_gym._checks import check_choice
-from microgrid_gym._files import check_writable
+from baselines.progress import say
+from microgrid_gym.checks import check_choice
+from microgrid_gym.files import check_writable
 from microgrid_gym.scenarios import assessment_days, read_days
 
 _AGENTS_HELP = (
-    "Comma-separated: rule, mpc, sddp, markov-sddp, scenario-mpc, hybrid-mpc, ppo, imitation, idle-battery, "
-    "oracle (perfect foresight), a saved agent's path, or module:Class. Default: rule,mpc,sddp."
+    "Comma-separated: rule, timer, mpc, sddp, markov-sddp, scenario-mpc, hybrid-mpc, ppo, imitation, "
+    "idle-battery, self-consumption, oracle (perfect foresight), a saved agent's path, or module:Class. "
+    "Default: rule,mpc,sddp."
 )
 
 
@@ -41,7 +42,9 @@ def compare(
     days: Annotated[Path | None, Option(help="Score on the recorded days in this .npz file.")] = None,
     reference: Annotated[str | None, Option(help="The agent that differences are taken from.")] = None,
     as_json: AsJson = False,
-    plot: Annotated[Path | None, Option(help="Draw the costs in this .png, .pdf or .svg file.")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw costs and regret in this .png, .pdf or .svg file.")
+    ] = None,
     out: Annotated[
         Path | None, Option(help="Write the results to this .json, or the summary to this .csv.")
     ] = None,
@@ -52,8 +55,8 @@ def compare(
     scheduler: Scheduler = None,
 ) -> None:
     """Score agents on the same days."""
-    from baselines import evaluation
-    from baselines.catalogue import build_agents
+    from baselines.controllers.catalogue import build_agents
+    from baselines.scoring import comparison
 
     env = make_env(house, household, pv_sigma, random_start)
     problem, names = (
@@ -66,7 +69,8 @@ def compare(
     if reference is not None:
         check_choice("--reference", reference, names)
     if plot:
-        from baselines.plots import check_picture, plot_costs, save_figure
+        from baselines.reporting.comparison import plot_overview
+        from baselines.reporting.figures import check_picture, save_figure
 
         check_picture(plot)
     if out:
@@ -78,7 +82,7 @@ def compare(
     with redirect_stdout(sys.stderr):  # a user's agent may print
         scenarios = read_days(days) if days else None
         built = build_agents(names, env, shipped)
-        results = evaluation.compare(
+        results = comparison.compare(
             env,
             built,
             episodes,
@@ -91,7 +95,7 @@ def compare(
     if out:
         (results.to_json if out.suffix.lower() == ".json" else results.to_csv)(out)
     if plot:
-        save_figure(plot_costs(results), plot)
+        save_figure(plot_overview(results), plot)
 
 
 def study(

@@ -4,10 +4,11 @@ import time
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
-from microgrid_gym import MicrogridVectorEnv
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
+from microgrid_gym.vector import HouseVectorEnv
 
 
 class SB3VecEnv(VecEnv):
@@ -15,12 +16,18 @@ class SB3VecEnv(VecEnv):
 
     Its algorithms expect the last step of an episode to return the first observation of the next. Infos
     hold only what they read, `episode` and `terminal_observation`: more would halve the speed of training.
-    `reward_scale` multiplies the rewards, but not the returns in `episode`.
+    The returns in `episode` are the environment's own, in euros, whatever wrappers do to the rewards.
+
+    Args:
+        envs: The native vector environment, with any vector wrappers.
+        reward_scale: Multiplies the rewards.
     """
 
     def __init__(self, envs: Any, reward_scale: float = 1.0) -> None:
-        if not isinstance(getattr(envs, "unwrapped", None), MicrogridVectorEnv):
+        if not isinstance(getattr(envs, "unwrapped", None), HouseVectorEnv):
             raise TypeError(f"expected the native vector environment from gym.make_vec, not {envs!r}")
+        if envs.unwrapped.autoreset_mode == AutoresetMode.SAME_STEP:
+            raise ValueError("SB3VecEnv resets the houses itself: leave autoreset_mode at its default")
         self.envs, self.problem = envs, envs.unwrapped.problem
         self._reward_scale = reward_scale
         self._returns, self._started = np.zeros(envs.num_envs), time.monotonic()
@@ -41,13 +48,15 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         observations, rewards, terminated, _, _ = self.envs.step(self._actions)
-        self._returns += rewards
+        houses = self.envs.unwrapped
+        for name in self.problem.layout.costs:
+            self._returns -= houses.state[name]
         observations, infos = np.ascontiguousarray(observations), [{} for _ in range(self.num_envs)]  # type: ignore[var-annotated]
         if terminated[0]:
             elapsed_s = time.monotonic() - self._started
             for each, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
                 each["terminal_observation"], each["TimeLimit.truncated"] = last, False
-                each["episode"] = {"r": total, "l": self.problem.steps, "t": elapsed_s}
+                each["episode"] = {"r": total, "l": houses.episode_steps, "t": elapsed_s}
             observations = self.reset()
         return observations, (self._reward_scale * rewards).astype(np.float32), terminated, infos
 

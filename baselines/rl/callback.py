@@ -8,32 +8,44 @@ import numpy as np
 import pandas as pd
 from stable_baselines3.common.callbacks import BaseCallback
 
-from baselines.agent import problem_of
-from baselines.cache import trained
-from baselines.evaluation import find_certificate
-from baselines.mpc import MPC
-from baselines.play import Record, play, play_copy, play_together
-from baselines.rule import RuleBased
-from baselines.sddp.agents import SDDP
-from microgrid_gym._arrays import Array
-from microgrid_gym._checks import check_count
+from baselines.controllers.adapter import as_agent
+from baselines.controllers.base import problem_of
+from baselines.controllers.mpc import MPC
+from baselines.controllers.rule import RuleBased
+from baselines.controllers.sddp import SDDP
+from baselines.controllers.shipped import trained
+from baselines.scoring.certificate import find_certificate
+from baselines.scoring.gap import regrets
+from baselines.scoring.play import play
+from microgrid_gym import MicrogridEnv
+from microgrid_gym.checks import check_count
 from microgrid_gym.scenarios import fixed_days
 
 
 class EuroCallback(BaseCallback):
     """Score the deterministic policy every `every_steps` steps, on validation days that no result uses.
 
-    `env` is a single environment, with the wrappers that the model trains through. The figures go to the
-    model's logger under `microgrid/`, and to `curve`. Where a bound is known, costs have the days' luck
-    taken out, so that they can be read against it.
+    The figures go to the model's logger under `microgrid/`, and to `curve`. Where a bound is known, costs
+    have the days' luck taken out, so that they can be read against it.
+
+    Args:
+        env: A single environment, with the wrappers that the model trains through. It may be the very one
+            that it trains on.
+        every_steps: Environment steps between scores.
+        episodes: Validation days in a score.
     """
 
     def __init__(self, env: Any, every_steps: int = 100_000, episodes: int = 100) -> None:
         check_count("every_steps", every_steps)
         super().__init__()
-        self._env, self._problem, self._every_steps = env, problem_of(env), every_steps
+        self._problem, self._every_steps = problem_of(env), every_steps
+        if hasattr(env, "num_envs") or self._problem.clock_h is not None:
+            raise TypeError(
+                "EuroCallback needs a single environment from gym.make, and not one of recorded days"
+            )
+        self._env = MicrogridEnv(env) if env is self._problem else env
         self._days = fixed_days(self._problem, "validation", episodes)
-        self._certificate = find_certificate(self._problem, {})[0]
+        self._certificate = find_certificate(self._problem)[0]
         self._rows: list[dict[str, float]] = []
 
     @cached_property
@@ -41,7 +53,7 @@ class EuroCallback(BaseCallback):
         """The cost of the rule, MPC and SDDP on the same days, and the bound if there is one."""
         problem = self._problem
         agents = {"rule": RuleBased(problem), "mpc": MPC(problem), "sddp": trained(SDDP(problem))}
-        costs = {name: self._cost(play_copy(agent, problem, self._days, 0)) for name, agent in agents.items()}
+        costs = {name: self._cost(agent) for name, agent in agents.items()}
         return costs | ({"bound": self._certificate.lower_bound} if self._certificate else {})
 
     @property
@@ -49,24 +61,13 @@ class EuroCallback(BaseCallback):
         """A row for each score: steps, seconds, cost, above_sddp and gap."""
         return pd.DataFrame(self._rows, columns=["steps", "seconds", "cost", "above_sddp", "gap"])
 
-    def _cost(self, record: Record) -> float:
-        costs = record.costs.sum(axis=1)
+    def _cost(self, agent: Any) -> float:
+        record = play(self._env, as_agent(agent, self._env, "the model"), self._days)
         if self._certificate:
-            costs = costs - self._certificate.luck(record.start, self._days["previous_load_kw"], record.steps)
-        return float(costs.mean())
-
-    def _play(self) -> Record:
-        if getattr(self._env, "unwrapped", self._env) is not self._env:
-            return play(self._env, self.model, self._days)
-        normaliser = self.model.get_vec_normalize_env()
-
-        def decide(t: int, observations: Array) -> Array:
-            observations = np.ascontiguousarray(observations)
-            return self.model.predict(
-                normaliser.normalize_obs(observations) if normaliser else observations, deterministic=True
-            )[0]
-
-        return play_together(self._problem, decide, self._days)
+            return self._certificate.lower_bound + float(
+                regrets(self._certificate, record).sum(axis=1).mean()
+            )
+        return float(record.costs.sum(axis=1).mean())
 
     def _on_training_start(self) -> None:
         self.references  # noqa: B018 (computed before the clock starts)
@@ -84,7 +85,7 @@ class EuroCallback(BaseCallback):
         self.logger.dump(self.model.num_timesteps)
 
     def _score(self) -> None:
-        cost, references = self._cost(self._play()), self.references
+        cost, references = self._cost(self.model), self.references
         row = {
             "cost": cost,
             "above_sddp": cost - references["sddp"],

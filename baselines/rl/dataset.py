@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines._progress import progress_bar
-from baselines.oracle import PerfectForesight
-from microgrid_gym.dynamics import INFO_KEYS
+from baselines.controllers.adapter import as_agent
+from baselines.controllers.protocols import Foresees
+from baselines.progress import progress_bar
+from baselines.scoring.play import reset
 from microgrid_gym.seasons import HOUSE_ID
 
 try:
@@ -39,10 +40,11 @@ def check_dataset_id(dataset_id: str) -> None:
 def record_dataset(env: Any, name: str, agent: Any, dataset_id: str, episodes: int, seed: int) -> Path:
     """Record fresh days, never the assessment set. A dataset that could not be finished is removed."""
     check_dataset_id(dataset_id)
+    agent = as_agent(agent, env, name)
     spec, folder = env.spec, get_dataset_path(dataset_id)
     if spec.id == HOUSE_ID:
         spec = replace(spec, kwargs=spec.kwargs | {"config": str(Path(spec.kwargs["config"]).resolve())})
-    label = f"{name} (perfect foresight)" if isinstance(agent, PerfectForesight) else name
+    label = f"{name} (perfect foresight)" if isinstance(agent, Foresees) else name
     buffers = _episodes(env, agent, episodes, seed)
     try:
         with warnings.catch_warnings():
@@ -69,26 +71,13 @@ def _episodes(env: Any, agent: Any, count: int, seed: int) -> Iterator[EpisodeBu
     steps = env.unwrapped.problem.steps
     with progress_bar("Recording", count) as update:
         for i in range(count):
-            observations, actions, rewards = [env.reset(seed=seed + i)[0]], [], []
-            infos = [dict.fromkeys(INFO_KEYS, 0.0)]  # Minari wants one for the reset too
-            if hasattr(agent, "reset"):
-                agent.reset()
-            if isinstance(agent, PerfectForesight):
-                agent.foresee(
-                    dict(
-                        zip(
-                            ("load_kw", "pv_kw", "hot_water_kwh"),
-                            np.transpose(env.unwrapped._demand),
-                            strict=True,
-                        )
-                    )
-                )
+            observation, info = env.reset(seed=seed + i)
+            observations, actions, rewards, infos = [observation], [], [], [info]
+            reset(agent)
+            if isinstance(agent, Foresees):
+                agent.foresee(env.unwrapped.scenario)
             for _ in range(steps):
-                last = observations[-1].copy()
-                action = (
-                    agent.act(last) if hasattr(agent, "act") else agent.predict(last, deterministic=True)[0]
-                )
-                actions.append(np.asarray(action, np.float32).clip(-1, 1))
+                actions.append(np.asarray(agent.act(observations[-1].copy()), np.float32).clip(-1, 1))
                 observation, reward, _, _, info = env.step(actions[-1])
                 observations.append(observation)
                 rewards.append(reward)
@@ -100,6 +89,6 @@ def _episodes(env: Any, agent: Any, count: int, seed: int) -> Iterator[EpisodeBu
                 rewards=rewards,
                 terminations=[False] * (steps - 1) + [True],
                 truncations=[False] * steps,
-                infos={key: np.array([info[key] for info in infos]) for key in INFO_KEYS},
+                infos={key: np.array([info[key] for info in infos]) for key in infos[0]},
             )
             update(i + 1, "episodes")

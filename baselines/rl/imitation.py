@@ -7,20 +7,20 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from baselines._progress import progress_bar
-from baselines.play import play_together
-from baselines.rl.features import Features, features_for
-from baselines.rl.network import NetworkAgent
+from baselines.controllers.features import Features, features_for
+from baselines.controllers.network import NetworkAgent
+from baselines.controllers.sddp import MarkovSDDP
+from baselines.progress import progress_bar
 from baselines.rl.recipes import to_arrays
-from baselines.sddp.agents import MarkovSDDP
+from baselines.scoring.play import play_together
 from microgrid_gym import MicrogridVectorEnv
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.scenarios import fixed_days
 
 _HIDDEN = (128, 128, 64)
 _BATCH = 512
-_ACTION_NOISE = np.array([0.1, 0.05, 0.02])
-_WEIGHTS = (1.0, 2.0, 6.0)  # an error in the heater's action is the most power, and can cost comfort
+_ACTION_NOISE = {"battery": 0.1, "tank": 0.05}
+_OTHER_ACTION_NOISE = 0.02
 
 
 def imitate(
@@ -34,7 +34,10 @@ def imitate(
     torch.set_num_threads(1)
     torch.manual_seed(seed)
     features = Features(*map(torch.tensor, features_for(problem)))
-    sizes = pairwise([len(features.biases), *_HIDDEN, 3])
+    actions = problem.layout.actions
+    lowest = torch.tensor([-1.0 if action.reversible else 0.0 for action in actions])
+    weights_kw = torch.tensor([max(action.power_kw, 1.0) for action in actions])  # more power, dearer errors
+    sizes = pairwise([len(features.biases), *_HIDDEN, len(actions)])
     network = torch.nn.Sequential(
         *[each for size in sizes for each in (torch.nn.Linear(*size), torch.nn.ReLU())][:-1]
     )
@@ -43,19 +46,19 @@ def imitate(
         optimiser, 3e-3, total_steps=rounds * updates, pct_start=0.03
     )
     validation = fixed_days(problem, "validation", 500)
-    inputs, labels, candidates = torch.empty(0, len(features.biases)), torch.empty(0, 3), []
+    inputs, labels, candidates = torch.empty(0, len(features.biases)), torch.empty(0, len(actions)), []
     pupil: NetworkAgent | None = None
 
     with threadpool_limits(1), progress_bar("Imitating", rounds) as update:
         for done in range(1, rounds + 1):
-            observations, actions = _labelled_days(teacher, pupil, days, rng)
+            observations, taught = _labelled_days(teacher, pupil, days, rng)
             inputs, labels = (
                 torch.cat([inputs, features(torch.tensor(observations))]),
-                torch.cat([labels, torch.tensor(actions)]),
+                torch.cat([labels, torch.tensor(taught)]),
             )
             for batch in torch.randint(len(inputs), (updates, _BATCH)):
                 optimiser.zero_grad()
-                _loss(network(inputs[batch]), labels[batch]).backward()
+                _loss(network(inputs[batch]), labels[batch], lowest, weights_kw).backward()
                 optimiser.step()
                 schedule.step()
             facts = {
@@ -64,7 +67,7 @@ def imitate(
                 "offline_s": teacher.offline_s + time.perf_counter() - started,
             }
             pupil = to_arrays(problem, features, list(network), facts)
-            cost = play_together(problem, pupil._act_together, validation).costs.sum(axis=1).mean()
+            cost = play_together(problem, pupil.act_batch, validation).costs.sum(axis=1).mean()
             candidates.append(
                 (cost, pupil, {name: each.clone() for name, each in network.state_dict().items()})
             )
@@ -79,18 +82,24 @@ def _labelled_days(
 ) -> tuple[Array, Array]:
     envs, seen, taught = MicrogridVectorEnv(teacher.problem, days), [], []
     observations, _ = envs.reset(seed=int(rng.integers(2**63)))
-    noise = _ACTION_NOISE * rng.random((days, 1)) ** 2
-    for t in range(teacher.problem.steps):
+    names = teacher.problem.layout.action_names
+    noise = (
+        np.array([_ACTION_NOISE.get(name, _OTHER_ACTION_NOISE) for name in names])
+        * rng.random((days, 1)) ** 2
+    )
+    for _ in range(teacher.problem.steps):
         seen.append(observations)
-        taught.append(teacher._act_together(t, observations))
-        actions = pupil._act_together(t, observations) if pupil else taught[-1]
+        taught.append(teacher.act_batch(observations))
+        actions = pupil.act_batch(observations) if pupil else taught[-1]
         observations = envs.step(actions + noise * rng.standard_normal(actions.shape))[0]
     return np.concatenate(seen), np.concatenate(taught)
 
 
-def _loss(output: torch.Tensor, label: torch.Tensor) -> torch.Tensor:
+def _loss(
+    output: torch.Tensor, label: torch.Tensor, lowest: torch.Tensor, weights: torch.Tensor
+) -> torch.Tensor:
     """The absolute error. Overshooting a limit costs nothing, since the environment cuts it off."""
     error = output - label
-    at_low, at_high = label <= torch.tensor([-1.0, 0.0, 0.0]) + 1e-6, label >= 1 - 1e-6
+    at_low, at_high = label <= lowest + 1e-6, label >= 1 - 1e-6
     harmless = (at_low & (error < 0)) | (at_high & (error > 0))
-    return (error.abs() * ~harmless * torch.tensor(_WEIGHTS)).mean()
+    return (error.abs() * ~harmless * weights).mean()

@@ -9,11 +9,11 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 
+from baselines.controllers.features import Features, features_for
+from baselines.controllers.network import NetworkAgent
 from baselines.rl.adapter import SB3VecEnv
-from baselines.rl.features import Features, features_for
-from baselines.rl.network import NetworkAgent
-from baselines.rl.rewards import PricedDeadZone, SteadyRewards
-from microgrid_gym import MicrogridVectorEnv, Problem
+from baselines.rl.rewards import PricedDeadZone
+from microgrid_gym import MicrogridVectorEnv, Problem, SteadyRewards
 
 
 class Recipe(NamedTuple):

@@ -12,16 +12,17 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from threadpoolctl import threadpool_limits
 
-from baselines._progress import progress_bar
-from baselines.plots import plot_learning, save_figure
-from baselines.results import write_csv
+from baselines.controllers.saved import load_model
+from baselines.progress import progress_bar
+from baselines.reporting.figures import save_figure
+from baselines.reporting.learning import plot_learning
 from baselines.rl.callback import EuroCallback
-from baselines.rl.loading import load_model
 from baselines.rl.recipes import RECIPES, Recipe, new_model, recipe_for, training_envs
-from baselines.rl.run import BEST, CURVE_PICTURE, CURVE_TABLE, FILES, LATEST, RECORD, Run
+from baselines.store.run import BEST, CURVE_PICTURE, CURVE_TABLE, FILES, LATEST, RECORD, Run
+from baselines.store.tables import write_csv
 from microgrid_gym import Problem
-from microgrid_gym._checks import check_choice, check_count
-from microgrid_gym._files import atomic_write
+from microgrid_gym.checks import check_choice, check_count
+from microgrid_gym.files import atomic_write
 
 _SCORES = 40  # in a run
 _VALIDATION_DAYS = 200
@@ -57,7 +58,7 @@ def train(
     run.write(folder)
 
     torch.set_num_threads(1)  # the networks are too small to gain from more
-    np.empty(30_000_000, np.uint8)  # having freed this, glibc recycles tensors' memory
+    _keep_freed_memory()
     if (folder / LATEST).exists():
         model = load_model(folder / LATEST, training_envs(problem, recipe))
         model.set_random_seed((run.seed + model.num_timesteps) % 2**32)  # new days, not the first ones again
@@ -89,6 +90,15 @@ def train(
             )
 
 
+def _keep_freed_memory() -> None:
+    """Spare each update the page faults of fresh memory, on Linux.
+
+    glibc hands large blocks back to the system as soon as they are freed, unless it has once seen a larger
+    one freed. After this, a batch's tensors reuse the last batch's memory.
+    """
+    np.empty(30_000_000, np.uint8)
+
+
 def _new_run(problem: Problem, algorithm: str, folder: Path, seed: int, overwrite: bool) -> Run:
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} is a file, but a run needs a folder")
@@ -108,7 +118,7 @@ def _new_run(problem: Problem, algorithm: str, folder: Path, seed: int, overwrit
 
 def _earlier_run(problem: Problem, algorithm: str, folder: Path, seed: int | None) -> Run:
     run = Run.read(folder)
-    if (run.fingerprint, run.algorithm) != (problem.fingerprint, algorithm) or seed not in (None, run.seed):
+    if not problem.answers_to(run.fingerprint) or run.algorithm != algorithm or seed not in (None, run.seed):
         raise ValueError(
             f"{folder} holds a run of {run.algorithm} on {run.problem} with seed {run.seed}: resume it "
             "with those settings"

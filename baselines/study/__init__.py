@@ -8,10 +8,10 @@ def run_study(
 ) -> Path:
     """Do what `folder` does not hold yet, write the report there, and return the page's path."""
     # Workers import this package for its tasks, and need none of the plotting.
+    from baselines.scoring.workers import worker_count
     from baselines.study.plan import FULL, QUICK, read_recorded
     from baselines.study.report import write_report
     from baselines.study.store import Study
-    from baselines.workers import worker_count
 
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} is a file, but the study needs a folder")

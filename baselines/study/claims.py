@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from baselines.results import half_width
+from baselines.scoring.intervals import half_width
+from baselines.scoring.table import interval
 from baselines.study import paper, tables
 from baselines.study.store import Study
-from baselines.table import interval
 from microgrid_gym import optimisation_days
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.seasons import SEASONS, season_problem
 
 Claim = tuple[str, str, str]  # what the paper says, the verdict, the evidence
@@ -57,10 +57,7 @@ def _setting(study: Study) -> Iterator[Claim]:
             "in the two hours before or after.",
         )
     sddp, mpc = (
-        [
-            study.results("main", season)._steps(agent)["heater_kw"].sum(axis=1).mean() / 4
-            for season in SEASONS
-        ]
+        [study.results("main", season).steps(agent)["heater_kw"].sum(axis=1).mean() / 4 for season in SEASONS]
         for agent in ("sddp", "mpc")
     )
     yield (
@@ -74,7 +71,7 @@ def _costs(study: Study) -> Iterator[Claim]:
     main = {season: study.results("main ties", season) for season in SEASONS}
 
     def bills(season: str, agent: str) -> Array:
-        return main[season]._scores[agent].costs[:, 0]
+        return main[season].scores[agent].costs[:, 0]
 
     judged = [
         judge_positive(bills(season, "rule") - bills(season, agent))
@@ -152,7 +149,7 @@ def _times(study: Study) -> Iterator[Claim]:
         f"MPC takes {decision_ms['mpc']:.2f} ms and SDDP {decision_ms['sddp']:.2f} ms.",
     )
     few, many = study.size.points[0], study.size.points[-1]
-    coarse, fine = (study.results("points", level=points)._scores["sddp"] for points in (few, many))
+    coarse, fine = (study.results("points", level=points).scores["sddp"] for points in (few, many))
     verdict, text = judge_positive(coarse.gaps - fine.gaps)
     yield (
         "More quantisation points make SDDP more accurate.",
@@ -169,7 +166,7 @@ def _times(study: Study) -> Iterator[Claim]:
 
 def _trajectories(study: Study) -> Iterator[Claim]:
     results, agents = study.results("main ties"), ("sddp", "mpc", "mpc-spend")
-    battery, tank = ([results._steps(agent)[key] for agent in agents] for key in ("battery_kwh", "tank_kwh"))
+    battery, tank = ([results.steps(agent)[key] for agent in agents] for key in ("battery_kwh", "tank_kwh"))
     three = "SDDP {}, MPC {}, and MPC with ties to storing little {}."
     noon = [each[:, 47].mean() for each in battery]
     yield (
@@ -183,7 +180,7 @@ def _trajectories(study: Study) -> Iterator[Claim]:
         _verdict(full[0] > 0.5 > full[1]),
         "Days with a full battery: " + three.format(*(f"{each:.0%}" for each in full)),
     )
-    given = [(-results._steps(agent)["battery_kw"]).clip(0).mean(axis=0) / 4 for agent in agents[:2]]
+    given = [(-results.steps(agent)["battery_kw"]).clip(0).mean(axis=0) / 4 for agent in agents[:2]]
     evening, cycles = [each[72:].sum() / each.sum() for each in given], [each.sum() / 2.5 for each in given]
     yield (
         "Both discharge in the evening, for one cycle a day at most.",

@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from baselines.plots import colours, new_figure
+from baselines.reporting.figures import colours, new_figure
 from baselines.study import paper, tables
 from baselines.study.plan import AGENTS, SDDPS
 from baselines.study.store import Study
 from microgrid_gym import optimisation_days
-from microgrid_gym.house import KWH_PER_LITRE
+from microgrid_gym.devices.tank import KWH_PER_LITRE
 from microgrid_gym.seasons import SEASONS, season_problem
 
 _COLOUR = colours(AGENTS)
@@ -132,7 +132,7 @@ def ties(study: Study) -> Figure:
         for agent, colour, style, legend in lines:
             axes.plot(
                 _HOURS + 0.125,
-                results._steps(agent)[key].mean(axis=0),
+                results.steps(agent)[key].mean(axis=0),
                 style,
                 color=_COLOUR[colour],
                 label=legend,

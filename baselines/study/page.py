@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from baselines.plots import save_figure
-from baselines.results import write_csv
-from baselines.table import interval
-from microgrid_gym._files import write_text
+from baselines.reporting.figures import save_figure
+from baselines.scoring.table import interval
+from baselines.store.tables import write_csv
+from microgrid_gym.files import write_text
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; }

@@ -9,7 +9,18 @@ from microgrid_gym import optimisation_days
 from microgrid_gym.scenarios import Days, checked_days, read_days, select_days
 from microgrid_gym.seasons import HOUSEHOLDS, SEASONS, season_problem
 
-AGENTS = ("rule", "mpc", "sddp", "markov-sddp", "scenario-mpc", "hybrid-mpc", "ppo", "imitation", "oracle")
+AGENTS = (
+    "rule",
+    "timer",
+    "mpc",
+    "sddp",
+    "markov-sddp",
+    "scenario-mpc",
+    "hybrid-mpc",
+    "ppo",
+    "imitation",
+    "oracle",
+)
 SDDPS = ("sddp", "markov-sddp")
 _SCENARIO_MPC_DAYS, _MPC_DAYS = 250, 2500  # in a task: a few minutes at most
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from baselines import plots
-from baselines._progress import progress_bar
+from baselines.progress import progress_bar
+from baselines.reporting import comparison as plots
 from baselines.study import figures, paper, tables
 from baselines.study.claims import claims
 from baselines.study.page import Page
@@ -73,11 +73,19 @@ def _costs(page: Page, study: Study) -> None:
             plots.plot_gaps(study.results("main", season)),
             f"Gaps in {season}, on a logarithmic axis above 0.001 €.",
         )
+    for season in SEASONS:
+        results = study.results("main", season)
+        if shown := [name for name in ("mpc", "sddp", "ppo") if name in results.regret]:
+            page.figure(
+                f"regret-{season}",
+                plots.plot_regret(results, shown),
+                f"When each gap arises in {season}, and what the agents do then. Each has a scale of its own.",
+            )
     page.section("Time")
     page.table(
         "times",
         tables.times(study),
-        "Means over the seasons. The paper's times are from another machine and solver.",
+        "Means over the seasons, with many days played at once. The paper's times are from another machine and solver.",
     )
     page.figure(
         "cost-against-time",

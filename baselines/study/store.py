@@ -3,15 +3,15 @@
 from importlib.metadata import version
 from pathlib import Path
 
-from baselines._archive import read_archive, write_archive
-from baselines._progress import progress_bar, say
-from baselines.evaluation import describe
-from baselines.results import Results, Score
-from baselines.shipped import pretrained
+from baselines.progress import progress_bar, say
+from baselines.scoring.certificate import shipped_certificate
+from baselines.scoring.comparison import best_powers_kw, describe
+from baselines.scoring.results import Results, Score
+from baselines.scoring.workers import run_tasks
+from baselines.store.archive import read_archive, write_archive
 from baselines.study.plan import AGENTS, RecordedFile, Size, plan
-from baselines.study.tasks import TRACED, Task
-from baselines.workers import run_tasks
-from microgrid_gym._arrays import Array
+from baselines.study.tasks import MEAN, TRACED, Task
+from microgrid_gym.arrays import Array
 
 FORMAT_VERSION = 1
 
@@ -34,9 +34,16 @@ class Study:
                     say(f"Doing a task again: {error}")
         missing = [task for task in self.tasks if task not in self._done]
         say(f"{len(self._done)} of {len(self.tasks)} tasks are stored already.")
-        with progress_bar("Study", len(self.tasks)) as update:
+        if not missing:
+            return
+        with (
+            progress_bar("Study", len(self.tasks)) as update,
+            run_tasks(
+                enumerate(missing), workers, scheduler, lambda i: f"the task {missing[i].name}"
+            ) as finished,
+        ):
             update(len(self._done), "tasks")
-            for i, arrays in run_tasks(enumerate(missing), workers, scheduler) if missing else ():
+            for i, arrays in finished:
                 header = {"task": repr(missing[i]), "release": version("microgrid-gym")}
                 write_archive(paths[missing[i]], "study task", FORMAT_VERSION, header, arrays)
                 self._done[missing[i]] = arrays
@@ -55,9 +62,12 @@ class Study:
         for task in sorted(tasks, key=lambda task: ([*AGENTS, task.agent].index(task.agent), task.first)):
             done = self._done[task]
             steps = {key: done[key] for key in TRACED if key in done} or None
+            means = {key.removeprefix(MEAN): done[key] for key in done if key.startswith(MEAN)} or None
             offline_s, decision_ms = done["times"].tolist()
             parts.setdefault(task.agent, []).append(
-                Score(done["costs"], done["gaps"], offline_s, decision_ms, task.agent == "oracle", steps)
+                Score(
+                    done["costs"], done["gaps"], offline_s, decision_ms, task.agent == "oracle", steps, means
+                )
             )
         recorded = tasks[0].days is not None
         facts = describe(
@@ -70,6 +80,7 @@ class Study:
             {name: Score.join(each) for name, each in parts.items()},
             facts,
             "sddp" if "sddp" in parts else None,
+            best_powers_kw=best_powers_kw(shipped_certificate(season)),
         )
 
     def history(self, experiment: str, season: str, agent: str, level: float = 0) -> Array:
@@ -81,4 +92,4 @@ class Study:
         )
 
     def lower_bound(self, season: str) -> float:
-        return float(pretrained("markov-sddp", self._select("main", season, 0)[0].problem).lower_bound)
+        return shipped_certificate(season).lower_bound

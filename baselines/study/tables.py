@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.results import Results, half_width
+from baselines.scoring.intervals import half_width
+from baselines.scoring.results import Results
 from baselines.study import paper
 from baselines.study.plan import SDDPS
 from baselines.study.store import Study

@@ -2,25 +2,30 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from baselines.catalogue import build_agents
-from baselines.evaluation import chunk_days, chunks, score
-from baselines.mpc import MPC, HybridMPC
-from baselines.play import play_copy, play_together
-from baselines.results import Score
-from baselines.sddp.agents import SDDP, MarkovSDDP
-from baselines.shipped import is_shipped, pretrained, shipped_certificate
+from baselines.controllers.catalogue import build_agents
+from baselines.controllers.hybrid_mpc import HybridMPC
+from baselines.controllers.mpc import MPC
+from baselines.controllers.sddp import SDDP, MarkovSDDP
+from baselines.controllers.shipped import is_shipped, pretrained
+from baselines.scoring.certificate import shipped_certificate
+from baselines.scoring.comparison import chunks, score
+from baselines.scoring.play import play
+from baselines.scoring.results import Score
 from microgrid_gym import Problem, assessment_days
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.scenarios import Days, checked_days, select_days
 from microgrid_gym.seasons import season_problem
 
 TRACED = ("bill", "battery_kwh", "tank_kwh", "indoor_c", "heater_kw", "battery_kw")
-_BATCH_DAYS = 1000
+MEAN = "mean "  # starts the name of each of a score's means by step
+_TRACED_DAYS = 125
+# Part of each task's name. Give an agent a new one when its results change, so that stored ones are not mixed in.
+_FIRST_REVISION = "0.1.0"
+_REVISIONS = {"scenario-mpc": "2", "hybrid-mpc": "2", "ppo": "2"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class Task:
     pv_sigma: float = 0.0
     train: tuple[tuple[str, Any], ...] | None = None  # SDDP's settings; None takes the shipped agent
     iterations: int | None = None
-    batched: bool = False  # decide for many days at once: quicker, but gives no time a decision
+    batched: bool = False  # has no effect, but stored tasks are named after it
     days: Days | None = field(default=None, repr=False, compare=False)  # in place of the assessment set
 
     @property
@@ -47,7 +52,8 @@ class Task:
     @property
     def name(self) -> str:
         """A file name that changes with anything that the result depends on."""
-        digest = hashlib.sha256((repr(self) + self.problem.fingerprint + version("microgrid-gym")).encode())
+        revision = _REVISIONS.get(self.agent, _FIRST_REVISION)
+        digest = hashlib.sha256((repr(self) + self.problem.fingerprint + revision).encode())
         for values in (self.days or {}).values():
             digest.update(values.tobytes())
         return f"{self.experiment}-{self.season}-{self.agent}-{digest.hexdigest()[:12]}"
@@ -59,20 +65,11 @@ class Task:
             days = select_days(assessment_days(problem, self.last), slice(self.first, None))
         else:
             days = checked_days(problem, self.days, None)
-        certificate = (
-            shipped_certificate(problem)
-            if self.days is None and is_shipped(problem) and self.experiment != "pv"
-            else None
-        )
-        parts = []
-        for first, chunk in chunks(days, _BATCH_DAYS if self.batched else chunk_days(agent)):
-            record = (
-                play_together(problem, agent._act_together, chunk)
-                if self.batched
-                else play_copy(agent, problem, chunk, 0)
-            )
+        has_gap = self.days is None and is_shipped(problem) and self.experiment != "pv"
+        certificate, parts = shipped_certificate(self.season) if has_gap else None, []
+        for first, chunk in chunks(problem, agent, days):
             traced = self.experiment in ("main", "ties") and self.first + first == 0
-            parts.append(score(agent, record, chunk["previous_load_kw"], certificate, traced))
+            parts.append(score(agent, play(problem, agent, chunk), certificate, traced))
         whole = Score.join(parts)
         result = {
             "costs": whole.costs,
@@ -81,7 +78,8 @@ class Task:
         }
         if self.train is not None and isinstance(agent, SDDP | MarkovSDDP):
             result["history"] = agent.history.to_numpy()
-        return result | {key: whole.steps[key] for key in TRACED if whole.steps}
+        result |= {MEAN + key: values for key, values in (whole.means or {}).items()}
+        return result | {key: whole.steps[key][:_TRACED_DAYS] for key in TRACED if whole.steps}
 
     def _agent(self, problem: Problem) -> Any:
         if self.agent == "mpc-spend":

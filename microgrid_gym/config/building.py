@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_gym._checks import check_choice
+from microgrid_gym.checks import check_choice
 from microgrid_gym.config import series
-from microgrid_gym.config.demand import chain_for_days, chain_for_step, pv_law, without_draws
+from microgrid_gym.config.demand import chain_for_days, pv_law, without_draws
 from microgrid_gym.config.recorded import recorded_days
 from microgrid_gym.config.schema import House
-from microgrid_gym.house import Battery, Envelope, Heater, Penalties, Surfaces, Tank
+from microgrid_gym.devices import Battery, Envelope, Heater, Tank
+from microgrid_gym.house import Penalties, Surfaces
 from microgrid_gym.problem import Problem
-from microgrid_gym.seasons import HOUSEHOLDS, SEASONS, START_C, season_problem
+from microgrid_gym.seasons import HOUSEHOLDS, SEASONS, START_C, household_chain, season_problem
 from microgrid_gym.weather import Weather
 
 
@@ -51,7 +52,7 @@ def build_problem(
         else:
             recorded = replace(recorded, has_pv=False)
     else:
-        demand = chain_for_step(household, house.step_minutes)
+        demand = household_chain(household, house.step_minutes)
         demand = demand if tank.capacity_kwh else without_draws(demand)
 
     penalties = house.penalties
@@ -133,9 +134,9 @@ def _weather(house: House, season: str) -> Weather:
 
             day = paris_day(*SEASONS[season], surfaces)
         merged = (
-            values.reshape(-1, house.step_minutes // 15).mean(axis=1) for values in day._fields().values()
+            values.reshape(-1, house.step_minutes // 15).mean(axis=1) for values in day.as_dict().values()
         )
         weather = Weather(*(np.tile(values, house.days) for values in merged))
     # Rounding hides the last bits, in which maths libraries differ, from the problem's fingerprint.
-    weather = Weather(*(values.round(6) for values in weather._fields().values()))
+    weather = Weather(*(values.round(6) for values in weather.as_dict().values()))
     return weather if pv.present else replace(weather, pv_kw=np.zeros_like(weather.pv_kw))

@@ -1,11 +1,10 @@
 """The demand chain and the PV forecast that a house file asks for."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.demand import DemandChain
 from microgrid_gym.demand_fit import fit_chain
 from microgrid_gym.problem import MAX_PV_SIGMA
@@ -24,15 +23,10 @@ def generated_days(household: str, step_minutes: int, count: int) -> tuple[Array
     return load_kw.reshape(shape).mean(axis=2), draw_kwh.reshape(shape).sum(axis=2)
 
 
-@cache
-def chain_for_step(household: str, step_minutes: int) -> DemandChain:
-    """The shipped chains move every 15 minutes. For longer steps, fit one to their days."""
-    chain = household_chain(household)
-    return (
-        chain
-        if step_minutes == 15
-        else fit_chain(*generated_days(household, step_minutes, _REFIT_DAYS), chain.edges_kw.tolist())
-    )
+def refit_chain(household: str, step_minutes: int) -> DemandChain:
+    """A chain for longer steps, fitted to the days of the 15-minute chain. The shipped ones came from this."""
+    edges_kw = household_chain(household).edges_kw.tolist()
+    return fit_chain(*generated_days(household, step_minutes, _REFIT_DAYS), edges_kw)
 
 
 def without_draws(chain: DemandChain) -> DemandChain:

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.config.schema import House, Meter, Source
-from microgrid_gym.house import KWH_PER_LITRE
+from microgrid_gym.devices.tank import KWH_PER_LITRE
 from microgrid_gym.problem import Recorded
 
 MIN_FIT_DAYS = 14

@@ -7,8 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, StrictInt, ValidationError, field_validator, model_validator
 
-from microgrid_gym import house as paper
-from microgrid_gym._files import PathLike
+from microgrid_gym import devices as paper
 from microgrid_gym.config.errors import explain
 from microgrid_gym.config.fields import (
     Date,
@@ -24,6 +23,8 @@ from microgrid_gym.config.fields import (
     one_of,
     text,
 )
+from microgrid_gym.files import PathLike
+from microgrid_gym.house import Penalties as PaperPenalties
 from microgrid_gym.house import Surfaces
 from microgrid_gym.problem import MAX_PV_SIGMA
 from microgrid_gym.seasons import HOUSEHOLDS, SEASONS
@@ -121,9 +122,9 @@ class Comfort(Section):
 
 
 class Penalties(Section):
-    discomfort_eur_per_k_h: Number = number(paper.Penalties.discomfort_eur_per_k_h, "€/(K·h)", 0, 100)
-    shortage_eur_per_kwh: Number = number(paper.Penalties.shortage_eur_per_kwh, "€/kWh", 0, 100)
-    final_eur_per_kwh: Number = number(paper.Penalties.final_eur_per_kwh, "€/kWh", 0, 100)
+    discomfort_eur_per_k_h: Number = number(PaperPenalties.discomfort_eur_per_k_h, "€/(K·h)", 0, 100)
+    shortage_eur_per_kwh: Number = number(PaperPenalties.shortage_eur_per_kwh, "€/kWh", 0, 100)
+    final_eur_per_kwh: Number = number(PaperPenalties.final_eur_per_kwh, "€/kWh", 0, 100)
 
 
 class Source(Section):

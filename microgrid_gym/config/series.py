@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.config.fields import MAX_PRICE
 from microgrid_gym.config.recorded import read_source
 from microgrid_gym.config.schema import House, PriceSource

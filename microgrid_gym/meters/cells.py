@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.meters.stamps import DATE_LIKE, looks_like_stamp
 from microgrid_gym.meters.units import find_unit
 

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.meters.stamps import NO_OFFSET, Stamps
 
 HOUR_S, DAY_S = 3600, 86400

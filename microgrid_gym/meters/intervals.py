@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.meters.clock import DAY_S, HOUR_S
 from microgrid_gym.meters.layout import END_WORDS, START_WORDS
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.meters.cells import Column, Table
 from microgrid_gym.meters.numbers import is_numeric, units_in_cells
 from microgrid_gym.meters.stamps import is_bare_number, is_time, looks_like_stamp, split_range

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.meters.cells import JOINT, Column
 from microgrid_gym.meters.units import Unit, find_unit
 

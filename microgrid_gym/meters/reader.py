@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from microgrid_gym._arrays import Array
-from microgrid_gym._checks import check_choice
-from microgrid_gym._files import PathLike
+from microgrid_gym.arrays import Array
+from microgrid_gym.checks import check_choice
+from microgrid_gym.files import PathLike
 from microgrid_gym.meters.cells import read_table
 from microgrid_gym.meters.clock import DAY_S, HOUR_S, check_zone, time_line
 from microgrid_gym.meters.counters import increments, is_counter

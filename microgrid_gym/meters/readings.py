@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_gym._arrays import Array
+from microgrid_gym.arrays import Array
 from microgrid_gym.meters.clock import DAY_S, Clock
 from microgrid_gym.meters.units import Unit
 

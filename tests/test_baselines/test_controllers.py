@@ -3,7 +3,7 @@ import pytest
 from support import make, rollout
 
 from baselines import MPC, HybridMPC, PerfectForesight, RuleBased, ScenarioMPC, compare, pretrained
-from baselines.catalogue import build_agents
+from baselines.controllers.catalogue import build_agents
 from microgrid_gym import assessment_days
 from microgrid_gym.scenarios import select_days
 

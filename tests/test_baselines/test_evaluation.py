@@ -11,7 +11,7 @@ from scipy import stats
 from support import make, rollout, short_problem
 
 from baselines import MPC, SDDP, PerfectForesight, Results, RuleBased, compare, evaluation, plots
-from baselines.workers import run_tasks
+from baselines.scoring.workers import run_tasks
 from microgrid_gym import DiscreteActions, MicrogridEnv, assessment_days
 from microgrid_gym.scenarios import select_days
 

@@ -5,11 +5,11 @@ import pytest
 from support import make, short_problem
 
 from baselines import MarkovSDDP, PerfectForesight, RuleBased, compare
-from baselines.gap import Certificate
-from baselines.play import play_together
-from baselines.results import half_width
+from baselines.scoring.gap import Certificate
+from baselines.scoring.play import play_together
+from baselines.scoring.results import half_width
 from microgrid_gym import assessment_days
-from microgrid_gym.house import Tank
+from microgrid_gym.devices import Tank
 
 
 @pytest.mark.parametrize(

@@ -94,5 +94,5 @@ def test_the_weather_has_the_published_totals_and_can_be_rebuilt(season, totals_
         each.sum() / 4 for each in (weather.pv_kw, weather.window_gain_kw, weather.wall_gain_kw)
     ] == pytest.approx(totals_kwh, rel=0.01)
     assert weather.outdoor_c.mean() == pytest.approx(SEASONS[season][1])
-    for name, values in paris_day(*SEASONS[season], Surfaces())._fields().items():
+    for name, values in paris_day(*SEASONS[season], Surfaces()).as_dict().items():
         np.testing.assert_allclose(getattr(weather, name), values, rtol=1e-3, atol=1e-3)

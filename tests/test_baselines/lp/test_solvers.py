@@ -4,9 +4,9 @@ from scipy.optimize import linprog
 from support import house, make, random_actions, rollout
 
 from baselines import pretrained
-from baselines.lp import batch
-from baselines.lp.highs import SolverError, WarmLP
-from baselines.lp.house import house_stage
+from baselines.controllers.house_lp import house_stage
+from baselines.solvers import batch
+from baselines.solvers.highs import SolverError, WarmLP
 
 
 @pytest.mark.parametrize("season", ["winter", "summer"])

@@ -13,15 +13,15 @@ from stable_baselines3.common.vec_env import VecNormalize
 from support import COMMAND, house, make, microgrid, random_actions, rollout
 
 from baselines import RuleBased, compare, pretrained
-from baselines.catalogue import build_agents
+from baselines.controllers.catalogue import build_agents
+from baselines.controllers.network import NetworkAgent
+from baselines.controllers.saved import SavedAgent
 from baselines.rl import EuroCallback, SB3VecEnv
 from baselines.rl.imitation import imitate
-from baselines.rl.loading import SavedAgent
-from baselines.rl.network import NetworkAgent
 from baselines.rl.recipes import export_ppo
 from baselines.rl.rewards import PricedDeadZone, SteadyRewards
-from baselines.rl.run import Run
 from baselines.rl.training import train
+from baselines.store.run import Run
 from microgrid_gym import DiscreteActions
 
 torch.set_num_threads(1)

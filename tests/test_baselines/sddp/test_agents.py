@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from baselines.sddp import agents
 from support import ROOT, make, rollout, short_problem
 
 from baselines import MPC, SDDP, MarkovSDDP, compare, pretrained
-from baselines.cache import cache_path, trained
-from baselines.forecast import lloyd_max
-from baselines.play import play_copy, play_together
-from baselines.sddp import agents
+from baselines.controllers.forecast import lloyd_max
+from baselines.scoring.play import play_copy, play_together
+from baselines.store.cache import cache_path, trained
 from microgrid_gym import assessment_days
 
 SHORT = short_problem(12)

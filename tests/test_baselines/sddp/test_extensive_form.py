@@ -10,12 +10,12 @@ from scipy.stats import norm
 from support import make, short_problem
 
 from baselines import SDDP, MarkovSDDP, pretrained
-from baselines.lp.highs import solve_each
-from baselines.sddp.algorithm import height
-from baselines.sddp.laws import expected_import_kw, load_law, markov_model
+from baselines.controllers.laws import expected_import_kw, load_law, markov_model
+from baselines.solvers.highs import solve_each
+from baselines.solvers.sddp import height
 from microgrid_gym import optimisation_days
 from microgrid_gym.demand import DemandChain
-from microgrid_gym.house import Battery, Tank
+from microgrid_gym.devices import Battery, Tank
 from microgrid_gym.seasons import season_problem
 
 

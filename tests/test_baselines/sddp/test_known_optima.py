@@ -5,8 +5,8 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from baselines.lp.stage import Stage
-from baselines.sddp.algorithm import Approximation, BoundStalling, Multistage, Risk, iterate
+from baselines.solvers.sddp import Approximation, BoundStalling, Multistage, Risk, iterate
+from baselines.solvers.stage import Stage
 
 
 def stage(high, cost, rows, following, capacity):

@@ -1,0 +1,127 @@
+"""What our own controllers share."""
+
+import copy
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from microgrid_gym import Problem
+from microgrid_gym.arrays import Array
+
+Solver = TypeVar("Solver")
+
+
+def problem_of(env: Any) -> Problem:
+    problem = env if isinstance(env, Problem) else getattr(getattr(env, "unwrapped", None), "problem", None)
+    if not isinstance(problem, Problem):
+        raise TypeError(f"expected a Microgrid environment from gym.make, not {env!r}")
+    return problem
+
+
+class Reading(NamedTuple):
+    """The observations of one or more houses at step t, in physical units. Each array has a row a house.
+
+    The load and the PV output are the last step's, or with `measure_first` the coming step's.
+    """
+
+    t: int
+    stocks: Array  # (houses, stocks)
+    load_kw: Array
+    draw_kwh: Array
+    pv_kw: Array
+    observations: Array  # as they came
+
+
+class Controller:
+    """An agent that knows the problem and reads the environment's own, unwrapped observation.
+
+    A new controller needs only `decide`, which serves one house and a batch alike.
+    """
+
+    offline_s = 0.0
+    is_slow = False
+
+    def __init__(self, env: Any) -> None:
+        self.problem = problem_of(env)
+
+    def reset(self) -> None:
+        """Call before each episode."""
+
+    def decide(self, now: Reading) -> Array:
+        """A row of actions for each house."""
+        raise NotImplementedError
+
+    def act(self, observation: Array) -> Array:
+        """The action for one bare observation."""
+        size = len(self.problem.layout.fields)
+        if np.shape(observation) != (size,):
+            raise ValueError(f"an observation has shape {(size,)}, not {np.shape(observation)}")
+        return self.decide(self.read(np.asarray(observation)[None]))[0]
+
+    def act_batch(self, observations: Array) -> Array:
+        """A row of actions for each row of bare observations, which must all be at the same step."""
+        size, time = len(self.problem.layout.fields), self.problem.layout.column("time_h")
+        if np.ndim(observations) != 2 or np.shape(observations)[1] != size:
+            raise ValueError(
+                f"a batch of observations has shape (days, {size}), not {np.shape(observations)}"
+            )
+        observations = np.asarray(observations)
+        if np.ptp(observations[:, time]) > 0:
+            raise ValueError("the observations of a batch must all be at the same step")
+        return self.decide(self.read(observations))
+
+    def fresh_copy(self) -> Self:
+        return copy.copy(self)
+
+    def read(self, observations: Array) -> Reading:
+        problem, layout = self.problem, self.problem.layout
+        values = observations * layout.scale + layout.offset
+        if not abs(values.sum()) < np.inf:
+            raise ValueError(f"the observation holds a NaN or an infinity: {observations}")
+        t = round(values[0, layout.column("time_h")] / problem.step_h)
+        if not 0 <= t < problem.steps:
+            raise ValueError(
+                f"no decision is due at step {t}: the episode's steps are 0 to {problem.steps - 1}"
+            )
+        # float32 can leave a stock a hair outside its range, which an LP takes for infeasible.
+        stocks = np.minimum(np.maximum(values[:, layout.stock_columns], layout.stock_low), layout.stock_high)
+        load_kw, draw_kwh, pv_kw = values.T[layout.measured_columns]
+        return Reading(t, stocks, load_kw, draw_kwh, pv_kw, observations)
+
+    def stocks_by_name(self, now: Reading) -> dict[str, Array]:
+        return dict(zip(self.problem.layout.stock_names, now.stocks.T, strict=True))
+
+
+class Planner(Controller):
+    """A controller without memory, which solves an LP at each step and keeps it warm for the next episode."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        if self.problem.clock_h is not None:
+            raise ValueError(
+                f"{type(self).__name__} plans for one fixed day, and recorded days all differ: give "
+                "backtest the name 'mpc' or 'adaptive'"
+            )
+        self._solvers: dict[tuple[int, int], Any] = {}
+
+    def _warn_if_inexact(self, reason: str | None) -> None:
+        if reason:
+            warnings.warn(
+                f"{type(self).__name__} plans on an approximation and gives no bound: {reason}. The oracle "
+                "is exact for any values, and mpc plans on any tariff.",
+                stacklevel=3,
+            )
+
+    def _solver(self, t: int, regime: int, build: Callable[[], Solver]) -> Solver:
+        if (t, regime) not in self._solvers:
+            self._solvers[t, regime] = build()
+            day = self.problem.steps_per_day
+            if t >= day:  # an LP for each step of a month would fill the memory
+                self._solvers = {key: lp for key, lp in self._solvers.items() if key[0] < day or key[0] == t}
+        return self._solvers[t, regime]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # HiGHS objects do not pickle, and a copy must start cold. They are rebuilt on first use.
+        return vars(self) | {"_solvers": {}}

@@ -1,0 +1,58 @@
+"""A step's cost as a function of what the battery gains, for houses where nothing else can be controlled."""
+
+import numpy as np
+
+from microgrid_gym import Problem
+from microgrid_gym.arrays import Array
+from microgrid_gym.devices import OPTIONAL_DEVICES
+from microgrid_gym.devices.base import batch_arithmetic
+
+
+def is_battery_only(problem: Problem) -> bool:
+    others_kw = problem.layout.most_taken_kw - problem.battery.power_kw
+    needs = problem.tank.capacity_kwh or problem.penalties.discomfort_eur_per_k_h
+    has_optional = any(getattr(problem, name) for name in OPTIONAL_DEVICES)
+    return not (others_kw or needs or has_optional)
+
+
+class BatteryCosts:
+    """Costs come from the grid's own step. A gain is the change of the battery's level, in kWh."""
+
+    def __init__(self, problem: Problem) -> None:
+        battery, self._problem = problem.battery, problem
+        self._charge_h = problem.step_h * battery.charge_efficiency
+        self._discharge_h = problem.step_h / battery.discharge_efficiency
+        room_kwh = battery.capacity_kwh - battery.minimum_kwh
+        self.most_gained_kwh = min(battery.power_kw * self._charge_h, room_kwh)
+        self.most_lost_kwh = min(battery.power_kw * self._discharge_h, room_kwh)
+        self._bill = problem.grid.bind_step(problem, batch_arithmetic(1, in_step=False))
+        self._kinks_kw = np.array([kink.at_kw for kink in problem.grid.kinks(0, 0)])
+
+    def power_kw(self, gain_kwh: Array) -> Array:
+        return gain_kwh / np.where(gain_kwh > 0, self._charge_h, self._discharge_h)
+
+    def action(self, gain_kwh: Array) -> Array:
+        """A row for each gain."""
+        layout = self._problem.layout
+        powers_kw = np.zeros((len(gain_kwh), len(layout.actions)))
+        powers_kw[:, layout.action_names.index("battery")] = self.power_kw(gain_kwh)
+        return layout.to_action(powers_kw)
+
+    def cost(self, t: Array | int, net_load_kw: Array, gain_kwh: Array) -> Array:
+        """The bill and the wear. The arguments broadcast."""
+        problem, power_kw, state = self._problem, self.power_kw(gain_kwh), dict[str, Array]()
+        self._bill(t, state, net_load_kw + power_kw)
+        return state["bill"] + problem.step_h * (problem.battery.wear_eur_per_kwh or 0.0) * (-power_kw).clip(
+            0
+        )
+
+    def kinks_kwh(self, net_load_kw: Array) -> Array:
+        """The gains at which the cost bends or ends, on a new last axis. Between them it is straight."""
+        power_kw = self._kinks_kw - net_load_kw[..., None]
+        gains_kwh = power_kw * np.where(power_kw > 0, self._charge_h, self._discharge_h)
+        fixed_kwh = np.broadcast_to([0.0, -self.most_lost_kwh, self.most_gained_kwh], (*net_load_kw.shape, 3))
+        return np.concatenate([gains_kwh.clip(-self.most_lost_kwh, self.most_gained_kwh), fixed_kwh], axis=-1)
+
+    def at_kinks(self, t: Array, net_load_kw: Array) -> tuple[Array, Array]:
+        gains_kwh = self.kinks_kwh(net_load_kw)
+        return gains_kwh, self.cost(t[..., None], net_load_kw[..., None], gains_kwh)

@@ -1,0 +1,77 @@
+"""Fixed features of the observation, which make small networks learn this problem well."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from microgrid_gym import Problem
+from microgrid_gym.layout import PAPER_FIELDS
+
+_TIME_KNOTS = 25
+
+
+class Features(NamedTuple):
+    """Each feature is z = observation @ weights + biases, or the tent 1 - |z|, cut to a range.
+
+    The fields are all NumPy arrays or all torch tensors: the same arithmetic serves both.
+    """
+
+    weights: Any
+    biases: Any
+    tent: Any  # 1 for a tent, else 0
+    low: Any
+    high: Any
+
+    def __call__(self, observations: Any) -> Any:
+        z = observations @ self.weights + self.biases
+        return (z + self.tent * (1 - abs(z) - z)).clip(self.low, self.high)
+
+
+def features_for(problem: Problem) -> Features:
+    layout, rows = problem.layout, []
+
+    def add(
+        field: str, centre: float, width: float, limit: float = 4.0, less: str = "", tent: bool = False
+    ) -> None:
+        """The feature (field - `less` - centre) / width, in physical units."""
+        width = width or 1.0
+        physical = np.array([(name == field) - (name == less) for name in layout.field_names]) / width
+        bias = physical @ layout.offset - centre / width
+        rows.append((physical * layout.scale, bias, tent, 0.0 if tent else -limit, limit))
+
+    battery, tank, weather = problem.battery, problem.tank, problem.weather
+    wall_c, indoor_c = problem.envelope.start_wall_c, problem.envelope.start_indoor_c
+    is_recorded = problem.clock_h is not None  # its observation shows the time of day
+    end_h = 24 if is_recorded else problem.steps * problem.step_h
+    add("time_h", end_h / 2, end_h / 3)
+    for knot_h in np.linspace(0, end_h, _TIME_KNOTS):
+        add("time_h", knot_h, end_h / (_TIME_KNOTS - 1), tent=True)
+    add(
+        "battery_kwh",
+        (battery.capacity_kwh + battery.minimum_kwh) / 2,
+        (battery.capacity_kwh - battery.minimum_kwh) / 3,
+    )
+    add("tank_kwh", tank.capacity_kwh / 2, tank.capacity_kwh / 4)
+    # The costs turn on tenths of a kelvin near the threshold and near the start, so look closely there.
+    add("wall_c", wall_c, 0.5)
+    add("wall_c", wall_c, 0.1, limit=1.5)
+    add("indoor_c", indoor_c, 1.5)
+    add("indoor_c", 0.0, 0.4, limit=2.0, less="threshold_c")
+    add("last_load_kw", 0.0, 0.5)
+    for edge_kw in problem.demand.edges_kw:
+        add("last_load_kw", edge_kw, edge_kw / 3, limit=0.5)
+    add("last_pv_kw", 0.0, 1.0, less="pv_forecast_kw")
+    series = {
+        "price_eur_per_kwh": problem.price_eur_per_kwh,
+        "threshold_c": problem.threshold_c,
+        "outdoor_c": weather.outdoor_c,
+        "pv_forecast_kw": weather.pv_kw,
+    }
+    for field, values in series.items():
+        add(field, values.mean(), round(1.5 * values.std(), 9))
+    for extra in layout.fields[len(PAPER_FIELDS) :]:
+        add(extra.name, extra.offset + extra.scale / 2, extra.scale / 4)
+    if problem.measure_first:  # the battery can then follow the net load exactly
+        add("last_load_kw", 0.0, 1.0, limit=8.0, less="last_pv_kw")
+    weights, *rest = (np.array(part, np.float32) for part in zip(*rows, strict=True))
+    return Features(weights.T.copy(), *rest)

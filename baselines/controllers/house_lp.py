@@ -1,0 +1,125 @@
+"""The devices' blocks, put together as the stages that the solvers take.
+
+The incoming state is the one just after the last decision, so the tank has yet to serve the last step's
+draw. The noise is that draw and a shift of this step's net load (load less PV).
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from baselines.solvers.stage import Choice, Stage
+from microgrid_gym import Problem
+from microgrid_gym.arrays import Array
+from microgrid_gym.devices.block import TIE_STORED_EUR_PER_KWH, Block, Known
+from microgrid_gym.devices.grid import CERTAIN, ImportCurve
+
+Ties = Literal["store", "spend"]
+TIES = ("store", "spend")
+DRAW, NET_LOAD = NOISE = range(2)  # the columns of a stage's noise
+
+
+def house_stage(
+    problem: Problem,
+    t: int,
+    curve: ImportCurve = CERTAIN,
+    ties: Ties = "store",
+    known: Known | None = None,
+    draw_risk: ImportCurve | None = None,
+) -> Stage:
+    """Step t. The stage after the last step holds the final cost.
+
+    `curve` is the spread of the net load around the shift. With `known`, the stage is exact for any prices.
+    `draw_risk` is the law of the step's draw, as the curve E[(draw − tank)⁺]: the stage then pays for the
+    shortage that it risks, which a plan on one forecast would not see.
+    """
+    if t == problem.steps:
+        return final_stage(problem, known)
+    lp = Block(problem.layout.stock_names, known)
+    for device in problem.devices:
+        device.add_to_lp(problem, t, lp)
+    problem.grid.add_to_lp(problem, t, lp, curve)
+    if draw_risk is not None:
+        risked_kwh = lp.helper("water at risk")
+        lp.require(risked_kwh - draw_risk.lines(-lp.next_stocks["tank_kwh"], lp.one))
+        lp.pay(problem.penalties.shortage_eur_per_kwh * risked_kwh)
+    lp.avoid(TIE_STORED_EUR_PER_KWH * (-1 if ties == "store" else 1) * lp.stored_kwh)
+    low = problem.layout.stock_low.copy()
+    low[problem.layout.stock_names.index("tank_kwh")] = -np.inf  # its own row keeps it from going below zero
+    return _as_stage(f"step {t}", lp, low, problem.layout.stock_high)
+
+
+def final_stage(problem: Problem, known: Known | None = None) -> Stage:
+    layout = problem.layout
+    lp = Block(layout.stock_names, known)
+    for device in problem.devices:
+        device.end_lp(problem, lp)
+    for i, (stock, price) in enumerate(zip(layout.stocks, problem.final_eur_per_unit, strict=True)):
+        lacking = lp.helper(f"lacking {i}")
+        lp.require(lacking + lp.next_stocks[stock.name] - stock.start * lp.one)
+        lp.pay(price * lacking)
+    free = np.full(len(layout.stocks), np.inf)
+    return _as_stage("the end of the episode", lp, -free, free)
+
+
+def _as_stage(name: str, lp: Block, next_low: Array, next_high: Array) -> Stage:
+    """Put the block's columns in a stage's order: controls, helpers by name, binaries, then what is given."""
+    decisions = [*lp.controls, *sorted(lp.helpers), *(choice.binary for choice in lp.choices)]
+    order = np.array([*(each.column for each in decisions), *lp.given_columns])
+    rows = [each if each.ndim > 1 else each[None, None] for each in lp.rows]
+    regimes = max(map(len, rows))
+    rows = [each if len(each) == regimes else each.repeat(regimes, axis=0) for each in rows]
+    choices = (Choice(decisions.index(c.binary), np.array([c.first, c.second])[:, order]) for c in lp.choices)
+    return Stage(
+        name=name,
+        low=np.zeros(len(decisions)),
+        high=np.array([each.high for each in decisions]),
+        cost=lp.cost[order],
+        tie_cost=lp.tie_cost[order],
+        rows=np.concatenate(rows, axis=1).take(order, axis=2),
+        next_state=np.array([lp.next_stocks[stock] for stock in lp.stock_names]).take(order, axis=1),
+        next_low=next_low,
+        next_high=next_high,
+        outputs=np.array([lp.taken_kw, lp.given_kw])[..., order] if lp.controls else None,
+        choices=tuple(choices),
+    )
+
+
+def planned_action(problem: Problem, stage: Stage, decisions: Array) -> Array:
+    """The environment's action for a stage's decisions, or for a row of them for each house."""
+    flows_kw = stage.read(decisions)  # (..., taken and given, actions)
+    return problem.layout.to_action(flows_kw[..., 0, :] - flows_kw[..., 1, :])
+
+
+def cost_floor(problem: Problem) -> float:
+    """No remainder of an episode is expected to cost less than this: zero, unless energy can earn money."""
+    layout, price = problem.layout, problem.price_eur_per_kwh
+    out_kw = problem.weather.pv_kw + problem.pv_deviation_kw + layout.most_given_kw
+    in_kw = layout.most_taken_kw + problem.demand.load_kw.max()
+    earned = problem.export_eur_per_kwh.clip(0) * out_kw + (-price).clip(0) * in_kw
+    return -float(problem.step_h * earned.sum())
+
+
+def stage_noise(net_load_kw: Array, draw_kwh: Array) -> Array:
+    """Each stage's (draw of the step before, net load), the final stage included."""
+    noise = np.zeros((*net_load_kw.shape[:-1], net_load_kw.shape[-1] + 1, len(NOISE)))
+    noise[..., 1:, DRAW], noise[..., :-1, NET_LOAD] = draw_kwh, net_load_kw
+    return noise
+
+
+def stage_inputs(stocks: Array, net_load_kw: Array | float) -> Array:
+    """What the first stage is given, for stocks that have served their draw: a row for each house."""
+    inputs = np.zeros((len(stocks), stocks.shape[1] + len(NOISE)))
+    inputs[:, : stocks.shape[1]], inputs[:, stocks.shape[1] + NET_LOAD] = stocks, net_load_kw
+    return inputs
+
+
+def known_range(noise: Array) -> Known:
+    """The range of one stage's noise over any number of futures."""
+    net_load_kw = noise[..., NET_LOAD]
+    return Known(float(net_load_kw.min()), float(net_load_kw.max()), float(noise[..., DRAW].max()))
+
+
+# For a first stage, whose net load changes from solve to solve. Its binaries are tried one by one, so this
+# range has only to be wide enough.
+ANY_NET_LOAD = Known(-1e3, 1e3, 0.0)

@@ -1,0 +1,189 @@
+"""What stood between the environment and a Stable-Baselines3 model while it trained.
+
+A model that is scored without it is another agent. So each layer is either rebuilt here, or named in an error.
+Errors are worded to follow the model's name.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+
+from microgrid_gym import DiscreteActions, ForecastObservation
+from microgrid_gym.arrays import Array
+from microgrid_gym.layout import MEASURED, PAPER_FIELDS
+
+Transform = Callable[[Any], Any]
+_COLUMN = {field.name: i for i, field in enumerate(PAPER_FIELDS)}
+_QUARTER_HOURS = 4 * PAPER_FIELDS[_COLUMN["time_h"]].scale
+_ADVICE = "pass compare() the environment with the same wrappers, in Python"
+
+
+class FrameStack:
+    """`VecFrameStack` for one episode: the newest frame comes last, and those before the start are zero."""
+
+    def __init__(self, frames: int) -> None:
+        self.frames = frames
+        self.reset()
+
+    def reset(self) -> None:
+        self._stack: Array | None = None
+
+    def __call__(self, observation: Array) -> Array:
+        if self._stack is None:
+            self._stack = np.zeros_like(np.concatenate([observation] * self.frames, axis=-1))
+        self._stack = np.concatenate([self._stack[..., observation.shape[-1] :], observation], axis=-1)
+        return self._stack
+
+
+def wrappers_of(env: Any) -> Iterator[Any]:
+    """From the outside in."""
+    while isinstance(env, gymnasium.Wrapper | gymnasium.vector.VectorWrapper):
+        yield env
+        env = env.env
+
+
+def training_transforms(
+    model: Any, env: Any, find_statistics: Callable[[], Any] | None = None
+) -> list[Transform]:
+    """What to do to `env`'s observations, in order, so that `model` sees them as it did in training.
+
+    `find_statistics` looks for a saved `VecNormalize`, and returns None if there is none.
+    """
+    if model.action_space != env.action_space:
+        raise ValueError(
+            f"acts in {model.action_space}, but this environment takes {env.action_space}. If it trained "
+            f"through an action wrapper, {_ADVICE}"
+        )
+    frames = _frames(model.observation_space, env.observation_space)
+    stack: list[Transform] = [FrameStack(frames)] if frames > 1 else []
+    _check_statistics_exist(env)
+    live = _live_layers(model, env)
+    if any(not isinstance(each, FrameStack) for each in live):
+        return live if len(live) > 1 or not stack else [*live, *stack]
+
+    evidence = _evidence_of_normalising(model, env, frames)
+    if evidence is None:
+        return stack
+    statistics = find_statistics() if find_statistics else None
+    if statistics is not None:
+        before_stacking = statistics.observation_space.shape == env.observation_space.shape
+        return [statistics.normalize_obs, *stack] if before_stacking else [*stack, statistics.normalize_obs]
+    remedy = (
+        "save its statistics beside it, as vecnormalize.pkl"
+        if find_statistics
+        else "load the model with env=VecNormalize.load(...), so that the statistics come with it"
+    )
+    if evidence == "certain":
+        raise ValueError(f"was trained through VecNormalize: {remedy}")
+    warnings.warn(
+        f"the model's file cannot tell whether it trained through VecNormalize. If so, {remedy}", stacklevel=2
+    )
+    return stack
+
+
+def _is_bare(space: Any) -> bool:
+    """Whether this is the space of some house. Its other bounds may be those of another house than ours."""
+    if not isinstance(space, Box) or len(space.shape) != 1 or space.shape[0] < len(PAPER_FIELDS):
+        return False
+    fixed = [PAPER_FIELDS[_COLUMN[name]] for name in MEASURED.values()]
+    return all(
+        (space.low[_COLUMN[field.name]], space.high[_COLUMN[field.name]]) == (0, field.highest / field.scale)
+        for field in fixed
+    )
+
+
+def _frames(seen: Any, offered: Any) -> int:
+    """How many of the environment's observations the model takes at once."""
+    if seen == offered:
+        return 1
+    if isinstance(seen, Box) and isinstance(offered, Box) and len(seen.shape) == len(offered.shape) == 1:
+        frames, rest = divmod(seen.shape[0], offered.shape[0])
+        if frames and not rest and np.array_equal(seen.high, seen.high[::frames].repeat(frames)):
+            one = Box(
+                seen.low[::frames], seen.high[::frames], dtype=np.float32
+            )  # VecFrameStack repeats bounds
+            if one == offered or (_is_bare(one) and _is_bare(offered)):
+                return frames
+    kind = "bounds" if seen.shape == offered.shape else f"shape {seen.shape}, not {offered.shape}"
+    raise ValueError(
+        f"saw observations unlike this environment's (other {kind}). If it trained through an observation "
+        f"wrapper, {_ADVICE}"
+    )
+
+
+def _check_statistics_exist(env: Any) -> None:
+    for wrapper in wrappers_of(env):
+        if isinstance(wrapper, gymnasium.wrappers.NormalizeObservation) and wrapper.obs_rms.count < 2:
+            raise ValueError(
+                "would play through a NormalizeObservation that has no statistics yet: pass the one that it "
+                "trained through, or copy its obs_rms"
+            )
+
+
+def _live_layers(model: Any, env: Any) -> list[Transform]:
+    """The layers of the training environment, if the model still has one, from the inside out."""
+    from stable_baselines3.common import vec_env
+
+    layers: list[Transform] = []
+    venv = getattr(model, "env", None)
+    while isinstance(venv, vec_env.VecEnvWrapper):
+        if isinstance(venv, vec_env.VecNormalize):
+            layers.insert(0, venv.normalize_obs)
+        elif isinstance(venv, vec_env.VecFrameStack):
+            layers.insert(
+                0, FrameStack(venv.observation_space.shape[-1] // venv.venv.observation_space.shape[-1])
+            )  # type: ignore[index]
+        elif not isinstance(venv, vec_env.VecMonitor | vec_env.VecCheckNan | vec_env.VecVideoRecorder):
+            raise ValueError(
+                f"trains through {type(venv).__name__}, whose effect is unknown here: pass a function that "
+                "takes an observation and returns the model's action"
+            )
+        venv = venv.venv
+    inner = getattr(venv, "envs", None)  # of a DummyVecEnv or an SB3VecEnv
+    if inner is not None:
+        trained, given = (_reshaping(each) for each in (inner[0] if isinstance(inner, list) else inner, env))
+        if len(trained) > len(given):
+            raise ValueError(f"trains through {', '.join(trained)}: {_ADVICE}")
+    return layers
+
+
+def _reshaping(env: Any) -> list[str]:
+    """The wrappers that change observations or actions. Ours are left out, as their spaces give them away."""
+    kinds = gymnasium.ObservationWrapper | gymnasium.ActionWrapper
+    vector_kinds = gymnasium.vector.VectorObservationWrapper | gymnasium.vector.VectorActionWrapper
+    return [
+        type(each).__name__
+        for each in wrappers_of(env)
+        if isinstance(each, kinds | vector_kinds)
+        and not isinstance(each, DiscreteActions | ForecastObservation)
+        and not isinstance(each.action_space, gymnasium.spaces.MultiDiscrete)
+    ]
+
+
+def _evidence_of_normalising(model: Any, env: Any, frames: int) -> str | None:
+    """ "certain", "possible" or None, from the last observation that a model keeps."""
+    last, original = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    # An on-policy model keeps an original observation only under VecNormalize. An off-policy one always does.
+    keeps_original = hasattr(model, "replay_buffer")
+    if last is None:
+        return None if original is None else "possible" if keeps_original else "certain"
+    if not _is_bare(env.observation_space) or _reshaping(env):  # a wrapper may be doing the normalising now
+        return None if original is None or keeps_original else "possible"
+    if _looks_bare(last.reshape(len(last), frames, -1)[:, -1]):
+        return None
+    if original is None or not _looks_bare(
+        original.reshape(len(original), -1, env.observation_space.shape[0])[:, -1]
+    ):
+        raise ValueError(f"saw observations that something had changed: {_ADVICE}")
+    return "certain"
+
+
+def _looks_bare(observations: Array) -> bool:
+    """In a bare observation, the time is a whole number of quarter hours, and no amount is negative."""
+    quarters = _QUARTER_HOURS * observations[:, _COLUMN["time_h"]]
+    amounts = [_COLUMN[name] for name in ("time_h", "battery_kwh", "tank_kwh", *MEASURED.values())]
+    return bool(np.abs(quarters - quarters.round()).max() < 1e-3 and observations[:, amounts].min() >= 0)

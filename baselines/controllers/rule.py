@@ -1,0 +1,64 @@
+"""The paper's rule of thumb, which is also what an inverter does as it leaves the factory."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.controllers.base import Controller, Reading
+from microgrid_gym.arrays import Array
+
+_THERMOSTAT_BAND_K = 0.5
+
+
+class RuleBased(Controller):
+    """Refill the tank to its starting level, run a thermostat, and let the battery balance the rest.
+
+    A car charges at full power until it holds what it needs.
+
+    Args:
+        env: The environment, or its problem.
+        use_battery: If false, the battery stays idle: the house as it would run without one.
+    """
+
+    def __init__(self, env: Any, *, use_battery: bool = True) -> None:
+        super().__init__(env)
+        self.use_battery = use_battery
+        self.reset()
+
+    def reset(self) -> None:
+        self._heating: Any = False
+
+    def decide(self, now: Reading) -> Array:
+        problem, stocks = self.problem, self.stocks_by_name(now)
+        names = problem.layout.action_names
+        powers_kw = np.zeros((len(names), len(now.stocks)))
+        for i, device in enumerate(problem.devices):
+            if need := device.need(problem, now.t, stocks):
+                powers_kw[i] = np.minimum(need.kw, problem.power_limits_kw[i])
+
+        threshold_c, indoor_c = problem.threshold_c[now.t], stocks["indoor_c"]
+        self._heating = (indoor_c < threshold_c) | (
+            self._heating & (indoor_c <= threshold_c + _THERMOSTAT_BAND_K)
+        )
+        powers_kw[names.index("heater")] = problem.heater.power_kw * self._heating
+
+        if self.use_battery:
+            surplus_kw = now.pv_kw - now.load_kw
+            for power_kw in powers_kw:
+                surplus_kw = surplus_kw - power_kw
+            powers_kw[names.index("battery")] = surplus_kw
+        return problem.layout.to_action(powers_kw.T)
+
+
+class SelfConsumption(RuleBased):
+    """An inverter's factory setting: the battery takes the surplus and covers the deficit.
+
+    The other devices follow their plain rules, so this is `RuleBased` by its trade name. It needs
+    `measure_first` to act like a real inverter: without that, it follows the step before.
+
+    Args:
+        env: The environment, or its problem.
+    """
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)

@@ -1,0 +1,71 @@
+"""The trained agents that come with the package, for the three default environments."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from baselines.controllers.base import problem_of
+from baselines.controllers.network import NetworkAgent
+from baselines.controllers.sddp import SDDP, MarkovSDDP
+from baselines.store.cache import train_with_cache
+from microgrid_gym import Problem
+from microgrid_gym.checks import check_choice
+from microgrid_gym.seasons import SEASONS, season_problem
+
+CutAgent = TypeVar("CutAgent", bound=SDDP | MarkovSDDP)
+_CLASSES: dict[str, Any] = {
+    "sddp": SDDP,
+    "markov-sddp": MarkovSDDP,
+    "ppo": NetworkAgent,
+    "imitation": NetworkAgent,
+}
+
+
+def shipped_path(name: str, season: str) -> Path:
+    return Path(__file__).parents[1] / "data" / f"{name}-{season}.npz"
+
+
+@cache
+def _seasons() -> dict[str, str]:
+    return {season_problem(season).fingerprint: season for season in SEASONS}
+
+
+def is_shipped(problem: Problem) -> bool:
+    return problem.fingerprint in _seasons()
+
+
+def season_of(problem: Problem) -> str:
+    return _seasons()[problem.fingerprint]
+
+
+def pretrained(name: str, env: Any) -> Any:
+    """A trained agent that comes with the package.
+
+    Args:
+        name: "sddp", "markov-sddp", "ppo" or "imitation".
+        env: One of the three seasons, with its default settings.
+
+    Returns:
+        The agent, ready to act. None of them needs torch.
+    """
+    check_choice("the name of a shipped agent", name, _CLASSES)
+    problem = problem_of(env)
+    if not is_shipped(problem):
+        raise ValueError(
+            f"the shipped {name} agents are for the three seasons with their default settings, and do not "
+            f"match this problem ({problem}): train one for it"
+        )
+    return _CLASSES[name].load(shipped_path(name, season_of(problem)), problem)
+
+
+def trained(agent: CutAgent, use_shipped: bool = True) -> CutAgent:
+    """The agent with cuts: shipped ones if they match it, else cached ones, else new ones that are cached."""
+    if use_shipped and is_shipped(agent.problem):
+        name = "sddp" if isinstance(agent, SDDP) else "markov-sddp"
+        try:
+            agent.resume(shipped_path(name, season_of(agent.problem)))
+            return agent
+        except ValueError:  # they were trained with other settings
+            pass
+    train_with_cache(agent)
+    return agent

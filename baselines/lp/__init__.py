@@ -1,1 +1,0 @@
-"""Linear programmes: their form, their solvers, and the house written as one."""

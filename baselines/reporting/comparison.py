@@ -1,0 +1,217 @@
+"""Figures of a comparison."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from baselines.reporting.figures import colours, literal, new_figure
+from baselines.scoring.results import Results
+from microgrid_gym.rendering import label_of
+
+
+def _per_day(results: Results) -> pd.DataFrame:
+    """Costs and gaps in euros a day, each with the ends of its interval."""
+    table = (
+        results.summary[["cost", "cost_ci", "gap", "gap_low", "gap_high"]] / results.facts["days_per_episode"]
+    )
+    return table.assign(cost_low=table["cost"] - table["cost_ci"], cost_high=table["cost"] + table["cost_ci"])
+
+
+def _error_bars(table: pd.DataFrame, column: str) -> np.ndarray:
+    reach = [table[column] - table[f"{column}_low"], table[f"{column}_high"] - table[column]]
+    return np.nan_to_num(reach).clip(0)
+
+
+def _bars(results: Results, column: str, label: str, digits: int, axes: Any = None) -> tuple[Figure, Any]:
+    table = _per_day(results).dropna(subset=column)
+    figure, axes = (axes.figure, axes) if axes else new_figure(size_in=(7, 1.3 + 0.36 * len(table)))
+    colour = colours(results.summary.index)
+    bars = axes.barh(
+        range(len(table)),
+        table[column],
+        xerr=_error_bars(table, column),
+        color=[colour[name] for name in table.index],
+        ecolor="0.45",
+    )
+    axes.bar_label(bars, [f"{value:.{digits}f}" for value in table[column]], padding=4, fontsize=9)
+    axes.set_yticks(range(len(table)), [literal(results.label(name)) for name in table.index])
+    axes.set(xlabel=f"{label} (€ a day), with 95 % intervals", title=literal(results.facts["problem"]))
+    axes.margins(x=0.14)
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    return figure, axes
+
+
+def plot_costs(results: Results) -> Figure:
+    """A bar for each agent's mean total cost in `results`, in euros a day."""
+    return _bars(results, "cost", "Total cost", 3)[0]
+
+
+def plot_gaps(results: Results) -> Figure:
+    """A bar for each causal agent's distance from the lower bound in `results`, in euros a day."""
+    if results.summary["gap"].isna().all():
+        raise ValueError(f"these results have no gap: {results.summary['gap_note'].iloc[0]}")
+    figure, axes = _bars(results, "gap", "Gap to the bound", 4)
+    axes.set_xscale("symlog", linthresh=1e-3)
+    gaps = _per_day(results)["gap"]
+    axes.set_xlim(min(1.5 * gaps.min(), 0), 4 * max(gaps.max(), 1e-3))
+    return figure
+
+
+def plot_differences(results: Results, agent: str = "sddp", other: str = "mpc") -> Figure:
+    """A histogram of `agent`'s cost less `other`'s, day by day."""
+    difference = (results.costs(agent) - results.costs(other)) / results.facts["days_per_episode"]
+    figure, axes = new_figure(size_in=(7, 3))
+    axes.hist(difference, bins=60, color=colours(results.summary.index)[agent], log=True)
+    axes.axvline(0, color="k", lw=1)
+    axes.set_ylim(0.7, max(axes.get_ylim()[1], 12))
+    axes.yaxis.set_major_formatter("{x:g}")
+    name, other_name, won = (
+        results.label(agent),
+        results.label(other),
+        results.paired(agent, other)["days_won"],
+    )
+    axes.set(
+        xlabel=literal(f"Cost of {name} less cost of {other_name} (€ a day)"),
+        ylabel="Episodes (count)",
+        title=literal(f"{results.facts['problem']}: {name} wins {won:.0%}"),
+    )
+    return figure
+
+
+def plot_trajectories(results: Results, agents: Sequence[str] | None = None) -> Figure:
+    """The stores of energy and the indoor temperature: ten episodes, the mean and the middle 90 %.
+
+    Args:
+        results: What `compare` returned, with `trajectories=True`.
+        agents: Whose to draw, a column each. By default all.
+    """
+    agents = list(agents or results.summary.index)
+    stores = [key for key in results.steps(agents[0]) if key.endswith("_kwh") and key != "hot_water_kwh"]
+    stocks = {key: f"{label_of(key).capitalize()} (kWh)" for key in stores} | {"indoor_c": "Indoor (°C)"}
+    figure, grid = new_figure(
+        len(stocks),
+        len(agents),
+        (1 + 3 * len(agents), 2 * len(stocks)),
+        sharex=True,
+        sharey="row",
+        squeeze=False,
+    )
+    for name, column in zip(agents, grid.T, strict=True):
+        steps, colour = results.steps(name), colours(results.summary.index)[name]
+        time_h = (1 + np.arange(steps["bill"].shape[1])) * results.facts["step_h"]
+        for key, axes in zip(stocks, column, strict=True):
+            axes.fill_between(
+                time_h, *np.quantile(steps[key], [0.05, 0.95], axis=0), color=colour, alpha=0.2, lw=0
+            )
+            axes.plot(time_h, steps[key][:10].T, color=colour, lw=0.5, alpha=0.6)
+            axes.plot(time_h, steps[key].mean(axis=0), color=colour, lw=2.2)
+        column[0].set_title(literal(results.label(name)))
+        column[-1].set(xlabel="Time (h)", xlim=(0, time_h[-1]), xticks=np.linspace(0, time_h[-1], 5))
+    for label, axes in zip(stocks.values(), grid[:, 0], strict=True):
+        axes.set_ylabel(label)
+    figure.suptitle(literal(results.facts["problem"]))
+    return figure
+
+
+def plot_cost_against_time(results: Results) -> Figure:
+    """What each causal agent costs (its gap, if there is one) against the time that it takes to decide."""
+    summary, table = results.summary, _per_day(results)
+    column, label = ("cost", "Total cost") if table["gap"].isna().all() else ("gap", "Gap to the bound")
+    figure, axes = new_figure()
+    names, markers = summary.index[~summary["perfect_foresight"]], "osD^vP*X"
+    for i, name in enumerate(names):
+        point = (
+            summary.loc[name, "decision_ms"],
+            table.loc[name, column],
+            _error_bars(table.loc[[name]], column),
+        )
+        axes.errorbar(*point, fmt=markers[i % len(markers)], ms=8, color=colours(summary.index)[name])
+    figure.legend(axes.containers, map(literal, names), loc="outside right center", frameon=False)
+    axes.set(
+        xscale="log",
+        xlabel="Time a decision (ms)",
+        ylabel=f"{label} (€ a day)",
+        title=literal(results.facts["problem"]),
+    )
+    if column == "gap":
+        axes.set_yscale("symlog", linthresh=1e-3)
+        axes.set_ylim(min(0, table["gap"].min()), 2 * max(table["gap"].max(), 1e-3))
+    return figure
+
+
+def plot_regret(results: Results, agents: Sequence[str] | None = None) -> Figure:
+    """Where the money goes: each agent's regret through the day, above its mean powers and Markov SDDP's.
+
+    Args:
+        results: What `compare` returned.
+        agents: Whose to draw, a column each. By default, every agent that has a gap.
+    """
+    agents = _with_regret(results, agents)
+    figure, grid = new_figure(*_regret_shape(results, agents), sharex=True, squeeze=False)
+    _draw_regret(results, agents, grid)
+    figure.suptitle(literal(results.facts["problem"]))
+    return figure
+
+
+def plot_overview(results: Results) -> Figure:
+    """The costs, and under them the regret if there is any: what `--plot` draws."""
+    if results.regret.empty:
+        return plot_costs(results)
+    agents = _with_regret(results, None)
+    rows, columns, (width_in, height_in) = _regret_shape(results, agents)
+    bars_in = 1.3 + 0.3 * len(results.summary)
+    figure, _ = new_figure(size_in=(width_in, height_in + bars_in))
+    figure.clear()
+    top, bottom = figure.subfigures(2, height_ratios=[bars_in, height_in])
+    grid = bottom.subplots(rows, columns, sharex=True, squeeze=False)
+    _bars(results, "cost", "Total cost", 3, top.subplots())
+    _draw_regret(results, agents, grid)
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _with_regret(results: Results, agents: Sequence[str] | None) -> list[str]:
+    chosen = [agents] if isinstance(agents, str) else list(agents or results.regret.columns)
+    for name in chosen or results.summary.index[:1]:
+        if name not in results.regret:
+            why = (
+                results.summary["gap_note"].get(name)
+                or "it is not there, or its file is older than the regret"
+            )
+            raise ValueError(f"these results have no regret for {name!r}: {why}")
+    return chosen
+
+
+def _used_powers(results: Results) -> list[str]:
+    """The devices that any agent uses."""
+    means = [results.best_powers_kw or {}, *(each.means for each in results.scores.values() if each.means)]
+    return [key for key in means[0] if any(each[key].any() for each in means)]
+
+
+def _regret_shape(results: Results, agents: list[str]) -> tuple[int, int, tuple[float, float]]:
+    rows = 1 + len(_used_powers(results))
+    return rows, len(agents), (max(1 + 3.2 * len(agents), 7), 1.2 + 1.5 * rows)
+
+
+def _draw_regret(results: Results, agents: list[str], grid: Any) -> None:
+    step_h, keys = results.facts["step_h"], _used_powers(results)
+    edges_h = np.arange(len(results.regret) + 1) * step_h
+    for name, (top, *lower) in zip(agents, grid.T, strict=True):
+        colour, regret = colours(results.summary.index)[name], results.regret[name]
+        top.stairs(100 * regret / step_h, edges_h, fill=True, color=colour)
+        top.set_title(literal(f"{name}: gap {regret.sum():.4f} €"), fontsize=10)
+        for key, axes in zip(keys, lower, strict=True):
+            own_kw, best_kw = (results.scores[name].means or {})[key], (results.best_powers_kw or {})[key]
+            axes.stairs(own_kw, edges_h, baseline=None, color=colour, lw=1.8)
+            best = axes.stairs(best_kw, edges_h, baseline=None, color="k", lw=0.8)
+        [top, *lower][-1].set(xlabel="Time (h)", xlim=(0, edges_h[-1]), xticks=np.linspace(0, edges_h[-1], 5))
+    grid[0, 0].set_ylabel("Regret (cents/h)")
+    for key, row in zip(keys, grid[1:], strict=True):
+        row[0].set_ylabel(f"Mean {label_of(key)} (kW)", fontsize=9)
+    if keys:
+        grid[0, 0].figure.legend([best], ["Markov SDDP"], loc="outside lower center", frameon=False)

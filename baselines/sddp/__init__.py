@@ -1,1 +1,0 @@
-"""Stochastic dual dynamic programming: the algorithm, and the agents that use it."""

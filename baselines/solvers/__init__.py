@@ -1,0 +1,1 @@
+"""Linear programmes and the SDDP algorithm. Nothing here knows about houses."""

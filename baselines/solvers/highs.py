@@ -1,0 +1,170 @@
+"""HiGHS, kept warm between solves and checked after each."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from baselines.solvers.stage import Solutions, StageLP
+from microgrid_gym.arrays import Array
+
+_OPTIONS: dict[str, Any] = {
+    "solver": "choose",
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    # Perturbation and the default tolerances would both drown the costs that break ties.
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+# HiGHS's own defaults. They are slower on a small LP, but cope with a large or a degenerate one.
+_THOROUGH: dict[str, Any] = {
+    "presolve": "on",
+    "simplex_scale_strategy": 2,
+    "dual_simplex_cost_perturbation_multiplier": 1.0,
+}
+_RETRIES: list[dict[str, Any]] = [{}, {"presolve": "on"}, _THOROUGH, _THOROUGH | {"solver": "ipm"}]
+_WITH_BINARIES = {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-6, "mip_feasibility_tolerance": 1e-8}
+_LARGE_COLUMNS = 40_000
+_OPTIMAL = highspy.HighsModelStatus.kOptimal
+
+
+class SolverError(RuntimeError):
+    """An LP that should have had an optimum did not."""
+
+
+class WarmLP:
+    """An LP whose `inputs` columns are fixed anew before each solve, so that the basis is reused."""
+
+    def __init__(
+        self,
+        name: str,
+        cost: Array,
+        columns: tuple[Array, Array],
+        matrix: Array | sparse.sparray,
+        rows: tuple[Array, Array],
+        inputs: Array,
+    ) -> None:
+        csr = sparse.csr_array(matrix)
+        # HiGHS accepts a NaN without a word.
+        if (
+            not all(np.isfinite(part).all() for part in (cost, csr.data))
+            or np.isnan(np.r_[*columns, *rows]).any()
+        ):
+            raise SolverError(f"{name}: the LP holds a NaN")
+        self._name, self._inputs = name, inputs.astype(np.int32)
+        self._highs = highs = highspy.Highs()
+        self._options = _OPTIONS | _THOROUGH if len(cost) > _LARGE_COLUMNS else _OPTIONS
+        self._set({"output_flag": False} | self._options)
+        self._check(highs.addCols(len(cost), cost, *columns, 0, [], [], []))
+        self._check(highs.addRows(csr.shape[0], *rows, csr.nnz, csr.indptr[:-1], csr.indices, csr.data))
+
+    def _check(self, *statuses: highspy.HighsStatus) -> None:
+        if highspy.HighsStatus.kError in statuses:
+            raise SolverError(f"{self._name}: HiGHS refused the LP")
+
+    def add_row(self, row: Array) -> None:
+        """Add the constraint row · columns ≥ 0."""
+        self._check(self._highs.addRow(0, np.inf, len(row), np.arange(len(row), dtype=np.int32), row))
+
+    def copy_basis(self, solved: "WarmLP", columns: Array, rows: Array) -> None:
+        """Start from part of another LP's basis. `columns` and `rows` hold our indices above theirs."""
+        theirs, basis, status = solved._highs.getBasis(), highspy.HighsBasis(), highspy.HighsBasisStatus
+        if not theirs.valid:
+            return
+        basis.col_status = _copied(theirs.col_status, columns, [status.kNonbasic] * self._highs.getNumCol())
+        basis.row_status = _copied(theirs.row_status, rows, [status.kBasic] * self._highs.getNumRow())
+        basis.alien = True  # HiGHS then repairs the count and the rank
+        self._check(self._highs.setBasis(basis))
+
+    def solve(self, values: Array) -> highspy.HighsSolution:
+        if not self.try_solve(values):
+            self._solve_cold(values)
+        return self._highs.getSolution()
+
+    def try_solve(self, values: Array) -> bool:
+        """One warm solve. False if it found no optimum, as when there is none."""
+        self._check(self._highs.changeColsBounds(len(values), self._inputs, values, values))
+        self._highs.run()
+        return self._highs.getModelStatus() == _OPTIMAL
+
+    def _solve_cold(self, values: Array) -> None:
+        highs = self._highs
+        for changes in _RETRIES:
+            highs.clearSolver()
+            self._set(changes)
+            highs.run()
+            self._set({option: self._options[option] for option in changes})
+            if highs.getModelStatus() == _OPTIMAL:
+                return
+        status = highs.modelStatusToString(highs.getModelStatus())
+        raise SolverError(
+            f"{self._name}: HiGHS ended with '{status}' for the state and noise {values[:20].tolist()}"
+        )
+
+    def _set(self, options: dict[str, Any]) -> None:
+        self._check(*(self._highs.setOptionValue(option, value) for option, value in options.items()))
+
+    def values(self, columns: Array) -> Array:
+        solution = self._highs.getSolution().col_value
+        return np.array([solution[column] for column in columns.tolist()])
+
+    def solve_many(self, inputs: Array, wanted: Array) -> Array:
+        """The `wanted` columns of the optimum, for each row of `inputs`."""
+        found = np.empty((len(inputs), len(wanted)))
+        for i, each in enumerate(inputs):
+            found[i] = np.array(self.solve(each).col_value)[wanted]
+        return found
+
+    def set_bounds(self, columns: Array, low: Array, high: Array) -> None:
+        self._check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high))
+
+    def solve_with_binaries(
+        self, values: Array, columns: Array, time_limit_s: float
+    ) -> highspy.HighsSolution:
+        """The optimum once these columns, and any of earlier calls, must be whole numbers."""
+        highs, whole = self._highs, np.full(len(columns), highspy.HighsVarType.kInteger)
+        self._check(highs.changeColsIntegrality(len(columns), columns.astype(np.int32), whole))
+        self._set(_THOROUGH | _WITH_BINARIES | {"time_limit": highs.getRunTime() + time_limit_s})
+        if not self.try_solve(values):
+            status = highs.modelStatusToString(highs.getModelStatus())
+            raise SolverError(f"{self._name}: HiGHS ended with '{status}' on {len(columns):,} binaries")
+        return highs.getSolution()
+
+    @property
+    def objective(self) -> float:
+        return self._highs.getObjectiveValue()
+
+
+def _copied(source: list[Any], indices: Array, target: list[Any]) -> list[Any]:
+    for ours, theirs in zip(*indices.tolist(), strict=True):
+        target[ours] = source[theirs]
+    return target
+
+
+def warm_stage(lp: StageLP, regime: int) -> WarmLP:
+    """One regime's LP, with the state and the noise as its inputs."""
+    n, width = len(lp.low), len(lp.cost)
+    rows = lp.rows[regime][lp.rows[regime].any(axis=1)]
+    ones = np.ones(width - n)
+    columns = np.r_[lp.low, ones], np.r_[lp.high, ones]
+    limits = np.zeros(len(rows)), np.full(len(rows), np.inf)
+    return WarmLP(f"{lp.name}, regime {regime}", lp.cost, columns, rows, limits, np.arange(n, width - 1))
+
+
+def solve_each(
+    lp: StageLP, regimes: Array, inputs: Array, solvers: dict[int, WarmLP] | None = None
+) -> Solutions:
+    """One solve for each row of `inputs`, a (state, noise). `solvers` keeps the LPs for later calls."""
+    solvers = {} if solvers is None else solvers
+    solved = Solutions(np.empty(len(inputs)), np.empty(inputs.shape), np.empty((len(inputs), len(lp.cost))))
+    for i, regime in enumerate(regimes.tolist()):
+        if regime not in solvers:
+            solvers[regime] = warm_stage(lp, regime)
+        solution = solvers[regime].solve(inputs[i])
+        solved.value[i] = solvers[regime].objective
+        solved.gradient[i] = solution.col_dual[len(lp.low) : -1]
+        solved.point[i] = solution.col_value
+    return solved

@@ -1,0 +1,1 @@
+"""Stored files: archives, their versions, and the cache."""

@@ -1,0 +1,70 @@
+"""Our binary files: an .npz of plain arrays, with a JSON header that names the format and its version."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from microgrid_gym import Problem
+from microgrid_gym.arrays import Array
+from microgrid_gym.files import PathLike, atomic_write
+
+MAX_BYTES = 2 * 1024**3  # unpacked
+
+
+def write_archive(
+    path: PathLike, kind: str, version: int, header: dict[str, Any], arrays: dict[str, Any]
+) -> None:
+    text = json.dumps({"format": f"microgrid-gym {kind}", "format_version": version, **header})
+    with atomic_write(path) as file:
+        np.savez_compressed(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
+
+
+def _read(path: PathLike, whole: bool) -> tuple[dict[str, Any], dict[str, Array]]:
+    with open(path, "rb") as file:
+        try:
+            if sum(item.file_size for item in zipfile.ZipFile(file).infolist()) > MAX_BYTES:
+                raise ValueError("it unpacks to more than the limit of 2 GiB")
+            file.seek(0)
+            archive = np.load(file, allow_pickle=False)
+            header = dict(json.loads(archive["header"].tobytes()))
+            return header, {name: archive[name] for name in archive if whole and name != "header"}
+        except Exception as error:  # zip, zlib, NumPy and JSON each fail in ways of their own
+            raise ValueError(f"{path} is damaged, or is not one of microgrid-gym's files: {error}") from None
+
+
+def peek_header(path: PathLike) -> dict[str, Any]:
+    return _read(path, whole=False)[0]
+
+
+@contextmanager
+def read_archive(
+    path: PathLike, kind: str, version: int
+) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
+    """Yield the header and the arrays. Any fault in them is a ValueError that names the path."""
+    header, arrays = _read(path, whole=True)
+    if header.get("format") != f"microgrid-gym {kind}":
+        raise ValueError(f"{path} has the format {header.get('format')!r}, not 'microgrid-gym {kind}'")
+    if header.get("format_version") != version:
+        raise ValueError(
+            f"{path} has format version {header.get('format_version')!r}, and this release reads {version}"
+        )
+    try:
+        yield header, arrays
+    except (KeyError, IndexError, TypeError) as error:
+        raise ValueError(f"{path} is damaged: {error!r}") from None
+
+
+def describe(problem: Problem) -> dict[str, str]:
+    return {"problem": str(problem), "fingerprint": problem.fingerprint}
+
+
+def check_problem(path: PathLike, header: dict[str, Any], problem: Problem) -> None:
+    if not problem.answers_to(header["fingerprint"]):
+        other = " with other settings" if header["problem"] == str(problem) else ""
+        raise ValueError(
+            f"{path} belongs to another problem ({header['problem']}{other}), not to this one ({problem})"
+        )

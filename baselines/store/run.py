@@ -1,0 +1,50 @@
+"""A training run's folder, and the record in it."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from microgrid_gym.files import write_text
+
+FORMAT_VERSION = 1
+RECORD, BEST, LATEST, CURVE_TABLE, CURVE_PICTURE, REGRET_PICTURE = FILES = (
+    "run.json",
+    "agent.zip",
+    "latest.zip",
+    "curve.csv",
+    "curve.png",
+    "regret.png",
+)
+_FORMAT = "microgrid-gym run"
+_MAX_BYTES = 50_000_000
+
+
+@dataclass
+class Run:
+    problem: str
+    fingerprint: str
+    algorithm: str
+    seed: int
+    steps: int
+    recipe: str = ""
+    curve: list[dict[str, float]] = field(default_factory=list)
+
+    def write(self, folder: Path) -> None:
+        record = {"format": _FORMAT, "format_version": FORMAT_VERSION} | asdict(self)
+        record["curve"] = [{key: value for key, value in row.items() if value == value} for row in self.curve]
+        write_text(folder / RECORD, json.dumps(record, indent=1) + "\n")
+
+    @classmethod
+    def read(cls, folder: Path) -> "Run":
+        path = folder / RECORD
+        if not path.is_file():
+            raise FileNotFoundError(f"{folder} holds no training run: it has no {RECORD}")
+        try:
+            if path.stat().st_size > _MAX_BYTES:
+                raise ValueError("it is larger than the limit of 50 MB")
+            record = json.loads(path.read_bytes())
+            if (found := (record.pop("format"), record.pop("format_version"))) != (_FORMAT, FORMAT_VERSION):
+                raise ValueError(f"it has format version {found[1]}, and this release reads {FORMAT_VERSION}")
+            return cls(**record)
+        except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
+            raise ValueError(f"{path} is not a usable record of a run: {error!r}") from None

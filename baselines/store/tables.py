@@ -1,0 +1,65 @@
+"""Results as JSON and as CSV."""
+
+import json
+import math
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from microgrid_gym.files import PathLike, write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MAX_BYTES = 2 * 1024**3
+
+
+def as_plain(value: Any) -> Any:
+    """In the types that JSON has. NaN becomes None."""
+    if isinstance(value, np.ndarray | np.generic):
+        return (
+            as_plain(value.tolist()) if value.dtype.kind == "f" and np.isnan(value).any() else value.tolist()
+        )
+    if isinstance(value, dict):
+        return {key: as_plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_plain(each) for each in value]
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def write_json(path: PathLike, content: dict[str, Any]) -> None:
+    write_text(path, json.dumps(as_plain(content), allow_nan=False) + "\n")
+
+
+@contextmanager
+def read_json(path: PathLike, kind: str, versions: Collection[int]) -> Iterator[dict[str, Any]]:
+    """Yield the content. Any fault in it is a ValueError that names the path."""
+    if Path(path).stat().st_size > _MAX_BYTES:
+        raise ValueError(f"{path} is larger than the limit of 2 GiB")
+    try:
+        stored = json.loads(Path(path).read_bytes())
+        if stored["format"] != kind:
+            raise ValueError(f"it has the format {stored['format']!r}, not {kind!r}")
+        if stored["format_version"] not in versions:
+            raise ValueError(
+                f"it has format version {stored['format_version']}, and this release reads up to {max(versions)}"
+            )
+        yield stored
+    except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is not a usable file of results: {error!r}") from None
+
+
+def write_csv(path: PathLike, frame: "pd.DataFrame") -> None:
+    """Write a table in which no text can be taken for a formula by a spreadsheet."""
+
+    def inert(cell: Any) -> Any:
+        risky = isinstance(cell, str) and (
+            cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
+        )
+        return f"'{cell}" if risky else cell
+
+    text = {name: frame[name].map(inert) for name in frame.select_dtypes(exclude=["number", "bool"])}
+    write_text(path, frame.assign(**text).rename(columns=inert).to_csv(index=False, lineterminator="\r\n"))

@@ -1,0 +1,12 @@
+"""Regenerate the shipped value functions behind the gap, from the shipped Markov SDDP."""
+
+from baselines import pretrained
+from baselines.controllers.shipped import shipped_path
+from baselines.scoring.certificate import certify
+from microgrid_gym.seasons import SEASONS, season_problem
+
+if __name__ == "__main__":
+    for season in SEASONS:
+        path = shipped_path("certificate", season)
+        certify(pretrained("markov-sddp", season_problem(season))).save(path)
+        print(f"{path.name}: {path.stat().st_size:,} bytes")
