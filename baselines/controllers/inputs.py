@@ -1,7 +1,7 @@
 """What stood between the environment and a Stable-Baselines3 model while it trained.
 
-A model that is scored without it is another agent. So each layer is either rebuilt here, or named in an error.
-Errors are worded to follow the model's name.
+A model that is scored without it is another agent. So each layer is either rebuilt here, or named in an
+error. Errors are worded to follow the model's name.
 """
 
 import warnings

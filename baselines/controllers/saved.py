@@ -65,7 +65,8 @@ def load_model(path: Path, env: Any = None) -> Any:
     except ModuleNotFoundError as error:
         missing = (error.name or "").partition(".")[0]
         raise ImportError(
-            f"{path} needs the package {missing.replace('_', '-')}, which is not installed (import {error.name})"
+            f"{path} needs the package {missing.replace('_', '-')}, which is not installed (import "
+            f"{error.name})"
         ) from None
     except Exception as error:  # unpickling can raise anything
         raise ValueError(f"{path} is not a usable Stable-Baselines3 model: {error!r}") from None

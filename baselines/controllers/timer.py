@@ -14,10 +14,16 @@ if TYPE_CHECKING:
 # Chosen on the optimisation days of the three seasons.
 _CHEAP_SHARE_OF_RANGE = 1 / 3  # of the way from the day's lowest price to its highest
 _TANK_RESERVE = 0.45  # of its capacity, kept at all times
-_TANK_WHEN_CHEAP = 0.6
-_PREHEAT_K = 1.5  # above the comfort threshold, on a day that needs the heater throughout
-_WARM_UP_H = 0.75
+_TANK_WHEN_CHEAP = 0.6  # on a day when the heater takes all the sun
+_PREHEAT_K = 0.5  # above the comfort threshold, before the price rises or while there is surplus
+_PREHEAT_H = 1.0
+_WARM_UP_H = 0.75  # before the comfort hours
 _SURPLUS_MARGIN_KW = 0.3  # left for the load to jump, when it is not measured first
+
+
+def _highest_within(values: Array, steps: int) -> Array:
+    """For each step of a day that repeats, the highest value of the `steps` after it."""
+    return np.max([np.roll(values, -ahead) for ahead in range(1, steps + 1)], axis=0)
 
 
 class _Programme:
@@ -35,12 +41,13 @@ class _Programme:
         unheated_c = np.linalg.solve(np.eye(2) - matrix[:, :2], drift_k[day].mean(axis=0))[1]
         heating_kw = min(max(comfort_c - unheated_c, 0) / kelvin_per_kw, problem.heater.power_kw)
         pv_kwh = problem.weather.pv_kw[day].sum() * problem.step_h
-        bought_share = 1 - pv_kwh / (24 * heating_kw) if 24 * heating_kw > pv_kwh else 0.0
+        self.lacks_sun = 24 * heating_kw > pv_kwh
 
-        ahead = range(1, round(_WARM_UP_H / problem.step_h) + 2)
-        self.setpoint_c = np.max([np.roll(self.threshold_c, -steps) for steps in ahead], axis=0)
+        self.setpoint_c = _highest_within(self.threshold_c, round(_WARM_UP_H / problem.step_h) + 1)
+        # Heating all night would only warm the walls: it is the last cheap hour that pays.
+        dear_soon = _highest_within(~self.is_cheap, round(_PREHEAT_H / problem.step_h))
         if heating_kw:
-            self.setpoint_c[self.is_cheap] = comfort_c + _PREHEAT_K * bought_share
+            self.setpoint_c[self.is_cheap & dear_soon & (self.setpoint_c == comfort_c)] += _PREHEAT_K
         self.sunny_setpoint_c = comfort_c + _PREHEAT_K if heating_kw else -np.inf
 
         # Cheap power goes into whatever part of the battery the sun is not expected to fill.
@@ -91,7 +98,7 @@ class Timer(Controller):
         powers_kw = {}
 
         share = (
-            _TANK_WHEN_CHEAP if programme.is_cheap[t] and programme.sunny_setpoint_c > 0 else _TANK_RESERVE
+            _TANK_WHEN_CHEAP if programme.is_cheap[t] and programme.lacks_sun else _TANK_RESERVE
         )
         wanted_kw, room_kw = (
             np.clip((level_kwh - stocks["tank_kwh"]) / tank.kwh_per_kw(problem.step_h), 0, tank.power_kw)

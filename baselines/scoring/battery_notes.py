@@ -37,8 +37,8 @@ def battery_notes(problem: Problem, agents: Mapping[str, Any], costs: Mapping[st
     losers = [name for name in causal if isinstance(agents[name], Planner) and savings[name].mean() < 0]
     if losers and not problem.measure_first:
         notes.append(
-            f"Leaving the battery idle is cheaper than {' and '.join(map(repr, losers))}. The battery's power is "
-            "set before the step's load is known, so what it gives beyond the load is exported. A real inverter "
-            "follows the load: set measure_first = true."
+            f"Leaving the battery idle is cheaper than {' and '.join(map(repr, losers))}. The battery's "
+            f"power is set before the step's load is known, so what it gives beyond the load is exported. A "
+            f"real inverter follows the load: set measure_first = true."
         )
     return notes

@@ -48,7 +48,8 @@ def compare(
 
     Args:
         env: A single environment from `gym.make`.
-        agents: By name. Each has `act`, or Stable-Baselines3's `predict`, or is a function of the observation.
+        agents: By name. Each has `act`, or Stable-Baselines3's `predict`, or is a function of the
+            observation.
         episodes: How many of the assessment days to play. By default all 1,000.
         scenarios: Days to play instead: `load_kw` and `hot_water_kwh` as (days, steps), and perhaps `pv_kw`.
         reference: The agent that differences are taken from. By default the first `SDDP`, or else the
@@ -144,7 +145,8 @@ def _checked_agents(agents: Any, env: Any) -> dict[str, Any]:
         if isinstance(agent, NamesProblem) and isinstance(agent.problem, Problem):  # noqa: SIM102
             if agent.problem.fingerprint != problem.fingerprint:
                 raise ValueError(
-                    f"agent {name!r} was built for another problem ({agent.problem}), not for this one ({problem})"
+                    f"agent {name!r} was built for another problem ({agent.problem}), not for this one "
+                    f"({problem})"
                 )
     return players
 

@@ -1,8 +1,8 @@
 """The distance from the optimum, step by step, with most of the luck taken out.
 
 A step's regret is its expected cost, plus the expected value of the next state, less the value of this one.
-Over an episode the values cancel, and what is left is the cost, less terms whose mean is zero, less the bound.
-That holds however rough the values are, as long as each expectation is exact (docs/optimum.md).
+Over an episode the values cancel, and what is left is the cost, less terms whose mean is zero, less the
+bound. That holds however rough the values are, as long as each expectation is exact (docs/optimum.md).
 
 Arrays have the episodes on their last axis.
 """

@@ -84,7 +84,8 @@ def play_singly(env: Any, agent: Any, days: Days, first_episode: int = 0) -> Rec
                 over = terminated or truncated
             if len(log) != 1 + problem.steps:
                 raise ValueError(
-                    f"a wrapper made the episode last {len(log) - 1} steps, but a score needs all {problem.steps}"
+                    f"a wrapper made the episode last {len(log) - 1} steps, but a score needs all "
+                    f"{problem.steps}"
                 )
             table[:, i] = [[state[key] for state in log] for key in keys]
             played = dict(zip(keys, table[:, i], strict=True))

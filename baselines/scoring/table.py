@@ -109,6 +109,6 @@ def _worst_hours(name: str, regret: np.ndarray, step_h: float, days: int) -> str
     if gap <= 0:
         return ""
     return (
-        f"{name!r} loses most from {first:02d}:00 to {first + _WORST_SPAN_H:02d}:00: {by_span[first]:.4f} € a "
-        f"day, or {by_span[first] / gap:.0%} of its gap."
+        f"{name!r} loses most from {first:02d}:00 to {first + _WORST_SPAN_H:02d}:00: {by_span[first]:.4f} € "
+        f"a day, or {by_span[first] / gap:.0%} of its gap."
     )

@@ -1,9 +1,9 @@
 """Exact dynamic programming on one stock, for piecewise linear costs that need not be convex.
 
-The cost to go from level x is V(x) = min over moves u of cost(u) + V'(x + u). Both terms are piecewise linear,
-so the minimum lies where one of them bends: u is a corner of the cost, or x + u is a corner of V'. Each such
-candidate is a straight line in x between the points "corner of V' less corner of the cost". V is the lowest
-of those lines, so its corners are those points, and wherever two lines cross in between.
+The cost to go from level x is V(x) = min over moves u of cost(u) + V'(x + u). Both terms are piecewise
+linear, so the minimum lies where one of them bends: u is a corner of the cost, or x + u is a corner of V'.
+Each such candidate is a straight line in x between the points "corner of V' less corner of the cost". V is
+the lowest of those lines, so its corners are those points, and wherever two lines cross in between.
 """
 
 from collections.abc import Sequence
@@ -61,7 +61,8 @@ def _step_back(cost: Piecewise, following: Piecewise) -> Piecewise:
     at_left, at_right = _candidate_lines(cost, following, left, right)  # each (candidates, intervals)
     xs, ys = [left, right[-1:]], [at_left.min(axis=0), at_right[:, -1:].min(axis=0)]
 
-    # Where the lowest line at one end of an interval is not the lowest at the other, split it at their crossing.
+    # Where the lowest line at one end of an interval is not the lowest at the other, split it at their
+    # crossing.
     while len(left):
         each, first, last = np.arange(len(left)), at_left.argmin(axis=0), at_right.argmin(axis=0)
         lead_left = at_left[last, each] - at_left[first, each]
@@ -85,7 +86,8 @@ def _candidate_lines(cost: Piecewise, following: Piecewise, left: Array, right: 
     barred = np.where((arrival < following.x[0]) | (arrival > following.x[-1]), np.inf, 0.0)
     fixed = [cost.y[:, None] + np.interp(end + cost.x[:, None], *following) + barred for end in (left, right)]
 
-    # For each straight piece of the cost, the best corner of `following` that it reaches: (pieces, intervals).
+    # For each straight piece of the cost, the best corner of `following` that it reaches: (pieces,
+    # intervals).
     slope = (np.diff(cost.y) / np.diff(cost.x))[:, None]
     reached = following.x.searchsorted(arrival)
     tilted = np.column_stack([following.y + slope * following.x, np.full(len(slope), np.inf)])

@@ -45,7 +45,8 @@ def read_json(path: PathLike, kind: str, versions: Collection[int]) -> Iterator[
             raise ValueError(f"it has the format {stored['format']!r}, not {kind!r}")
         if stored["format_version"] not in versions:
             raise ValueError(
-                f"it has format version {stored['format_version']}, and this release reads up to {max(versions)}"
+                f"it has format version {stored['format_version']}, and this release reads up to "
+                f"{max(versions)}"
             )
         yield stored
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:

@@ -79,13 +79,15 @@ def _costs(page: Page, study: Study) -> None:
             page.figure(
                 f"regret-{season}",
                 plots.plot_regret(results, shown),
-                f"When each gap arises in {season}, and what the agents do then. Each has a scale of its own.",
+                f"When each gap arises in {season}, and what the agents do then. Each has a scale of its "
+                f"own.",
             )
     page.section("Time")
     page.table(
         "times",
         tables.times(study),
-        "Means over the seasons, with many days played at once. The paper's times are from another machine and solver.",
+        "Means over the seasons, with many days played at once. The paper's times are from another machine "
+        "and solver.",
     )
     page.figure(
         "cost-against-time",

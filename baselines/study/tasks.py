@@ -23,7 +23,8 @@ from microgrid_gym.seasons import season_problem
 TRACED = ("bill", "battery_kwh", "tank_kwh", "indoor_c", "heater_kw", "battery_kw")
 MEAN = "mean "  # starts the name of each of a score's means by step
 _TRACED_DAYS = 125
-# Part of each task's name. Give an agent a new one when its results change, so that stored ones are not mixed in.
+# Part of each task's name. Give an agent a new one when its results change, so that stored ones are not
+# mixed in.
 _FIRST_REVISION = "0.1.0"
 _REVISIONS = {"scenario-mpc": "2", "hybrid-mpc": "2", "ppo": "2"}
 
