@@ -14,11 +14,11 @@ if TYPE_CHECKING:
 # Chosen on the optimisation days of the three seasons.
 _CHEAP_SHARE_OF_RANGE = 1 / 3  # of the way from the day's lowest price to its highest
 _TANK_RESERVE = 0.45  # of its capacity, kept at all times
-_TANK_WHEN_CHEAP = 0.6  # on a day when the heater takes all the sun
-_PREHEAT_K = 0.5  # above the comfort threshold, before the price rises or while there is surplus
+_TANK_WHEN_CHEAP = 0.5  # on a day when the heater takes all the sun
+_PREHEAT_K = 0.25  # above the comfort threshold, before the price rises or while there is surplus
 _PREHEAT_H = 1.0
-_WARM_UP_H = 0.75  # before the comfort hours
-_SURPLUS_MARGIN_KW = 0.3  # left for the load to jump, when it is not measured first
+_WARM_UP_H = 0.25  # before the comfort hours
+_SURPLUS_MARGIN_KW = 0.6  # left for the load to jump, when it is not measured first
 
 
 def _highest_within(values: Array, steps: int) -> Array:

@@ -6,6 +6,7 @@ from scipy.special import stdtrit
 from microgrid_gym.arrays import Array
 
 FEWEST_FOR_A_GAP = 30  # episodes
+_UNSEEN_OUTLIERS = 12  # the fewest that gave 95 % coverage on validation days (scripts/check_gap.py)
 
 
 def half_width(values: Array) -> float:
@@ -16,5 +17,11 @@ def half_width(values: Array) -> float:
 
 
 def skewed_interval(values: Array) -> tuple[float, float]:
-    """For values that are mostly small, with rare large ones that a short sample may well have missed."""
-    raise NotImplementedError
+    """For values that are mostly small, with rare large ones that a short sample may well have missed.
+
+    It is Student's interval, with more room above: enough for several more values like the largest seen,
+    in so far as that one stands out. The room shrinks with 1/n, so it vanishes beside Student's 1/√n.
+    """
+    mean, reach = float(values.mean()), half_width(values)
+    stands_out = max(values.max() - mean - 2 * values.std(ddof=1), 0.0)
+    return mean - reach, mean + reach + float(_UNSEEN_OUTLIERS * stands_out / len(values))
