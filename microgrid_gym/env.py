@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from microgrid_gym.rendering import DayView
 
 
-class HouseEnv(Portable, gymnasium.Env[Array, Array]):  # type: ignore[misc]
+class HouseEnv(Portable, gymnasium.Env[Array, Array]):
     """Stepping, observing and rendering one house. A subclass's `reset` says which days are played."""
 
     metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 8}  # noqa: RUF012

@@ -32,7 +32,7 @@ MAX_ENVS = 1_000_000
 Seed = int | Sequence[int | None] | None
 
 
-class HouseVectorEnv(Portable, VectorEnv):  # type: ignore[misc]
+class HouseVectorEnv(Portable, VectorEnv):
     """Gymnasium's vector interface for houses that start and end together. A subclass supplies the days."""
 
     metadata: dict[str, Any] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012

@@ -12,11 +12,22 @@ from microgrid_gym.config import series
 from microgrid_gym.config.demand import chain_for_days, pv_law, without_draws
 from microgrid_gym.config.recorded import recorded_days
 from microgrid_gym.config.schema import House
-from microgrid_gym.devices import Battery, Envelope, Heater, Tank
+from microgrid_gym.devices import OPTIONAL_DEVICES, Battery, Envelope, Grid, Heater, Tank
 from microgrid_gym.house import Penalties, Surfaces
 from microgrid_gym.problem import Problem
 from microgrid_gym.seasons import HOUSEHOLDS, SEASONS, START_C, household_chain, season_problem
 from microgrid_gym.weather import Weather
+
+
+def as_house(config: Any) -> House:
+    """`config` is a path, a `House` or a mapping."""
+    if isinstance(config, str | os.PathLike):
+        return House.read(config)
+    if isinstance(config, House):
+        return config
+    if isinstance(config, Mapping):
+        return House(**config)
+    raise TypeError(f"config must be the path of a TOML file, a House or a mapping, not {config!r}")
 
 
 def build_problem(
@@ -26,22 +37,13 @@ def build_problem(
     pv_sigma: float | None = None,
     random_start: bool | None = None,
 ) -> Problem:
-    """`config` is a path, a `House` or a mapping.
-
-    `season` applies if it names no weather. The other arguments override it.
-    """
-    if isinstance(config, str | os.PathLike):
-        house = House.read(config)
-    elif isinstance(config, House | Mapping):
-        house = config if isinstance(config, House) else House(**config)
-    else:
-        raise TypeError(f"config must be the path of a TOML file, a House or a mapping, not {config!r}")
+    """`season` applies if `config` names no weather. The other arguments override it."""
+    house = as_house(config)
     season, household = house.weather.season or season, house.household if household is None else household
     check_choice("household", household, HOUSEHOLDS)
     weather, sigma, recorded = _weather(house, season), 0.0, None
-    tank, heater = _tank(house), Heater(**house.heater.model_dump(exclude={"present"}))
-    if not house.heater.present:
-        heater = replace(heater, power_kw=0.0)
+    start_c = Envelope.start_wall_c if house.weather.epw else START_C[season]
+    parts = plant(house, start_c)
 
     if house.meter:
         recorded = recorded_days(house, house.meter)
@@ -53,34 +55,51 @@ def build_problem(
             recorded = replace(recorded, has_pv=False)
     else:
         demand = household_chain(household, house.step_minutes)
-        demand = demand if tank.capacity_kwh else without_draws(demand)
+        demand = demand if parts["tank"].capacity_kwh else without_draws(demand)
 
-    penalties = house.penalties
     return Problem(
-        name=house.name or "your house",
         weather=weather,
         demand=demand,
         price_eur_per_kwh=series.import_prices(house),
         export_eur_per_kwh=series.export_prices(house),
         threshold_c=series.threshold_c(house),
-        battery=_battery(house),
-        tank=tank,
-        heater=heater,
-        envelope=_envelope(house, season),
-        # The needs that an absent device would serve are no part of the problem.
-        penalties=Penalties(
-            penalties.discomfort_eur_per_k_h * bool(heater.power_kw),
-            penalties.shortage_eur_per_kwh * bool(tank.capacity_kwh),
-            penalties.final_eur_per_kwh,
-        ),
-        step_h=house.step_minutes / 60,
         pv_sigma=next(each for each in (pv_sigma, house.pv.sigma, sigma) if each is not None),
         random_start=house.random_start if random_start is None else random_start,
         recorded=recorded,
+        **parts,
     )
 
 
-def _battery(house: House) -> Battery:
+def plant(house: House, start_c: float) -> dict[str, Any]:
+    """The fields of a `Problem` that no series and no law of chance enters."""
+    tank, heater = _tank(house), Heater(**house.heater.model_dump(exclude={"present"}))
+    if not house.heater.present:
+        heater = replace(heater, power_kw=0.0)
+    envelope = house.envelope.model_dump(include={each.name for each in fields(Envelope)}, exclude_none=True)
+    parts = {
+        "name": house.name or "your house",
+        "step_h": house.step_minutes / 60,
+        "measure_first": house.measure_first,
+        "battery": build_battery(house),
+        "tank": tank,
+        "heater": heater,
+        "grid": Grid(**house.grid.model_dump(exclude_none=True)),
+        "envelope": Envelope(**{"start_wall_c": start_c, "start_indoor_c": start_c} | envelope),
+        # The needs that an absent device would serve are no part of the problem.
+        "penalties": Penalties(
+            house.penalties.discomfort_eur_per_k_h * bool(heater.power_kw),
+            house.penalties.shortage_eur_per_kwh * bool(tank.capacity_kwh),
+            house.penalties.final_eur_per_kwh,
+        ),
+    }
+    for name, kind in OPTIONAL_DEVICES.items():
+        asked = getattr(house, name)
+        if asked and asked.present:
+            parts[name] = kind(**asked.model_dump(exclude={"present"}))
+    return parts
+
+
+def build_battery(house: House) -> Battery:
     asked = house.battery
     if not asked.present or not asked.capacity_kwh:
         return Battery(0.0, 0.0, 0.0, 0.0)
@@ -95,6 +114,7 @@ def _battery(house: House) -> Battery:
         power_kw,
         asked.charge_efficiency,
         asked.discharge_efficiency,
+        asked.wear_eur_per_kwh,
     )
 
 
@@ -103,13 +123,7 @@ def _tank(house: House) -> Tank:
     if not asked.present or not asked.capacity_kwh:
         return Tank(0.0, 0.0, 0.0)
     start_kwh = min(Tank.start_kwh, asked.capacity_kwh) if asked.start_kwh is None else asked.start_kwh
-    return Tank(asked.capacity_kwh, start_kwh, asked.power_kw, asked.efficiency)
-
-
-def _envelope(house: House, season: str) -> Envelope:
-    given = house.envelope.model_dump(include={each.name for each in fields(Envelope)}, exclude_none=True)
-    start_c = Envelope.start_wall_c if house.weather.epw else START_C[season]
-    return Envelope(**{"start_wall_c": start_c, "start_indoor_c": start_c} | given)
+    return Tank(asked.capacity_kwh, start_kwh, asked.power_kw, asked.efficiency, asked.cop)
 
 
 def _weather(house: House, season: str) -> Weather:

@@ -15,6 +15,10 @@ def number(default: Any, unit: str, low: float, high: float) -> Any:
     return Field(default, ge=low, le=high, description=f"a number from {low:g} to {high:g} {unit}".rstrip())
 
 
+def limit_kw() -> Any:
+    return Field(None, ge=0, allow_inf_nan=True, description="a number of at least 0 kW, or inf")
+
+
 def one_of(default: Any, *choices: Any) -> Any:
     return Field(default, description=f"one of {', '.join(map(repr, choices))}")
 

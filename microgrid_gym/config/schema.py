@@ -19,6 +19,7 @@ from microgrid_gym.config.fields import (
     Price,
     Prices,
     Section,
+    limit_kw,
     number,
     one_of,
     text,
@@ -46,6 +47,7 @@ class Battery(Device):
     )
     charge_efficiency: Number = number(paper.Battery.charge_efficiency, "(a share)", 0.1, 1)
     discharge_efficiency: Number = number(paper.Battery.discharge_efficiency, "(a share)", 0.1, 1)
+    wear_eur_per_kwh: Number | None = number(None, "€/kWh", 0, 100)
 
     @property
     def lowest_kwh(self) -> float:
@@ -67,6 +69,7 @@ class Tank(Device):
     start_kwh: Number | None = number(None, "kWh", 0, 1000)
     power_kw: Number = number(paper.Tank.power_kw, "kW", 0, 100)
     efficiency: Number = number(paper.Tank.efficiency, "(a share)", 0.1, 1)
+    cop: Number = number(1.0, "kW of heat a kW", 0.1, 10)
 
     @model_validator(mode="after")
     def _levels(self) -> Self:
@@ -78,6 +81,13 @@ class Heater(Device):
     power_kw: Number = number(paper.Heater.power_kw, "kW", 0, 100)
     cop: Number = number(paper.Heater.cop, "kW of heat a kW", 0.1, 10)
     wall_share: Number = number(paper.Heater.wall_share, "(a share)", 0, 1)
+
+
+class Grid(Section):
+    import_limit_kw: Number | None = limit_kw()
+    excess_eur_per_kwh: Number = number(paper.Grid.excess_eur_per_kwh, "€/kWh", 0, 100)
+    export_limit_kw: Number | None = limit_kw()
+    curtail: Flag = False
 
 
 class Envelope(Section):
@@ -215,10 +225,12 @@ class House(Section):
     )
     household: Literal["single", "family"] = one_of("single", *HOUSEHOLDS)
     random_start: Flag = False
+    measure_first: Flag = False
     timezone: str | None = text()
     battery: Battery = Battery()
     tank: Tank = Tank()
     heater: Heater = Heater()
+    grid: Grid = Grid()
     envelope: Envelope = Envelope()
     pv: PV = PV()
     comfort: Comfort = Comfort()

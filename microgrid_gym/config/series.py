@@ -6,28 +6,18 @@ from microgrid_gym.arrays import Array
 from microgrid_gym.config.fields import MAX_PRICE
 from microgrid_gym.config.recorded import read_source
 from microgrid_gym.config.schema import House, PriceSource
+from microgrid_gym.hours import DAY_MINUTES, during, touches
 from microgrid_gym.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH, PEAK_HOURS
-
-_DAY_MINUTES = 1440
-
-
-def _during(house: House, from_hour: float, to_hour: float) -> Array:
-    """Which minutes of the episode lie in a daily period. It may run past midnight."""
-    minute = np.arange(house.days * _DAY_MINUTES) % _DAY_MINUTES
-    after, before = minute >= round(60 * from_hour), minute < round(60 * to_hour)
-    return after & before if from_hour <= to_hour else after | before
-
 
 def _by_step(house: House, by_minute: Array) -> Array:
     return by_minute.reshape(-1, house.step_minutes).mean(axis=1).round(12)
 
 
 def threshold_c(house: House) -> Array:
-    comfort = house.comfort
-    return _by_step(
-        house,
-        np.where(_during(house, comfort.from_hour, comfort.to_hour), comfort.threshold_c, comfort.setback_c),
-    )
+    """A step that has any comfort minutes is a comfort step: an average would be a threshold nobody gave."""
+    comfort, step_h = house.comfort, house.step_minutes / 60
+    is_comfort = touches(np.arange(0, 24 * house.days, step_h), step_h, comfort.from_hour, comfort.to_hour)
+    return np.where(is_comfort, comfort.threshold_c, comfort.setback_c)
 
 
 def import_prices(house: House) -> Array:
@@ -44,13 +34,13 @@ def import_prices(house: House) -> Array:
         base = _by_minute(house, "tariff.price_eur_per_kwh", tariff.price_eur_per_kwh)
     taken = np.zeros(len(base), bool)
     for i, (from_hour, to_hour, price) in enumerate(periods):
-        during = _during(house, from_hour, to_hour)
-        if (taken & during).any() or not during.any():
+        inside = during(np.arange(len(base)), from_hour, to_hour)
+        if (taken & inside).any():
             raise ValueError(
-                f"tariff.periods[{i}], from {from_hour:g} to {to_hour:g} h, is empty or overlaps an "
+                f"tariff.periods[{i}], from {from_hour:g} to {to_hour:g} h, overlaps an "
                 "earlier period"
             )
-        base[during], taken = price, taken | during
+        base[inside], taken = price, taken | inside
     return _by_step(house, base)
 
 
@@ -63,18 +53,18 @@ def export_prices(house: House) -> Array:
 
 
 def _by_minute(house: House, key: str, prices: float | tuple[float, ...]) -> Array:
-    total = house.days * _DAY_MINUTES
+    total = house.days * DAY_MINUTES
     if not isinstance(prices, tuple):
         return np.full(total, prices)
     choices = [house.tariff.series_minutes] if house.tariff.series_minutes else [15, 30, 60]
-    fitting = [minutes for minutes in choices if len(prices) * minutes in (_DAY_MINUTES, total)]
+    fitting = [minutes for minutes in choices if len(prices) * minutes in (DAY_MINUTES, total)]
     if len(fitting) > 1:
         raise ValueError(
             f"{key} could be one day or the whole episode: set tariff.series_minutes to "
             f"{' or '.join(map(str, fitting))}"
         )
     if not fitting:
-        counts = sorted({span // minutes for minutes in choices for span in (_DAY_MINUTES, total)})
+        counts = sorted({span // minutes for minutes in choices for span in (DAY_MINUTES, total)})
         raise ValueError(
             f"{key} has {len(prices)} prices, but one day or the whole episode needs one of "
             f"{', '.join(map(str, counts))}"
