@@ -76,6 +76,7 @@ class Stock(NamedTuple):
     random_start: tuple[float, float]
     kwh_per_unit: float  # what the final cost charges for, when it ends below its start
     spread: float  # a difference that matters to a decision: SDDP explores this far around its paths
+    shortage_eur_per_unit: float = np.inf  # the price at which a lack of it is made good, if it is
 
 
 class Action(NamedTuple):

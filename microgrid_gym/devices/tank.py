@@ -41,7 +41,8 @@ class Tank(Device):
 
     def stocks(self, problem: "Problem") -> tuple[Stock, ...]:
         high = self.capacity_kwh
-        return (Stock("tank_kwh", self.start_kwh, 0, high, (0, high), 1, high / 5),)
+        shortage_eur_per_kwh = problem.penalties.shortage_eur_per_kwh
+        return (Stock("tank_kwh", self.start_kwh, 0, high, (0, high), 1, high / 5, shortage_eur_per_kwh),)
 
     def action(self) -> Action:
         return Action("tank", self.power_kw)
