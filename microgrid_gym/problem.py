@@ -9,7 +9,7 @@ import numpy as np
 from microgrid_gym.arrays import Array, Frozen
 from microgrid_gym.checks import check_choice, check_number
 from microgrid_gym.demand import DemandChain
-from microgrid_gym.devices import OPTIONAL_DEVICES, Battery, Device, Envelope, Grid, Heater, Tank
+from microgrid_gym.devices import OPTIONAL_DEVICES, Battery, Car, Device, Envelope, Grid, Heater, Tank
 from microgrid_gym.devices.base import added_later
 from microgrid_gym.devices.heating import thermal_step
 from microgrid_gym.fingerprint import fingerprint
@@ -73,6 +73,7 @@ class Problem(Frozen):
     grid: Grid = added_later(Grid())  # noqa: RUF009
     measure_first: bool = added_later(False)
     clock_h: Array | None = added_later(None)  # noqa: RUF009
+    ev: Car | None = added_later(None)  # noqa: RUF009
 
     def __post_init__(self) -> None:
         check_number("pv_sigma", self.pv_sigma, 0, MAX_PV_SIGMA)

@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, Field, StrictInt, ValidationError, field_validator, model_validator
 
 from microgrid_gym import devices as paper
@@ -25,6 +26,7 @@ from microgrid_gym.config.fields import (
     text,
 )
 from microgrid_gym.files import PathLike
+from microgrid_gym.hours import touches
 from microgrid_gym.house import Penalties as PaperPenalties
 from microgrid_gym.house import Surfaces
 from microgrid_gym.problem import MAX_PV_SIGMA
@@ -81,6 +83,31 @@ class Heater(Device):
     power_kw: Number = number(paper.Heater.power_kw, "kW", 0, 100)
     cop: Number = number(paper.Heater.cop, "kW of heat a kW", 0.1, 10)
     wall_share: Number = number(paper.Heater.wall_share, "(a share)", 0, 1)
+
+
+class Car(Device):
+    capacity_kwh: Number = number(paper.Car.capacity_kwh, "kWh", 1, 1000)
+    start_kwh: Number = number(paper.Car.start_kwh, "kWh", 0, 1000)
+    power_kw: Number = number(paper.Car.power_kw, "kW", 0, 100)
+    efficiency: Number = number(paper.Car.efficiency, "(a share)", 0.1, 1)
+    leaves_hour: Hour = paper.Car.leaves_hour
+    returns_hour: Hour = paper.Car.returns_hour
+    ready_kwh: Number = number(paper.Car.ready_kwh, "kWh", 0, 1000)
+    trip_kwh: Number = number(paper.Car.trip_kwh, "kWh", 0, 1000)
+    public_eur_per_kwh: Number = number(paper.Car.public_eur_per_kwh, "€/kWh", 0, 100)
+    discharge: Flag = False
+
+    @model_validator(mode="after")
+    def _levels(self) -> Self:
+        self._within("start_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
+        self._within("ready_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
+        self._within("trip_kwh", 0, self.ready_kwh, "kWh", "up to ready_kwh")
+        if touches(np.arange(24.0), 1, self.leaves_hour, self.returns_hour).all():
+            raise ValueError(
+                "returns_hour must be a time from 0 to 24 h that leaves the car at home for a whole hour of "
+                f"the clock before leaves_hour, not {self.returns_hour:g}"
+            )
+        return self
 
 
 class Grid(Section):
@@ -230,6 +257,7 @@ class House(Section):
     battery: Battery = Battery()
     tank: Tank = Tank()
     heater: Heater = Heater()
+    ev: Car | None = None
     grid: Grid = Grid()
     envelope: Envelope = Envelope()
     pv: PV = PV()

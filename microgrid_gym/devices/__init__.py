@@ -2,12 +2,13 @@
 
 from microgrid_gym.devices.base import Device
 from microgrid_gym.devices.battery import Battery
+from microgrid_gym.devices.car import Car
 from microgrid_gym.devices.grid import Grid
 from microgrid_gym.devices.heating import Envelope, Heater
 from microgrid_gym.devices.tank import Tank
 
-__all__ = ["OPTIONAL_DEVICES", "Battery", "Device", "Envelope", "Grid", "Heater", "Tank"]
+__all__ = ["OPTIONAL_DEVICES", "Battery", "Car", "Device", "Envelope", "Grid", "Heater", "Tank"]
 
 # Devices that the paper's house lacks, by their name in a `Problem` and in a house file. Their stocks,
 # actions and observation fields come after the paper's, in this order.
-OPTIONAL_DEVICES: dict[str, type[Device]] = {}
+OPTIONAL_DEVICES: dict[str, type[Device]] = {"ev": Car}
