@@ -13,12 +13,15 @@ if TYPE_CHECKING:
     from baselines.controllers.sddp import SDDP, MarkovSDDP
     from baselines.controllers.shipped import pretrained
     from baselines.controllers.timer import Timer
+    from baselines.scoring.backtest_results import Backtest
+    from baselines.scoring.backtesting import backtest
     from baselines.scoring.comparison import compare
     from baselines.scoring.results import Results
 
 __all__ = [
     "MPC",
     "SDDP",
+    "Backtest",
     "HybridMPC",
     "MarkovSDDP",
     "PerfectForesight",
@@ -27,6 +30,7 @@ __all__ = [
     "ScenarioMPC",
     "SelfConsumption",
     "Timer",
+    "backtest",
     "batched",
     "compare",
     "pretrained",
@@ -36,6 +40,8 @@ __all__ = [
 _MODULES = {
     "MPC": "controllers.mpc",
     "SDDP": "controllers.sddp",
+    "Backtest": "scoring.backtest_results",
+    "backtest": "scoring.backtesting",
     "HybridMPC": "controllers.hybrid_mpc",
     "MarkovSDDP": "controllers.sddp",
     "PerfectForesight": "controllers.oracle",

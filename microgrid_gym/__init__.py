@@ -12,7 +12,7 @@ from microgrid_gym.layout import OBSERVATION_FIELDS, decode_observation
 from microgrid_gym.problem import Problem
 from microgrid_gym.rewards import SteadyRewards
 from microgrid_gym.scenarios import assessment_days, optimisation_days
-from microgrid_gym.seasons import ENV_IDS, HOUSE_ID
+from microgrid_gym.seasons import ENV_IDS, HOUSE_ID, RECORDED_ID
 from microgrid_gym.vector import MicrogridVectorEnv
 from microgrid_gym.wrappers import DiscreteActions, ForecastObservation
 
@@ -45,6 +45,13 @@ for _season, _id in [*ENV_IDS.items(), (None, HOUSE_ID)]:
         order_enforce=False,
         disable_env_checker=True,
     )
+gymnasium.register(
+    RECORDED_ID,
+    entry_point="microgrid_gym.recorded.env:RecordedEnv",
+    vector_entry_point="microgrid_gym.recorded.vector:RecordedVectorEnv",
+    order_enforce=False,
+    disable_env_checker=True,
+)
 
 
 def __getattr__(name: str) -> Any:

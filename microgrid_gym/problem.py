@@ -52,7 +52,7 @@ class Problem(Frozen):
         step_h: The length of a step in hours.
         pv_sigma: The relative deviation that the PV noise reaches at the end of the day.
         measure_first: Whether a step's load and PV output are seen before its action.
-        clock_h: The time of day at which each step starts, if the clocks change along the way.
+        clock_h: On recorded days, the time of day at which each step starts.
     """
 
     name: str
@@ -84,6 +84,21 @@ class Problem(Frozen):
     def with_conditions(self, **series: Any) -> Self:
         """The same plant and law under other series, which may be of another length."""
         return replace(self, **series)
+
+    def at_steps(self, steps: Array | slice) -> Self:
+        """The same plant under the conditions of these steps alone."""
+        return self.with_conditions(
+            weather=Weather(*(values[steps] for values in self.weather.as_dict().values())),
+            price_eur_per_kwh=self.price_eur_per_kwh[steps],
+            export_eur_per_kwh=self.export_eur_per_kwh[steps],
+            threshold_c=self.threshold_c[steps],
+            clock_h=self.time_of_day_h[steps],
+        )
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether its steps are those of real days. It then has no law of chance, and `demand` is unused."""
+        return self.clock_h is not None
 
     @cached_property
     def devices(self) -> tuple[Device, ...]:

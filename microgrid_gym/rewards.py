@@ -69,7 +69,7 @@ class _VectorSteadyRewards(VectorWrapper):
 
 def _checked_problem(env: Any) -> Problem:
     check_bare(env, "SteadyRewards")
-    if env.unwrapped.problem.clock_h is not None:
+    if env.unwrapped.problem.is_recorded:
         raise ValueError("SteadyRewards needs the law of the demand, and recorded days have none")
     return env.unwrapped.problem
 

@@ -20,7 +20,7 @@ MAX_STEPS = 100_000_000  # in all the days of one set
 MAX_VALUE = 1e6  # kW or kWh: far above any house, far below what upsets an LP
 _REQUIRED = ("load_kw", "hot_water_kwh")
 _OPTIONAL = ("pv_kw", "previous_load_kw")
-_STREAMS = {"optimisation": 1, "assessment": 2, "validation": 3, "replay": 4, "refit": 5}
+_STREAMS = {"optimisation": 1, "assessment": 2, "validation": 3, "replay": 4, "refit": 5, "synthetic": 6}
 
 
 def optimisation_days(problem: Problem, count: int | None = None) -> Days:

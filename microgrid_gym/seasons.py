@@ -21,6 +21,7 @@ SEASONS = {
 }
 ENV_IDS = {season: f"Microgrid-{season.title()}-v0" for season in SEASONS}
 HOUSE_ID = "Microgrid-v0"
+RECORDED_ID = "Microgrid-Recorded-v0"
 HOUSEHOLDS = ("single", "family")
 PEAK_HOURS, PEAK_EUR_PER_KWH, OFF_PEAK_EUR_PER_KWH = (7, 23), 0.1593, 0.1252
 START_C = {"winter": 18.6, "spring": 18.6, "summer": 20.0}

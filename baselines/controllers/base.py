@@ -45,6 +45,9 @@ class Controller:
 
     def __init__(self, env: Any) -> None:
         self.problem = problem_of(env)
+        if self.problem.is_recorded:  # observations show the time of day, so one plain day is what it needs
+            first_of_each_time = np.unique(self.problem.time_of_day_h, return_index=True)[1]
+            self.problem = self.problem.at_steps(first_of_each_time)
 
     def reset(self) -> None:
         """Call before each episode."""
@@ -99,7 +102,7 @@ class Planner(Controller):
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        if self.problem.clock_h is not None:
+        if self.problem.is_recorded:
             raise ValueError(
                 f"{type(self).__name__} plans for one fixed day, and recorded days all differ: give "
                 "backtest the name 'mpc' or 'adaptive'"

@@ -41,7 +41,7 @@ def features_for(problem: Problem) -> Features:
 
     battery, tank, weather = problem.battery, problem.tank, problem.weather
     wall_c, indoor_c = problem.envelope.start_wall_c, problem.envelope.start_indoor_c
-    is_recorded = problem.clock_h is not None  # its observation shows the time of day
+    is_recorded = problem.is_recorded  # its observation shows the time of day
     end_h = 24 if is_recorded else problem.steps * problem.step_h
     add("time_h", end_h / 2, end_h / 3)
     for knot_h in np.linspace(0, end_h, _TIME_KNOTS):

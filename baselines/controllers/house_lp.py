@@ -4,6 +4,7 @@ The incoming state is the one just after the last decision, so the tank has yet 
 draw. The noise is that draw and a shift of this step's net load (load less PV).
 """
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -49,12 +50,13 @@ def house_stage(
     return _as_stage(f"step {t}", lp, low, problem.layout.stock_high)
 
 
-def final_stage(problem: Problem, known: Known | None = None) -> Stage:
+def final_stage(problem: Problem, known: Known | None = None, prices: Sequence[float] | None = None) -> Stage:
+    """`prices` for ending below the start, one for each stock, replace the problem's own."""
     layout = problem.layout
     lp = Block(layout.stock_names, known)
     for device in problem.devices:
         device.end_lp(problem, lp)
-    for i, (stock, price) in enumerate(zip(layout.stocks, problem.final_eur_per_unit, strict=True)):
+    for i, (stock, price) in enumerate(zip(layout.stocks, prices or problem.final_eur_per_unit, strict=True)):
         lacking = lp.helper(f"lacking {i}")
         lp.require(lacking + lp.next_stocks[stock.name] - stock.start * lp.one)
         lp.pay(price * lacking)

@@ -1,13 +1,14 @@
 """Perfect foresight: the cheapest plan for days that are known in advance. No real controller can do this."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from baselines.controllers.base import Controller, Reading
 from baselines.controllers.battery_costs import BatteryCosts, is_battery_only
-from baselines.controllers.house_lp import house_stage, known_range, stage_noise
+from baselines.controllers.house_lp import final_stage, house_stage, known_range, stage_noise
 from baselines.solvers.highs import SolverError
 from baselines.solvers.horizon import HorizonLP
 from baselines.solvers.piecewise import Piecewise, cheapest_moves
@@ -18,14 +19,32 @@ from microgrid_gym.devices.block import Known
 from microgrid_gym.scenarios import checked_days
 
 _TIME_LIMIT_S = 600
+_PROHIBITIVE_EUR_PER_KWH = 1000.0
 
 
-def best_plan(problem: Problem, stocks: Array, net_load_kw: Array, draw_kwh: Array) -> tuple[Array, float]:
+def restoring_plan(problem: Problem, net_load_kw: Array, draw_kwh: Array) -> Array:
+    """The cheapest actions that end with each stock where it started, or above, for a back-test.
+
+    A last bath may make that impossible, so a tank or a car may end short at the price of a shortage.
+    """
+    prices = [
+        min(_PROHIBITIVE_EUR_PER_KWH * stock.kwh_per_unit, stock.shortage_eur_per_unit)
+        for stock in problem.layout.stocks
+    ]
+    problem = replace(problem, penalties=replace(problem.penalties, final_eur_per_kwh=0.0))
+    return best_plan(problem, np.array(problem.start, float), net_load_kw, draw_kwh, prices)[0]
+
+
+def best_plan(
+    problem: Problem, stocks: Array, net_load_kw: Array, draw_kwh: Array, end_prices: Sequence[float] = ()
+) -> tuple[Array, float]:
     """The action of every step, and the plan's cost. It is exact for any prices."""
-    if is_battery_only(problem) and problem.inexactness:
-        return _battery_plan(problem, stocks, net_load_kw)
+    end_prices = end_prices or problem.final_eur_per_unit
+    if is_battery_only(problem):
+        return _battery_plan(problem, stocks, net_load_kw, end_prices)
     noise = stage_noise(net_load_kw, draw_kwh)
-    stages = [house_stage(problem, t, known=known_range(noise[t])) for t in range(problem.steps + 1)]
+    stages = [house_stage(problem, t, known=known_range(noise[t])) for t in range(problem.steps)]
+    stages.append(final_stage(problem, known_range(noise[-1]), end_prices))
     lp = HorizonLP(stages, noise[None], break_ties=False)  # tie costs would leave it above the optimum
     try:
         plan = lp.solve_exactly(stocks, _TIME_LIMIT_S)
@@ -48,17 +67,14 @@ def _actions(problem: Problem, stages: list[Stage], lp: HorizonLP, plan: Array) 
     return problem.layout.to_action((taken_kw - both_kw) - (given_kw - round_trip * both_kw))
 
 
-def _battery_plan(problem: Problem, stocks: Array, net_load_kw: Array) -> tuple[Array, float]:
+def _battery_plan(
+    problem: Problem, stocks: Array, net_load_kw: Array, end_prices: Sequence[float]
+) -> tuple[Array, float]:
     """With one stock, dynamic programming is exact, and takes seconds where binaries could take days."""
-    battery, costs, column = (
-        problem.battery,
-        BatteryCosts(problem),
-        problem.layout.stock_names.index("battery_kwh"),
-    )
+    battery, costs = problem.battery, BatteryCosts(problem)
+    column = problem.layout.stock_names.index("battery_kwh")
     levels_kwh = np.unique([battery.minimum_kwh, battery.start_kwh, battery.capacity_kwh])
-    final = Piecewise(
-        levels_kwh, problem.final_eur_per_unit[column] * (battery.start_kwh - levels_kwh).clip(0)
-    )
+    final = Piecewise(levels_kwh, end_prices[column] * (battery.start_kwh - levels_kwh).clip(0))
     gains_kwh, step_costs = costs.at_kinks(np.arange(problem.steps), net_load_kw)
     steps = [Piecewise.through(*each) for each in zip(gains_kwh, step_costs, strict=True)]
     moves_kwh, cost = cheapest_moves(steps, final, stocks[column])

@@ -76,7 +76,7 @@ class Timer(Controller):
         shares = chain.regime_shares(problem.hours[:length])[1:]
         mean_kw = (chain.load_kw * chain.load_probability).sum(axis=2)[problem.hours[:length]]
         load_kwh = problem.step_h * (shares * mean_kw).sum()
-        days = 1 if problem.clock_h is not None else -(-problem.steps // length)  # `inform` brings the others
+        days = 1 if problem.is_recorded else -(-problem.steps // length)  # `inform` brings the others
         self._today = problem
         self._programmes = [
             _Programme(problem, slice(i * length, (i + 1) * length), load_kwh) for i in range(days)
@@ -97,9 +97,7 @@ class Timer(Controller):
         surplus_kw = now.pv_kw - now.load_kw
         powers_kw = {}
 
-        share = (
-            _TANK_WHEN_CHEAP if programme.is_cheap[t] and programme.lacks_sun else _TANK_RESERVE
-        )
+        share = _TANK_WHEN_CHEAP if programme.is_cheap[t] and programme.lacks_sun else _TANK_RESERVE
         wanted_kw, room_kw = (
             np.clip((level_kwh - stocks["tank_kwh"]) / tank.kwh_per_kw(problem.step_h), 0, tank.power_kw)
             for level_kwh in (max(share * tank.capacity_kwh, tank.start_kwh), tank.capacity_kwh)
@@ -114,10 +112,9 @@ class Timer(Controller):
 
         for device, action in zip(problem.devices, problem.layout.actions, strict=True):
             if action.name not in powers_kw and (need := device.need(problem, now.t, stocks)):
-                # Leave to cheaper steps as much as they can deliver before it is due.
-                cheaper = np.count_nonzero(
-                    np.resize(np.roll(programme.price, -t), need.steps_left) < programme.price[t]
-                )
+                # Leave to steps that are no dearer as much as they can deliver before it is due.
+                later_prices = np.resize(np.roll(programme.price, -t), need.steps_left)[1:]
+                cheaper = np.count_nonzero(later_prices <= programme.price[t])
                 headroom_kw = np.maximum(problem.grid.import_limit_kw + surplus_kw, 0)
                 wanted_kw = np.minimum(need.kw - cheaper * action.power_kw, headroom_kw)
                 latest_kw = need.kw - (need.steps_left - 1) * action.power_kw

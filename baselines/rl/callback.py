@@ -39,7 +39,7 @@ class EuroCallback(BaseCallback):
         check_count("every_steps", every_steps)
         super().__init__()
         self._problem, self._every_steps = problem_of(env), every_steps
-        if hasattr(env, "num_envs") or self._problem.clock_h is not None:
+        if hasattr(env, "num_envs") or self._problem.is_recorded:
             raise TypeError(
                 "EuroCallback needs a single environment from gym.make, and not one of recorded days"
             )

@@ -65,7 +65,7 @@ def compare(
     problem = problem_of(env)
     if hasattr(env, "num_envs"):
         raise TypeError("compare needs a single environment from gym.make, not a vector environment")
-    if problem.clock_h is not None:
+    if problem.is_recorded:
         raise TypeError("recorded days are scored by baselines.backtest, not by compare")
     env = MicrogridEnv(problem) if env is problem else env
     players = _checked_agents(agents, env)

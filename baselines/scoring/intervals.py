@@ -6,6 +6,7 @@ from scipy.special import stdtrit
 from microgrid_gym.arrays import Array
 
 FEWEST_FOR_A_GAP = 30  # episodes
+_FEWEST_BLOCKS = 4
 _UNSEEN_OUTLIERS = 12  # the fewest that gave 95 % coverage on validation days (scripts/check_gap.py)
 
 
@@ -25,3 +26,14 @@ def skewed_interval(values: Array) -> tuple[float, float]:
     mean, reach = float(values.mean()), half_width(values)
     stands_out = max(values.max() - mean - 2 * values.std(ddof=1), 0.0)
     return mean - reach, mean + reach + float(_UNSEEN_OUTLIERS * stands_out / len(values))
+
+
+def block_half_width(daily: Array) -> float:
+    """For days that come in runs of like ones: the Student interval of the means of whole blocks of days.
+
+    A block is a week, or √days if that is longer. Fewer than four blocks give no interval.
+    """
+    blocks = int(len(daily) // max(7, np.sqrt(len(daily))))
+    if blocks < _FEWEST_BLOCKS:
+        return np.nan
+    return half_width(np.array([each.mean() for each in np.array_split(daily, blocks)]))

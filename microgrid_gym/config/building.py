@@ -9,14 +9,15 @@ import numpy as np
 
 from microgrid_gym.checks import check_choice
 from microgrid_gym.config import series
+from microgrid_gym.config.advice import warn_of_misfits
 from microgrid_gym.config.demand import chain_for_days, pv_law, without_draws
 from microgrid_gym.config.recorded import recorded_days
 from microgrid_gym.config.schema import House
+from microgrid_gym.config.weather import episode_weather
 from microgrid_gym.devices import OPTIONAL_DEVICES, Battery, Envelope, Grid, Heater, Tank
-from microgrid_gym.house import Penalties, Surfaces
+from microgrid_gym.house import Penalties
 from microgrid_gym.problem import Problem
-from microgrid_gym.seasons import HOUSEHOLDS, SEASONS, START_C, household_chain, season_problem
-from microgrid_gym.weather import Weather
+from microgrid_gym.seasons import HOUSEHOLDS, START_C, household_chain
 
 
 def as_house(config: Any) -> House:
@@ -41,14 +42,14 @@ def build_problem(
     house = as_house(config)
     season, household = house.weather.season or season, house.household if household is None else household
     check_choice("household", household, HOUSEHOLDS)
-    weather, sigma, recorded = _weather(house, season), 0.0, None
+    weather, sigma, recorded = episode_weather(house, season), 0.0, None
     start_c = Envelope.start_wall_c if house.weather.epw else START_C[season]
     parts = plant(house, start_c)
 
     if house.meter:
         recorded = recorded_days(house, house.meter)
         demand = chain_for_days(*recorded.earlier_days[:2])
-        if house.meter.pv:
+        if house.meter.has_output:
             mean_kw, sigma = pv_law(recorded.earlier_days[2])
             weather = replace(weather, pv_kw=np.tile(mean_kw, house.days))
         else:
@@ -57,7 +58,7 @@ def build_problem(
         demand = household_chain(household, house.step_minutes)
         demand = demand if parts["tank"].capacity_kwh else without_draws(demand)
 
-    return Problem(
+    problem = Problem(
         weather=weather,
         demand=demand,
         price_eur_per_kwh=series.import_prices(house),
@@ -68,6 +69,8 @@ def build_problem(
         recorded=recorded,
         **parts,
     )
+    warn_of_misfits(house, problem)
+    return problem
 
 
 def plant(house: House, start_c: float) -> dict[str, Any]:
@@ -124,33 +127,3 @@ def _tank(house: House) -> Tank:
         return Tank(0.0, 0.0, 0.0)
     start_kwh = min(Tank.start_kwh, asked.capacity_kwh) if asked.start_kwh is None else asked.start_kwh
     return Tank(asked.capacity_kwh, start_kwh, asked.power_kw, asked.efficiency, asked.cop)
-
-
-def _weather(house: House, season: str) -> Weather:
-    pv, envelope, asked = house.pv, house.envelope, house.weather
-    surfaces = Surfaces(
-        pv.area_m2,
-        pv.efficiency,
-        pv.tilt_deg,
-        pv.azimuth_deg,
-        envelope.windows_m2,
-        envelope.facade_m2,
-        envelope.roof_m2,
-    )
-    if asked.epw and asked.date:
-        from microgrid_gym.config.epw import epw_weather
-
-        weather = epw_weather(asked.epw, asked.date, house.days, house.step_minutes, surfaces, house.timezone)
-    else:
-        day = season_problem(season).weather
-        if surfaces != Surfaces():
-            from microgrid_gym.solar import paris_day
-
-            day = paris_day(*SEASONS[season], surfaces)
-        merged = (
-            values.reshape(-1, house.step_minutes // 15).mean(axis=1) for values in day.as_dict().values()
-        )
-        weather = Weather(*(np.tile(values, house.days) for values in merged))
-    # Rounding hides the last bits, in which maths libraries differ, from the problem's fingerprint.
-    weather = Weather(*(values.round(6) for values in weather.as_dict().values()))
-    return weather if pv.present else replace(weather, pv_kw=np.zeros_like(weather.pv_kw))

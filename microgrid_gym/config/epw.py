@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -9,71 +10,142 @@ import numpy as np
 import pandas as pd
 import pvlib
 
+from microgrid_gym.arrays import Array
 from microgrid_gym.house import Surfaces
 from microgrid_gym.solar import project
 from microgrid_gym.weather import Weather
 
 _MAX_BYTES = 20_000_000
-_HEADER_LINES, _FIELDS = 8, 35
-_PLAUSIBLE = {
-    "temp_air": (-70, 70),
-    "ghi": (0, 2000),
-    "dni": (0, 2000),
-    "dhi": (0, 2000),
-}  # 99.9 and 9999 mean missing
+_HEADER_LINES = 8
+_YEAR_HOURS = 8760
+_COLUMNS = {"year": 0, "month": 1, "day": 2, "hour": 3, "temp_air": 6, "ghi": 13, "dni": 14, "dhi": 15}
+_PLAUSIBLE = {"temp_air": (-70, 70), "ghi": (0, 2000), "dni": (0, 2000), "dhi": (0, 2000)}  # 9999 is missing
+_STAND_IN_YEAR = 2020  # for a file without a real one. It has a 29 February.
+_PVGIS_OFFSET = re.compile(r"Irradiance Time Offset \(h\):\s*(-?\d+\.?\d*)", re.I)
 
 
-def epw_weather(
-    path: Path, date: datetime.date, days: int, step_minutes: int, surfaces: Surfaces, zone: str | None
-) -> Weather:
-    """`days` days from the date's month and day, whatever year the file has. It wraps around the new year.
+class WeatherFile:
+    """A row an hour. Its years matter only to the sun's position, and it wraps around the new year."""
 
-    An EPW file keeps standard time. Given a zone, the episode starts at midnight by that zone's clock.
-    """
-    data, place = _read(path)
-    first = np.flatnonzero((data["month"] == date.month) & (data["day"] == date.day) & (data["hour"] == 1))
-    if not len(first):
-        raise ValueError(f"weather.date: {path} has no {date.day} {date:%B}")
-    offset = datetime.datetime.combine(date, datetime.time(12), ZoneInfo(zone)).utcoffset() if zone else None
-    ahead_h = 0 if offset is None else round(offset.total_seconds() / 3600 - place["TZ"])
-    # One more row comes first: a row's temperature is that at the end of its hour.
-    rows = first[0] - ahead_h + np.arange(-1, 24 * days)
-    if len(data) < 8760:
-        if rows[-1] >= len(data):
-            raise ValueError(f"weather.date: {path} ends before the episode does")
-        rows = rows.clip(0)
-    hours = data.iloc[rows % len(data)]
-    if (np.diff(hours["hour"])[2:] % 24 != 1).any():
-        raise ValueError(f"weather.epw: {path} does not have one row for each hour from {date.day} {date:%B}")
-    hours = hours.assign(**{name: pd.to_numeric(hours[name], errors="coerce") for name in _PLAUSIBLE})
-    for name, limits in _PLAUSIBLE.items():
-        for when in hours.index[~hours[name].between(*limits)][:1]:
-            raise ValueError(f"weather.epw: {path} has no usable {name} for {when:%d %B, %H:%M}")
+    def __init__(self, path: Path) -> None:
+        self._path, lines = path, _lines(path)
+        try:
+            self.latitude, self._longitude, self._zone_h = _location(lines[0])
+            self._hours = _hourly_rows(lines[_HEADER_LINES:])
+        except (LookupError, ValueError) as error:
+            raise ValueError(f"weather.epw: {path} is not a usable EPW file: {error}") from None
+        # PVGIS counts hours in UTC whatever LOCATION says, and states when in the hour its sun stands.
+        pvgis = _PVGIS_OFFSET.search("\n".join(lines[:_HEADER_LINES]))
+        self._rows_zone_h = 0.0 if pvgis else self._zone_h
+        self._sun_offset_h = float(pvgis[1]) if pvgis else -0.5
 
-    per_hour = 60 // step_minutes
-    middles_h = (np.arange(24 * days * per_hour) + 0.5) / per_hour
-    outdoor_c = np.interp(middles_h, np.arange(len(hours)), hours["temp_air"])
-    sun = pvlib.solarposition.get_solarposition(
-        hours.index[1:] + pd.Timedelta(minutes=30), place["latitude"], place["longitude"]
-    )
-    each = np.arange(24 * days).repeat(per_hour)
-    return project(surfaces, sun.iloc[each], hours.iloc[1 + each], outdoor_c)
+    def episode(
+        self, date: datetime.date, days: int, step_h: float, surfaces: Surfaces, zone: str | None
+    ) -> Weather:
+        """The file's `days` days from the date's month and day, each from midnight by the house's clock."""
+        first = self._midnight_row(date)
+        midnights = [first + 24 * i - self._ahead_h(date + datetime.timedelta(i), zone) for i in range(days)]
+        return self._at((np.array(midnights)[:, None] + np.arange(0, 24, step_h)).ravel(), step_h, surfaces)
+
+    def on_dates(
+        self, dates: Array, clock_h: Array, step_h: float, surfaces: Surfaces, zone: str | None
+    ) -> Weather:
+        """For steps that each have a date and a time of day. 29 February may borrow the day before."""
+        distinct, which = np.unique(dates, return_inverse=True)
+        has_leap_day = ((self._hours["month"] == 2) & (self._hours["day"] == 29)).any()
+        midnights = []
+        for date in distinct.tolist():
+            borrows = (date.month, date.day) == (2, 29) and not has_leap_day
+            row = self._midnight_row(date.replace(day=28) if borrows else date)
+            midnights.append(row - self._ahead_h(date, zone))
+        return self._at(np.array(midnights)[which] + clock_h, step_h, surfaces)
+
+    def _midnight_row(self, date: datetime.date) -> int:
+        month, day, hour = (self._hours[name].to_numpy() for name in ("month", "day", "hour"))
+        rows = np.flatnonzero((month == date.month) & (day == date.day) & (hour == 1))
+        if not len(rows):
+            raise ValueError(f"weather.date: {self._path} has no {date.day} {date:%B}")
+        return int(rows[0])
+
+    def _ahead_h(self, date: datetime.date, zone: str | None) -> int:
+        """How far the house's clock is ahead of the rows' hours."""
+        offset = (
+            datetime.datetime.combine(date, datetime.time(12), ZoneInfo(zone)).utcoffset() if zone else None
+        )
+        return round((self._zone_h if offset is None else offset.total_seconds() / 3600) - self._rows_zone_h)
+
+    def _at(self, starts_h: Array, step_h: float, surfaces: Surfaces) -> Weather:
+        """For steps that start so many hours into the file."""
+        rows, count = np.floor(starts_h).astype(int), len(self._hours)
+        both = np.array([rows - 1, rows])  # a row's temperature is that at the end of its hour
+        if count < _YEAR_HOURS and rows.max() >= count:
+            raise ValueError(f"weather.date: {self._path} ends before the episode does")
+        both = both.clip(0) if count < _YEAR_HOURS else both % count
+        used, index = np.unique(both.ravel(), return_inverse=True)
+        hours, (before, own) = self._hours.iloc[used], index.reshape(both.shape)
+        follows = (hours["hour"].to_numpy()[own] - hours["hour"].to_numpy()[before]) % 24 == 1
+        if not follows[own != before].all():
+            raise ValueError(f"weather.epw: {self._path} does not have one row for each hour that is needed")
+
+        in_utc_h = hours["hour"] + self._sun_offset_h - self._rows_zone_h
+        instants = pd.DatetimeIndex(hours["date"] + pd.to_timedelta(in_utc_h, "h"), tz="UTC")
+        sun = pvlib.solarposition.get_solarposition(instants, self.latitude, self._longitude)
+        hours = _with_derived_sunshine(hours, sun["zenith"].to_numpy())
+        for name in ("temp_air", "dni", "dhi"):
+            missing = hours[hours[name].isna()]
+            if len(missing):
+                when = missing["date"].iloc[0] + pd.Timedelta(hours=missing["hour"].iloc[0] - 1)
+                raise ValueError(f"weather.epw: {self._path} has no usable {name} for {when:%d %B, %H:%M}")
+
+        air_c, share = hours["temp_air"].to_numpy(), starts_h - rows + step_h / 2
+        outdoor_c = air_c[before] + share * (air_c[own] - air_c[before])
+        return project(surfaces, sun.iloc[own], hours.iloc[own], outdoor_c)
 
 
-def _read(path: Path) -> tuple[pd.DataFrame, dict[str, float]]:
+def _lines(path: Path) -> list[str]:
     if not path.is_file():
         raise FileNotFoundError(f"weather.epw: there is no file {path}")
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"weather.epw: {path} is larger than the limit of 20 MB")
     raw = path.read_bytes()
     text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
-    lines = [line.strip() for line in io.StringIO(text, newline=None) if line.strip(", \t\n")]
-    try:
-        if not text.lstrip().upper().startswith("LOCATION,"):
-            raise ValueError("its first line does not start with LOCATION")
-        # pvlib takes a trailing comma for one more column, and a quote in a comment for the start of a cell.
-        rows = [",".join(line.split(",")[:_FIELDS]) for line in lines[_HEADER_LINES:]]
-        header = [lines[0], *["-"] * (_HEADER_LINES - 1)]
-        return pvlib.iotools.read_epw(io.StringIO("\n".join(header + rows)))
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
-        raise ValueError(f"weather.epw: {path} is not a usable EPW file: {error}") from None
+    return [line.strip() for line in io.StringIO(text, newline=None) if line.strip(", \t\n")] or [""]
+
+
+def _location(line: str) -> tuple[float, float, float]:
+    """Latitude, longitude and zone. They are counted from the end, as a name may hold commas."""
+    if not line.upper().startswith("LOCATION,"):
+        raise ValueError("its first line does not start with LOCATION")
+    latitude, longitude, zone_h, _ = pd.to_numeric(line.rstrip(", ").split(",")[-4:], errors="coerce")
+    hours_off_the_sun = abs((zone_h - longitude / 15 + 12) % 24 - 12)
+    if not (abs(latitude) <= 90 and abs(longitude) <= 180 and (hours_off_the_sun < 4 or zone_h == 0)):
+        raise ValueError("LOCATION must end with latitude, longitude, a time zone that fits them, and height")
+    return float(latitude), float(longitude), float(zone_h)
+
+
+def _hourly_rows(lines: list[str]) -> pd.DataFrame:
+    """The fields that are needed, with NaN for what is missing. Several rows for one hour are merged."""
+    # pvlib's reader insists on all 35 fields, and on a year that pandas can hold.
+    cells = pd.DataFrame([line.split(",")[:16] for line in lines])
+    if cells.shape[1] < 16:
+        raise ValueError("its rows have fewer than 16 fields")
+    rows = pd.DataFrame({name: pd.to_numeric(cells[i], errors="coerce") for name, i in _COLUMNS.items()})
+    for name, limits in _PLAUSIBLE.items():
+        rows[name] = rows[name].where(rows[name].between(*limits))
+    is_new_hour = rows[["month", "day", "hour"]].diff().ne(0).any(axis=1)
+    hours = rows.groupby(is_new_hour.cumsum()).agg(dict.fromkeys(rows, "mean") | {"temp_air": "last"})
+    parts = hours[["year", "month", "day"]]
+    date = pd.to_datetime(parts.where(parts["year"].between(1900, 2200)), errors="coerce")
+    hours["date"] = date.fillna(pd.to_datetime(parts.assign(year=_STAND_IN_YEAR), errors="coerce"))
+    if hours[["date", "hour"]].isna().any(axis=None):
+        raise ValueError("some of its rows have no month, day or hour")
+    return hours
+
+
+def _with_derived_sunshine(hours: pd.DataFrame, zenith_deg: Array) -> pd.DataFrame:
+    """Global = diffuse + direct on the horizontal, so any one follows from the other two."""
+    height = np.cos(np.radians(zenith_deg)).clip(0)
+    lowest_height = 0.1  # dividing by less would turn rounding into sunshine
+    dhi = hours["dhi"].fillna((hours["ghi"] - hours["dni"] * height).clip(lower=0))
+    dni = hours["dni"].fillna((hours["ghi"] - dhi).clip(lower=0) / height.clip(lowest_height))
+    return hours.assign(dhi=dhi, dni=dni, ghi=hours["ghi"].fillna(dhi + dni * height))

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -203,6 +204,7 @@ class Tariff(Section):
     series_minutes: Literal[15, 30, 60] | None = one_of(None, 15, 30, 60)
     prices: PriceSource | None = None
     export_prices: PriceSource | None = None
+    known_from_hour: Hour = 13.0
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -222,7 +224,7 @@ class Weather(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.epw is None) != (self.date is None):
+        if self.date and not self.epw:
             raise ValueError("epw and weather.date go together: give both, or neither")
         if self.epw and self.season:
             raise ValueError("season and weather.epw both give the weather: remove one")
@@ -230,17 +232,37 @@ class Weather(Section):
 
 
 class Meter(Section):
-    load: Source
+    load: Source | None = None
     pv: Source | None = None
+    grid_import: Source | None = None
+    grid_export: Source | None = None
     hot_water: Source | None = None
+    pv_forecast: Source | None = None
     fit_from: Date = None
     assess_from: Date = None
     assess_to: Date = None
     max_gap_minutes: Number = number(60.0, "minutes", 0, 1440)
 
+    @property
+    def has_output(self) -> bool:
+        """Whether the readings hold what the panels gave, so that none need be modelled."""
+        return bool(self.pv or self.grid_import)
+
+    @model_validator(mode="after")
+    def _one_pair(self) -> Self:
+        if (self.grid_import or self.grid_export) and (self.load or self.pv):
+            raise ValueError("grid_import and grid_export take the place of load and pv: give one pair")
+        if not self.load and not self.grid_import:
+            raise ValueError("load is missing: give [meter.load], or [meter.grid_import]")
+        return self
+
 
 class House(Section):
-    """A house, by what differs from the paper's: `House(battery={"capacity_kwh": 10})`."""
+    """A house, by what differs from the paper's: `House(battery={"capacity_kwh": 10})`.
+
+    Its keywords are the keys of a house file, with a mapping for each section. Each name ends in its unit,
+    and docs/house.md lists them. An impossible value raises a `ValueError` that gives the allowed range.
+    """
 
     format_version: Literal[1] = Field(
         default=1, description=f"{FORMAT_VERSION}, the version that this release reads"
@@ -273,6 +295,12 @@ class House(Section):
         except ValidationError as error:
             raise ValueError(explain(House, error)) from None
 
+    @model_validator(mode="after")
+    def _weather_has_days(self) -> Self:
+        if self.weather.epw and not self.weather.date and not self.meter:
+            raise ValueError("weather.epw and weather.date go together, unless there is meter data")
+        return self
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
@@ -291,8 +319,10 @@ class House(Section):
         try:
             if path.stat().st_size > _MAX_BYTES:
                 raise ValueError("it is larger than the limit of 1 MB")
-            keys = tomllib.loads(_decode(path.read_bytes()))
+            keys = _parse(_decode(path.read_bytes()))
             version = keys.get("format_version")
+            if isinstance(version, str):
+                raise ValueError(f"format_version must be a whole number without quotes, not {version!r}")
             if version not in (None, FORMAT_VERSION) or isinstance(version, bool):
                 raise ValueError(
                     f"it has format_version {version!r}, and this release reads {FORMAT_VERSION}"
@@ -314,7 +344,24 @@ def _decode(raw: bytes) -> str:
         raise ValueError(f"save it as UTF-8: {error}") from None
 
 
+def _parse(text: str) -> dict[str, Any]:
+    """Text that was pasted from a web page may hold characters that only look like TOML's."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        where = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(where[1]) - 1 if where else -1]
+        for character in line.partition("#")[0]:
+            if not character.isascii() and unicodedata.category(character)[0] in "ZCP":
+                raise ValueError(
+                    f"{error}: that line holds U+{ord(character):04X}, a "
+                    f"{unicodedata.name(character, 'control character').lower()}: type it again"
+                ) from None
+        raise
+
+
 def _anchored(value: Any, folder: Path) -> Any:
     if isinstance(value, BaseModel):
-        return value.model_copy(update={name: _anchored(each, folder) for name, each in value})
+        given = {name: _anchored(each, folder) for name, each in value if name in value.model_fields_set}
+        return value.model_copy(update=given)
     return folder / value.expanduser() if isinstance(value, Path) else value

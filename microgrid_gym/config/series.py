@@ -4,10 +4,11 @@ import numpy as np
 
 from microgrid_gym.arrays import Array
 from microgrid_gym.config.fields import MAX_PRICE
-from microgrid_gym.config.recorded import read_source
 from microgrid_gym.config.schema import House, PriceSource
+from microgrid_gym.config.sources import open_source
 from microgrid_gym.hours import DAY_MINUTES, during, touches
 from microgrid_gym.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH, PEAK_HOURS
+
 
 def _by_step(house: House, by_minute: Array) -> Array:
     return by_minute.reshape(-1, house.step_minutes).mean(axis=1).round(12)
@@ -37,8 +38,7 @@ def import_prices(house: House) -> Array:
         inside = during(np.arange(len(base)), from_hour, to_hour)
         if (taken & inside).any():
             raise ValueError(
-                f"tariff.periods[{i}], from {from_hour:g} to {to_hour:g} h, overlaps an "
-                "earlier period"
+                f"tariff.periods[{i}], from {from_hour:g} to {to_hour:g} h, overlaps an earlier period"
             )
         base[inside], taken = price, taken | inside
     return _by_step(house, base)
@@ -73,7 +73,7 @@ def _by_minute(house: House, key: str, prices: float | tuple[float, ...]) -> Arr
 
 
 def _from_file(house: House, key: str, source: PriceSource) -> Array:
-    dates, rows, _ = read_source(house, key, source, ("price",), max_gap_minutes=60)
+    dates, rows = open_source(house, key, source).by_day(house.step_minutes)
     date = source.date or house.weather.date or (house.meter and house.meter.assess_from)
     if not date and len(dates) != house.days:
         raise ValueError(
@@ -85,7 +85,11 @@ def _from_file(house: House, key: str, source: PriceSource) -> Array:
             f"{key}: {source.file} has no whole day of prices for {missing[0]} (it runs from {dates[0]} to "
             f"{dates[-1]}): set {key}.date"
         )
-    prices = rows[np.isin(dates, wanted)].ravel() + source.add_eur_per_kwh
+    return adjusted_prices(key, source, rows[np.isin(dates, wanted)].ravel())
+
+
+def adjusted_prices(key: str, source: PriceSource, prices: Array) -> Array:
+    prices = source.scale * prices + source.add_eur_per_kwh
     if np.abs(prices).max() > MAX_PRICE:
         raise ValueError(
             f"{key}: a price of {np.abs(prices).max():g} is outside {-MAX_PRICE:g} to {MAX_PRICE:g} €/kWh: "

@@ -19,6 +19,7 @@ class Clock(NamedTuple):
 
     changes_s: Array
     offsets_s: Array  # one more than the changes
+    is_utc: bool = True  # or else the file named no zone, and its time line starts at its first time
 
     def local(self, instants_s: Array, side: str = "right") -> Array:
         return instants_s + self.offsets_s[self.changes_s.searchsorted(instants_s, side)]  # type: ignore[call-overload]
@@ -31,7 +32,7 @@ def check_zone(name: str) -> None:
         raise ValueError(f"the time zone {name!r} is unknown: give a name such as Europe/Paris") from None
 
 
-def _zone_clock(zone: str, first_s: float, last_s: float) -> Clock:
+def zone_clock(zone: str, first_s: float, last_s: float) -> Clock:
     hours_s = np.arange(int(first_s) // DAY_S - 2, int(last_s) // DAY_S + 2)[:, None] * DAY_S + np.arange(
         0, DAY_S, 1800
     )
@@ -54,7 +55,7 @@ def time_line(stamps: Stamps, series: Array, zone: str | None, notes: list[str])
         raise ValueError("some of its times have an offset from UTC and some have none")
     instants_s = clock_s - stamps.offset_s
     if zone:
-        return instants_s, _zone_clock(zone, instants_s.min(), instants_s.max())
+        return instants_s, zone_clock(zone, instants_s.min(), instants_s.max())
     if not stamps.offset_s.any():
         notes.append("Times are in UTC. Set --timezone to count days by the house's clock.")
     order = instants_s.argsort(kind="stable")
@@ -67,7 +68,7 @@ def _from_local(clock_s: Array, series: Array, zone: str | None, notes: list[str
     ordered_s, instants_s = clock_s[order], clock_s.copy()
     nights: dict[float, bool] = {}
     for each in [zone] if zone else _USUAL_ZONES:
-        clock = _zone_clock(each, ordered_s[0], ordered_s[-1])
+        clock = zone_clock(each, ordered_s[0], ordered_s[-1])
         nights |= dict(
             zip(clock.local(clock.changes_s) // DAY_S * DAY_S, np.diff(clock.offsets_s) < 0, strict=True)
         )
@@ -97,4 +98,4 @@ def _from_local(clock_s: Array, series: Array, zone: str | None, notes: list[str
         offsets_s.append(offsets_s[-1] - shift_s)
     if changes_s:
         notes.append(f"Clock changes found in the times: {len(changes_s)}.")
-    return instants_s, Clock(np.array(changes_s), np.array(offsets_s))
+    return instants_s, Clock(np.array(changes_s), np.array(offsets_s), is_utc=False)

@@ -50,6 +50,16 @@ class Readings:
         open_ = starts > ends + 1
         return ends[open_], starts[open_]
 
+    def between(self, edges_s: Array) -> tuple[Array, Array]:
+        """The amount (or price × seconds) between each two instants, and the seconds that readings cover."""
+        amounts, covered_s = np.zeros((2, len(edges_s) - 1))
+        for each in self.series:
+            length_s = each.end_s - each.start_s
+            is_price = self.unit.quantity == "price"
+            amounts += _spread(each, each.value * length_s if is_price else each.value, edges_s)
+            covered_s += _spread(each, length_s, edges_s)
+        return amounts, covered_s
+
     def by_day(self, step_minutes: int, max_gap_minutes: float = 60) -> tuple[Array, Array]:
         """Every date in the period, and a row for each: the amount in each step, or the mean price.
 
@@ -63,11 +73,7 @@ class Readings:
             900.0 if step_s % 900 == 0 else step_s,
         )
         price = self.unit.quantity == "price"
-        amounts, covered_s = np.zeros((2, len(edges_s) - 1))
-        for each in self.series:
-            length_s = each.end_s - each.start_s
-            amounts += _spread(each, each.value * length_s if price else each.value, edges_s)
-            covered_s += _spread(each, length_s, edges_s)
+        amounts, covered_s = self.between(edges_s)
 
         # What is missing from a step is taken to have gone on at the rate around it.
         tick_s, seen = edges_s[1] - edges_s[0], np.flatnonzero(covered_s > 1e-3)

@@ -1,0 +1,147 @@
+"""Stochastic dynamic programming for one battery, on the home's own past days.
+
+There is no fitted law. At each time of day, the state of the world is one of the past days, and the next
+step is drawn from the days that looked alike at that time: similar sun lately, similar load, the same kind
+of weekday. So a dull morning leads to dull afternoons, with all the spread that those really had.
+
+    worth of (level, day j) = the cheapest [cost of day j's net load + expected worth of (next level, j)]
+    expected worth of (level, j) = Σ over days i of likeness(j, i) · worth of (level, i) one step later
+
+Here "worth" is the cost still to come, kept on a grid of levels.
+"""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from baselines.controllers.base import Reading
+from baselines.controllers.battery_costs import BatteryCosts
+from baselines.controllers.rolling import RecordedController
+from microgrid_gym.arrays import Array
+from microgrid_gym.recorded.knowledge import Knowledge
+
+# One set of settings for every home, chosen on eight of them (docs/backtest.md).
+_DAYS = 90
+_HALF_LIFE_DAYS = 25.0  # of a day's weight
+_LEVELS = 33
+# What makes two days alike: a reading, the hours over which it is remembered, and its weight.
+_TRAITS = (("pv_kw", 1.5, 1.0), ("load_kw", 1.0, 0.7), ("load_kw", 12.0, 0.7))
+_WEEKEND_WEIGHT = 0.5
+_FORECAST_WEIGHT = 2.5
+_FORECAST_H = 18.0
+_TRIED_GAINS = 101
+
+
+class AnalogueDP(RecordedController):
+    """`adaptive`, for a house in which only the battery can be controlled."""
+
+    def _refit(self, knowledge: Knowledge) -> None:
+        problem, battery, day = self.problem, self.problem.battery, self.problem.steps_per_day
+        # The plan is used for up to a day, and must look well past its last use.
+        steps = min(max(knowledge.published_steps, day) + 3 * day // 4, 2 * day)
+        ahead = knowledge.ahead(steps)
+        self._costs = BatteryCosts(ahead)
+        self._levels_kwh = np.linspace(battery.minimum_kwh, battery.capacity_kwh, _LEVELS)
+        earlier = knowledge.earlier_steps(day, _DAYS).T  # (times of day, days)
+        self._has_plan = bool(earlier.size and self._costs.most_gained_kwh)
+        if not self._has_plan:
+            return
+
+        first = max(int(earlier.min()) - 2 * day, 0)  # two more days let the memories settle
+        traits = self._traits(knowledge, first)
+        before, after = traits[earlier - first], traits[earlier - first + 1]  # (times of day, days, traits)
+        self._memories = traits[-1, : len(_TRAITS)]
+        weights = [weight for _, _, weight in _TRAITS] + [_WEEKEND_WEIGHT, _FORECAST_WEIGHT]
+        self._scales = weights / (before.std(axis=1, keepdims=True) + 1e-6)
+        self._before = before * self._scales
+        self._age = np.log(2) * np.arange(earlier.shape[1]) / _HALF_LIFE_DAYS
+        self._net_load_kw = (knowledge.past("load_kw") - knowledge.past("pv_kw"))[earlier]
+        odds = [self._odds((k + 1) % day, after[k]) for k in range(day)]
+
+        times = np.arange(steps)
+        gains_kwh = np.sort(self._costs.kinks_kwh(self._net_load_kw[times % day]), axis=-1)
+        costs = self._costs.cost(times[:, None, None], self._net_load_kw[times % day, :, None], gains_kwh)
+        end_price = np.quantile(ahead.price_eur_per_kwh, 0.2) * battery.discharge_efficiency
+        self._to_go = np.empty((steps + 1, earlier.shape[1], _LEVELS))  # before each step, by day and level
+        self._to_go[-1] = -end_price * self._levels_kwh
+        for k in reversed(times):
+            self._to_go[k] = self._step_back(odds[k % day] @ self._to_go[k + 1], gains_kwh[k], costs[k])
+
+    def _traits(self, knowledge: Knowledge, first: int) -> Array:
+        """What could be seen before each step from `first` to the present one: (steps, traits)."""
+        steps = np.arange(first, knowledge.t + 1)
+        memories = [
+            lfilter([1 - kept], [1, -kept], np.append(0, knowledge.past(name)[first:]))
+            for (name, _, _), kept in zip(_TRAITS, self._kept_shares(), strict=True)
+        ]
+        return np.column_stack([*memories, knowledge.is_weekend(steps), self._sun_ahead(knowledge, steps)])
+
+    def _kept_shares(self) -> Array:
+        return np.exp([-self.problem.step_h / hours for _, hours, _ in _TRAITS])
+
+    def _sun_ahead(self, knowledge: Knowledge, steps: Array) -> Array:
+        """The user's PV forecast for the hours after each step, as far as it is published by now."""
+        if not knowledge.has_pv_forecast:
+            return np.zeros(len(steps))
+        sums = np.append(0, knowledge.pv_forecasts_kw()[steps[0] :].cumsum())
+        starts = steps - steps[0]
+        ends = np.minimum(starts + round(_FORECAST_H / self.problem.step_h), len(sums) - 1)
+        return sums[ends] - sums[np.minimum(starts, ends)]
+
+    def _odds(self, time: int, traits: Array) -> Array:
+        """For each row of traits, the odds that the step at this time goes as on each past day."""
+        own, past = traits * self._scales[time], self._before[time]
+        # Half the squared distance, less a term that is the same along a row.
+        score = own @ past.T - (0.5 * (past**2).sum(axis=1) + self._age)
+        odds = np.exp(score - score.max(axis=1, keepdims=True))
+        return odds / odds.sum(axis=1, keepdims=True)
+
+    def _step_back(self, expected: Array, gains_kwh: Array, costs: Array) -> Array:
+        """The cost to come before a step, from that after it (days, levels) and the step's own (days, kinks).
+
+        Between two kinks the step's cost is a straight line. On such a piece the best level to go to is the
+        same wherever we start, cut to what the piece can reach.
+        """
+        levels_kwh, days = self._levels_kwh, len(expected)
+        low, high = gains_kwh[:, :-1, None], gains_kwh[:, 1:, None]  # (days, pieces, 1)
+        slope = np.diff(costs)[..., None] / np.maximum(high - low, 1e-12)
+        target_kwh = levels_kwh[(expected[:, None] + slope * levels_kwh).argmin(axis=2, keepdims=True)]
+        gain_kwh = np.minimum(np.maximum(target_kwh - levels_kwh, low), high)  # (days, pieces, levels)
+
+        position = np.arange(_LEVELS) + gain_kwh / (levels_kwh[1] - levels_kwh[0])
+        is_outside = np.abs(position - (_LEVELS - 1) / 2) > (_LEVELS - 1) / 2 + 1e-9
+        below = np.minimum(np.maximum(position.astype(np.intp), 0), _LEVELS - 2)
+        index = below + _LEVELS * np.arange(days)[:, None, None]
+        left, right = expected.take(index), expected.take(index + 1)
+        total = costs[:, :-1, None] + slope * (gain_kwh - low) + left + (position - below) * (right - left)
+        total[is_outside] = np.inf
+        return total.min(axis=1)
+
+    def decide(self, now: Reading) -> Array:
+        k, problem, knowledge = self._steps_since_refit(), self.problem, self._knowledge
+        assert knowledge is not None
+        if not self._has_plan:  # with nothing to go by, it does what an inverter does
+            return self._costs.action((now.pv_kw - now.load_kw) * problem.step_h)
+        day, levels_kwh = problem.steps_per_day, self._levels_kwh
+        if problem.measure_first or k:
+            seen = np.concatenate([getattr(now, name) for name, _, _ in _TRAITS])
+            self._memories = seen + self._kept_shares() * (self._memories - seen)
+        upcoming = np.array([knowledge.t + problem.measure_first])
+        traits = np.concatenate(
+            [self._memories, knowledge.is_weekend(upcoming), self._sun_ahead(knowledge, upcoming)]
+        )
+        odds = self._odds((k + problem.measure_first) % day, traits[None])[0]
+
+        level_kwh = self.stocks_by_name(now)["battery_kwh"][0]
+        lowest_kwh = max(-self._costs.most_lost_kwh, levels_kwh[0] - level_kwh)
+        highest_kwh = min(self._costs.most_gained_kwh, levels_kwh[-1] - level_kwh)
+        if problem.measure_first:
+            net_load_kw = now.load_kw - now.pv_kw
+            # Kinks come first, so that on a tie the battery follows the meter.
+            gains_kwh = np.append(self._costs.kinks_kwh(net_load_kw), levels_kwh - level_kwh)
+            gains_kwh = gains_kwh.clip(lowest_kwh, highest_kwh)
+            cost = self._costs.cost(k, net_load_kw, gains_kwh)
+        else:
+            gains_kwh = np.append(0, np.linspace(lowest_kwh, highest_kwh, _TRIED_GAINS))
+            cost = odds @ self._costs.cost(k, self._net_load_kw[k % day, :, None], gains_kwh)
+        cost = cost + np.interp(level_kwh + gains_kwh, levels_kwh, odds @ self._to_go[k + 1])
+        return self._costs.action(gains_kwh[[cost.round(10).argmin()]])

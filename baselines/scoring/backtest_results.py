@@ -1,0 +1,160 @@
+"""What a back-test found, and its files."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from baselines.scoring.intervals import block_half_width
+from baselines.scoring.table import agent_cell, interval, laid_out, printable
+from baselines.store.tables import as_plain, read_json, write_csv, write_json
+from microgrid_gym.arrays import Array
+from microgrid_gym.checks import check_choice
+from microgrid_gym.files import PathLike
+from microgrid_gym.recorded.timeline import Timeline
+
+_FORMAT, FORMAT_VERSION = "microgrid-gym backtest", 1
+_LEAST_LEAD_EUR = 1e-6  # a day: with less, there is no way to the oracle to take a share of
+
+
+class Run(NamedTuple):
+    """One agent's back-test."""
+
+    daily: dict[str, Array]  # each cost, day by day
+    perfect_foresight: bool
+    seconds: float
+    steps: dict[str, Array] | None = None  # each key of `info`, step by step. Files do not keep it.
+
+    @property
+    def daily_cost(self) -> Array:
+        return np.sum(list(self.daily.values()), axis=0)
+
+
+class Backtest:
+    """What `backtest` returns. Print it for a table. Costs are in euros a day.
+
+    Attributes:
+        house: Its name.
+        dates: The days that were played.
+        notes: What was read from the files, and what was assumed.
+    """
+
+    def __init__(
+        self, house: str, dates: Array, runs: dict[str, Run], reference: Array, notes: list[str]
+    ) -> None:
+        self.house, self.dates, self.runs, self.notes = house, dates, runs, notes
+        self.reference_daily_cost = reference
+
+    @classmethod
+    def of(cls, timeline: Timeline, runs: dict[str, Run], reference: Run) -> "Backtest":
+        dates = timeline.dates[timeline.first_assessed :]
+        return cls(timeline.problem.name, dates, runs, reference.daily_cost, list(timeline.notes))
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row an agent: `cost_per_day` and each of its parts, such as `bill_per_day`; the `difference` from
+        self-consumption, with its 95 % `difference_ci`; and `share_of_oracle`, from 0 there to 1 at the
+        oracle.
+        """
+        reference = self.reference_daily_cost
+        oracles = [run.daily_cost for run in self.runs.values() if run.perfect_foresight]
+        lead = (reference - oracles[0]).mean() if oracles else 0.0
+        rows = {}
+        for name, run in self.runs.items():
+            difference = run.daily_cost - reference
+            rows[name] = {
+                "cost_per_day": run.daily_cost.mean(),
+                **{f"{cost}_per_day": values.mean() for cost, values in run.daily.items()},
+                "difference": difference.mean(),
+                "difference_ci": block_half_width(difference),
+                "share_of_oracle": 0 - difference.mean() / lead if lead > _LEAST_LEAD_EUR else np.nan,
+                "seconds": run.seconds,
+                "perfect_foresight": run.perfect_foresight,
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("agent")
+
+    @cached_property
+    def daily(self) -> pd.DataFrame:
+        """A row for each agent and date, with the `cost` and its parts."""
+        frames = [
+            pd.DataFrame({"agent": name, "date": self.dates.astype(str), "cost": run.daily_cost} | run.daily)
+            for name, run in self.runs.items()
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+    def steps(self, agent: str) -> dict[str, Array]:
+        """Each key of `info`, with a value for every step of `agent`'s run."""
+        check_choice("the agent", agent, self.runs)
+        if (steps := self.runs[agent].steps) is None:
+            raise ValueError("a file of results keeps days, not steps: run the back-test again")
+        return steps
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the steps, as `microgrid backtest --json` prints it."""
+        agents = self.summary.to_dict("index")
+        for name, run in self.runs.items():
+            agents[name] |= {f"daily_{cost}": values for cost, values in run.daily.items()}
+        content = {
+            "format": _FORMAT,
+            "format_version": FORMAT_VERSION,
+            "house": self.house,
+            "days": len(self.dates),
+            "agents": agents,
+            "dates": self.dates.astype(str),
+            "reference_daily_cost": self.reference_daily_cost,
+            "notes": self.notes,
+        }
+        return as_plain(content)
+
+    def to_json(self, path: PathLike) -> None:
+        """Write `to_dict()`. `Backtest.from_json` reads it back."""
+        write_json(path, self.to_dict())
+
+    @classmethod
+    def from_json(cls, path: PathLike) -> "Backtest":
+        """The results that `to_json` wrote."""
+        with read_json(path, _FORMAT, [FORMAT_VERSION]) as stored:
+            dates, runs = np.array(stored["dates"], "datetime64[D]"), {}
+            for name, row in stored["agents"].items():
+                daily = {
+                    key.removeprefix("daily_"): np.array(values, float).reshape(len(dates))
+                    for key, values in row.items()
+                    if key.startswith("daily_")
+                }
+                runs[name] = Run(daily, row["perfect_foresight"], row["seconds"])
+            reference = np.array(stored["reference_daily_cost"], float).reshape(len(dates))
+            return cls(stored["house"], dates, runs, reference, stored["notes"])
+
+    def to_csv(self, path: PathLike, table: str = "summary") -> None:
+        """Write one table: "summary" or "daily"."""
+        check_choice("table", table, ("summary", "daily"))
+        frame = self.summary.reset_index() if table == "summary" else self.daily
+        foresight = frame["agent"].map(self.summary["perfect_foresight"])
+        write_csv(path, frame.assign(perfect_foresight=foresight, format_version=FORMAT_VERSION))
+
+    def __str__(self) -> str:
+        summary = self.summary
+        others = [name for name in next(iter(self.runs.values())).daily if name != "bill"]
+        costs = ["bill", *(name for name in others if summary[f"{name}_per_day"].any()), "cost"]
+        rows = [["agent", *costs, "difference", "of the way", "time"]]
+        for name, row in summary.iterrows():
+            rows.append(
+                [
+                    agent_cell(name, row["perfect_foresight"]),
+                    *(f"{row[f'{cost}_per_day']:z.4f}" for cost in costs),
+                    interval(row["difference"], row["difference_ci"], 4, "+"),
+                    "–" if np.isnan(row["share_of_oracle"]) else f"{row['share_of_oracle']:z.0%}",
+                    f"{row['seconds']:.1f} s",
+                ]
+            )
+        notes = [
+            "difference: the cost less that of self-consumption, with a 95 % interval from blocks of days"
+            + (", which takes four weeks." if summary["difference_ci"].isna().all() else "."),
+            "of the way: from self-consumption to the oracle, if that was played.",
+            *self.notes,
+        ]
+        title = f"{self.house}: {len(self.dates):,} days from {self.dates[0]} to {self.dates[-1]}, in € a day"
+        return printable(laid_out(title, rows, notes))
+
+    __repr__ = __str__

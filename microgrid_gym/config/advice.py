@@ -1,0 +1,63 @@
+"""Warnings about defaults that do not fit the rest of a house file, with values that would."""
+
+import warnings
+
+from microgrid_gym.config.schema import House
+from microgrid_gym.devices import Envelope
+from microgrid_gym.house import Penalties
+from microgrid_gym.problem import Problem
+
+_PAPER_PRICE_EUR_PER_KWH = 0.148  # the mean price, for which the default penalties were set
+_START_BELOW_COMFORT_K = 0.4  # as in the paper's house, after a night's setback
+_START_TOLERANCE_K = 0.3
+
+
+def fitting_start_c(house: House) -> float:
+    """The temperature at midnight of a house that is kept as its file asks."""
+    return round(max(house.comfort.threshold_c - _START_BELOW_COMFORT_K, house.comfort.setback_c), 1)
+
+
+def warn_of_misfits(house: House, problem: Problem) -> None:
+    for message in filter(None, [low_penalties(house, problem), _odd_start(house, problem)]):
+        warnings.warn(message, stacklevel=3)
+
+
+def low_penalties(house: House, problem: Problem, has_final_cost: bool = True) -> str | None:
+    price, given = float(problem.price_eur_per_kwh.mean()), house.penalties.model_fields_set
+    matters = {
+        "discomfort_eur_per_k_h": problem.heater.power_kw,
+        "shortage_eur_per_kwh": problem.tank.capacity_kwh,
+        "final_eur_per_kwh": has_final_cost and problem.layout.most_taken_kw,
+    }
+    defaults = {key: getattr(Penalties, key) for key in matters if matters[key] and key not in given}
+    advice = []
+    if any(price > default for default in defaults.values()):
+        factor = price / _PAPER_PRICE_EUR_PER_KWH
+        advice = [f"penalties.{key} = {float(f'{factor * value:.2g}'):g}" for key, value in defaults.items()]
+    if (
+        house.ev
+        and "public_eur_per_kwh" not in house.ev.model_fields_set
+        and price > house.ev.public_eur_per_kwh
+    ):
+        advice.append(f"ev.public_eur_per_kwh = {float(f'{3 * price:.2g}'):g}")
+    if not advice:
+        return None
+    return (
+        f"energy costs {price:.2f} a kWh, more than a default penalty, so controllers will run the stocks "
+        f"down and go without heat or hot water. For these prices, set {', '.join(advice)}"
+    )
+
+
+def _odd_start(house: House, problem: Problem) -> str | None:
+    unset = [key for key in ("start_wall_c", "start_indoor_c") if getattr(house.envelope, key) is None]
+    if not unset or not problem.heater.power_kw:
+        return None
+    start_c, fitting_c = getattr(problem.envelope, unset[0]), fitting_start_c(house)
+    # A summer's day starts warmer than it must, so "too warm" goes by the start of the heated seasons.
+    if Envelope.start_wall_c - _START_TOLERANCE_K <= fitting_c <= start_c + _START_TOLERANCE_K:
+        return None
+    return (
+        f"each episode starts at {start_c:g} °C, and pays if it ends below that, but comfort.threshold_c is "
+        f"{house.comfort.threshold_c:g} °C. For the cost of keeping the house at its own temperature, set "
+        + " and ".join(f"envelope.{key} = {fitting_c:g}" for key in unset)
+    )

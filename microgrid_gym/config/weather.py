@@ -1,0 +1,72 @@
+"""The weather that a house file asks for: a season's day, or days of an EPW file."""
+
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from microgrid_gym.arrays import Array
+from microgrid_gym.config.schema import House
+from microgrid_gym.house import Surfaces
+from microgrid_gym.seasons import SEASONS, season_problem
+from microgrid_gym.weather import Weather
+
+if TYPE_CHECKING:
+    from microgrid_gym.config.epw import WeatherFile
+
+
+def episode_weather(house: House, season: str) -> Weather:
+    if not house.weather.epw:
+        return _repeated(house, season, np.arange(house.days * 1440 // house.step_minutes))
+    date = house.weather.date or (house.meter and house.meter.assess_from)
+    if not date:
+        raise ValueError("weather.date is missing: only a back-test takes weather.epw without it")
+    step_h = house.step_minutes / 60
+    return _settled(house, _file(house).episode(date, house.days, step_h, _surfaces(house), house.timezone))
+
+
+def recorded_weather(house: House, dates: Array, clock_h: Array) -> Weather:
+    """For steps that each have a date and a time of day."""
+    step_h = house.step_minutes / 60
+    if not house.weather.epw:
+        return _repeated(house, house.weather.season or "summer", (clock_h // step_h).astype(int))
+    return _settled(house, _file(house).on_dates(dates, clock_h, step_h, _surfaces(house), house.timezone))
+
+
+def _surfaces(house: House) -> Surfaces:
+    pv, envelope = house.pv, house.envelope
+    panels = pv.area_m2, pv.efficiency, pv.tilt_deg, pv.azimuth_deg
+    return Surfaces(*panels, envelope.windows_m2, envelope.facade_m2, envelope.roof_m2)
+
+
+def _file(house: House) -> "WeatherFile":
+    from microgrid_gym.config.epw import WeatherFile
+
+    assert house.weather.epw
+    file = WeatherFile(house.weather.epw)
+    has_modelled_panels = house.pv.present and not (house.meter and house.meter.has_output)
+    if file.latitude < 0 and has_modelled_panels and "azimuth_deg" not in house.pv.model_fields_set:
+        warnings.warn(
+            "the weather is from south of the equator, where the default panels face away from the sun: set "
+            "pv.azimuth_deg = 0 to face them north",
+            stacklevel=2,
+        )
+    return file
+
+
+def _repeated(house: House, season: str, steps: Array) -> Weather:
+    """A season's day, over and over."""
+    day = season_problem(season).weather
+    if _surfaces(house) != Surfaces():
+        from microgrid_gym.solar import paris_day
+
+        day = paris_day(*SEASONS[season], _surfaces(house))
+    merged = (values.reshape(-1, house.step_minutes // 15).mean(axis=1) for values in day.as_dict().values())
+    return _settled(house, Weather(*(values.take(steps, mode="wrap") for values in merged)))
+
+
+def _settled(house: House, weather: Weather) -> Weather:
+    # Rounding hides the last bits, in which maths libraries differ, from the problem's fingerprint.
+    weather = Weather(*(values.round(6) for values in weather.as_dict().values()))
+    return weather if house.pv.present else replace(weather, pv_kw=np.zeros_like(weather.pv_kw))
