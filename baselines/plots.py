@@ -1,5 +1,6 @@
-"""Figures of a comparison. Each function takes what `compare` returned and gives a Matplotlib figure."""
+"""Each function takes what `compare` or `backtest` returned, and gives a Matplotlib figure."""
 
+from baselines.reporting.backtest import plot_backtest
 from baselines.reporting.comparison import (
     plot_cost_against_time,
     plot_costs,
@@ -10,6 +11,7 @@ from baselines.reporting.comparison import (
 )
 
 __all__ = [
+    "plot_backtest",
     "plot_cost_against_time",
     "plot_costs",
     "plot_differences",

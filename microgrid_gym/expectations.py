@@ -36,7 +36,7 @@ def mean_pv_kw(problem: Problem, t: int) -> float:
 
 
 def pv_cells(problem: Problem, t: int, count: int) -> tuple[Array, Array, Array]:
-    """Step t's PV output, cut into at most `count` cells: the edges between them, and their means and odds."""
+    """Step t's PV output, cut into at most `count` cells: the edges between them, their means and odds."""
     mean_kw, deviation_kw = problem.weather.pv_kw[t], problem.pv_deviation_kw[t]
     if not deviation_kw:
         return np.empty(0), np.array([mean_kw]), np.ones(1)

@@ -58,7 +58,7 @@ class _ModelForecasts:
 
         low, high = extended_bounds(problem, space, horizon_steps)
         high[space.shape[0] :] = np.maximum(high[space.shape[0] :], self._blocks.max(axis=(0, 1)))
-        self.space = Box(low, high, dtype=np.float32)
+        self.space: Box = Box(low, high, dtype=np.float32)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "_ModelForecasts":
         return self  # it never changes

@@ -17,4 +17,4 @@ def during(minutes: Array, from_hour: float, to_hour: float) -> Array:
 def touches(starts_h: Array, step_h: float, from_hour: float, to_hour: float) -> Array:
     """Which steps have any of their minutes in a daily period."""
     minutes = np.rint(60 * starts_h)[:, None] + np.arange(round(60 * step_h))
-    return during(minutes, from_hour, to_hour).any(axis=1)
+    return np.asarray(during(minutes, from_hour, to_hour).any(axis=1))

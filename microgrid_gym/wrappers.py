@@ -6,7 +6,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
@@ -111,7 +111,7 @@ class ForecastObservation(gymnasium.ObservationWrapper[Array, Array, Array], Rec
         gymnasium.ObservationWrapper.__init__(self, env)
         check_bare(env, "ForecastObservation")
         self._forecasts = forecasts_for(env.unwrapped, env.observation_space, horizon_steps)
-        self.observation_space: Box = self._forecasts.space
+        self.observation_space = self._forecasts.space
 
     def observation(self, observation: Array) -> Array:
         return self._forecasts.extend(observation, self.unwrapped)

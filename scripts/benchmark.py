@@ -107,7 +107,7 @@ def solver(plain_s: float = 25) -> None:
     for season in ("winter", "summer"):
         for kind, budget_s in ((SDDP, plain_s), (MarkovSDDP, 2 * plain_s)):
             model, started, goal, goal_s = (
-                kind(gym.make(ENV_IDS[season]))._model,
+                kind(gym.make(ENV_IDS[season])).model,
                 time.perf_counter(),
                 -np.inf,
                 0.0,

@@ -45,7 +45,7 @@ def build(name: str, season: str) -> None:
     agent = kind(season_problem(season))
     for iterations, paths in schedule:
         agent.train(iterations, paths=paths)
-    known, model, rng = agent._trained(), agent._model, np.random.default_rng(1)
+    known, model, rng = agent.approximation, agent.model, np.random.default_rng(1)
     with threadpool_limits(1):
         points = scatter(model, forward(model, known.cuts, 1500, rng), 0.5, rng)
         cuts = [

@@ -15,8 +15,6 @@ from baselines.store.run import RECORD, Run
 from microgrid_gym import MicrogridEnv
 from microgrid_gym.seasons import SEASONS, season_problem
 
-STEPS = {("ppo", "winter"): 12_000_000}  # where fewer than the recipe's are enough
-
 
 def report(algorithm: str, season: str, folders: list[Path]) -> None:
     env = MicrogridEnv(season)
@@ -28,7 +26,7 @@ def report(algorithm: str, season: str, folders: list[Path]) -> None:
     )
     print(
         results,
-        f"Median above Markov SDDP: {np.median(results.summary.loc[list(agents), 'difference']):.4f} €\n",
+        f"Median gap: {np.median(results.summary.loc[list(agents), 'gap']):.4f} €\n",
         sep="\n",
         flush=True,
     )
@@ -69,7 +67,6 @@ def main() -> None:
             given.algo,
             folder,
             seed=seed,
-            steps=STEPS.get((given.algo, season)),
             resume=(folder / RECORD).exists(),
         )
         for (season, seed), folder in folders.items()

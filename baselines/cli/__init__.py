@@ -8,6 +8,7 @@ import typer
 
 from baselines.cli.house import init, inspect
 from baselines.cli.learning import record, train
+from baselines.cli.recorded import backtest, savings
 from baselines.cli.scoring import compare, study
 from baselines.progress import say
 
@@ -18,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (compare, train, record, study, init, inspect):
+for _command in (compare, backtest, savings, train, record, study, init, inspect):
     app.command()(_command)
 
 

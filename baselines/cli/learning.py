@@ -3,12 +3,14 @@
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+import gymnasium
 from typer import Exit, Option
 
 from baselines.cli.options import AsJson, Episodes, Household, HouseName, PvSigma, RandomStart, make_env, show
 from baselines.progress import say
+from microgrid_gym.seasons import RECORDED_ID
 
 
 def train(
@@ -24,6 +26,9 @@ def train(
     tensorboard: Annotated[
         bool, Option("--tensorboard", help="Write TensorBoard logs into the run.")
     ] = False,
+    recorded: Annotated[
+        bool, Option("--recorded", help="Train on the house's recorded days, and end with the back-test.")
+    ] = False,
     episodes: Episodes = None,
     household: Household = None,
     pv_sigma: PvSigma = None,
@@ -33,11 +38,19 @@ def train(
     """Train an agent with Stable-Baselines3, save it, and compare it with the rule, MPC and SDDP."""
     if resume and overwrite:
         raise ValueError("--resume and --overwrite contradict each other: pass one")
-    env = make_env(house, household, pv_sigma, random_start)
+    if recorded and (episodes or household or pv_sigma is not None or random_start):
+        raise ValueError(
+            "--recorded plays the house file's own days: leave out the options for generated ones"
+        )
+    env: Any = (
+        gymnasium.make(RECORDED_ID, config=house)
+        if recorded
+        else make_env(house, household, pv_sigma, random_start)
+    )
     from baselines.controllers.saved import SavedAgent, require_extra
 
     require_extra()
-    from baselines import compare
+    from baselines import backtest, compare
     from baselines.controllers.catalogue import build_agents
     from baselines.reporting.comparison import plot_regret
     from baselines.reporting.figures import save_figure
@@ -47,7 +60,7 @@ def train(
     problem, folder = env.unwrapped.problem, out or Path("runs") / f"{Path(house).stem.lower()}-{algo}"
     try:
         training.train(
-            problem,
+            env.unwrapped.whole_timeline() if recorded else problem,
             algo,
             folder,
             steps=steps,
@@ -60,6 +73,10 @@ def train(
         say(f"Stopped. The latest agent is in {folder}: add --resume to go on.")
         raise Exit(130) from None
     say(f"The agent and its learning curve are in {folder}.")
+    if recorded:
+        rivals = {name: name for name in ("self-consumption", "adaptive", "oracle")}
+        show(backtest(env, rivals | {algo: SavedAgent(folder, env)}), as_json)
+        return
     idle = ["idle-battery"] if problem.recorded is not None and problem.battery.power_kw else []
     agents = build_agents([*idle, "rule", "mpc", "sddp"], env) | {algo: SavedAgent(folder, env)}
     results = compare(env, agents, episodes)

@@ -2,15 +2,14 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import gymnasium
 from typer import Argument, Option
 
+from microgrid_gym.checks import check_choice
+from microgrid_gym.files import check_writable
 from microgrid_gym.seasons import ENV_IDS, HOUSE_ID
-
-if TYPE_CHECKING:
-    from baselines.scoring.results import Results
 
 HouseName = Annotated[str, Argument(metavar="HOUSE", help="winter, spring, summer, or a house file (.toml).")]
 Household = Annotated[str | None, Option(help="single (the default) or family.")]
@@ -20,6 +19,7 @@ Episodes = Annotated[
     int | None, Option(min=1, help="Episodes to score on. Default: the whole assessment set.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on stdout.")]
+Results = Annotated[Path | None, Option(help="Write the results to this .json, or the summary to this .csv.")]
 Workers = Annotated[int | None, Option(min=1, help="Local processes. Default: a core each, where that pays.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
@@ -34,5 +34,16 @@ def make_env(house: str, household: str | None, pv_sigma: float | None, random_s
     return gymnasium.make(HOUSE_ID, config=house, **given)
 
 
-def show(results: "Results", as_json: bool) -> None:
+def check_results_path(out: Path | None) -> None:
+    if out:
+        check_choice(f"the ending of {out}", out.suffix.lower(), (".json", ".csv"))
+        check_writable(out)
+
+
+def save(results: Any, out: Path | None) -> None:
+    if out:
+        (results.to_json if out.suffix.lower() == ".json" else results.to_csv)(out)
+
+
+def show(results: Any, as_json: bool) -> None:
     print(json.dumps(results.to_dict(), indent=2, allow_nan=False) if as_json else results)

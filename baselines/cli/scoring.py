@@ -15,14 +15,16 @@ from baselines.cli.options import (
     HouseName,
     PvSigma,
     RandomStart,
+    Results,
     Scheduler,
     Workers,
+    check_results_path,
     make_env,
+    save,
     show,
 )
 from baselines.progress import say
 from microgrid_gym.checks import check_choice
-from microgrid_gym.files import check_writable
 from microgrid_gym.scenarios import assessment_days, read_days
 
 _AGENTS_HELP = (
@@ -45,9 +47,7 @@ def compare(
     plot: Annotated[
         Path | None, Option(help="Draw costs and regret in this .png, .pdf or .svg file.")
     ] = None,
-    out: Annotated[
-        Path | None, Option(help="Write the results to this .json, or the summary to this .csv.")
-    ] = None,
+    out: Results = None,
     shipped: Annotated[
         bool, Option(help="Use the shipped cuts where they match, instead of training.")
     ] = True,
@@ -59,10 +59,8 @@ def compare(
     from baselines.scoring import comparison
 
     env = make_env(house, household, pv_sigma, random_start)
-    problem, names = (
-        env.unwrapped.problem,
-        [name.strip() for name in ("rule,mpc,sddp" if agents is None else agents).split(",")],
-    )
+    problem = env.unwrapped.problem
+    names = [name.strip() for name in ("rule,mpc,sddp" if agents is None else agents).split(",")]
     own_house = problem.recorded is not None or (agents is None and env.spec.kwargs.get("config"))
     if own_house and problem.battery.power_kw and "idle-battery" not in names:
         names.insert(0, "idle-battery")
@@ -73,9 +71,7 @@ def compare(
         from baselines.reporting.figures import check_picture, save_figure
 
         check_picture(plot)
-    if out:
-        check_choice(f"the ending of {out}", out.suffix.lower(), (".json", ".csv"))
-        check_writable(out)
+    check_results_path(out)
     if problem.recorded is not None and not days:
         assessment_days(problem, episodes)  # too many episodes should fail before any training
 
@@ -92,8 +88,7 @@ def compare(
             scheduler=scheduler,
         )
     show(results, as_json)
-    if out:
-        (results.to_json if out.suffix.lower() == ".json" else results.to_csv)(out)
+    save(results, out)
     if plot:
         save_figure(plot_overview(results), plot)
 

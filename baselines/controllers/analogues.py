@@ -35,7 +35,7 @@ class AnalogueDP(RecordedController):
     """`adaptive`, for a house in which only the battery can be controlled."""
 
     def _refit(self, knowledge: Knowledge) -> None:
-        problem, battery, day = self.problem, self.problem.battery, self.problem.steps_per_day
+        battery, day = self.problem.battery, self.problem.steps_per_day
         # The plan is used for up to a day, and must look well past its last use.
         steps = min(max(knowledge.published_steps, day) + 3 * day // 4, 2 * day)
         ahead = knowledge.ahead(steps)

@@ -28,7 +28,7 @@ RULES: dict[str, Callable[[Any], Any]] = {
     "self-consumption": SelfConsumption,
     "timer": Timer,
 }
-_QUICK = RULES | {
+_QUICK: dict[str, Callable[[Any], Any]] = RULES | {
     "mpc": MPC,
     "scenario-mpc": ScenarioMPC,
     "ppo": lambda env: pretrained("ppo", env),
@@ -52,9 +52,8 @@ def build_agents(names: list[str], env: Any, use_shipped: bool = True) -> dict[s
     """Each name is one of ours, the path of a saved agent, or module:Class."""
     check_names(names)
     built = {}
-    for name in sorted(
-        names, key=_WITH_CUTS.__contains__
-    ):  # training comes last, so that mistakes show at once
+    # Training comes last, so that mistakes show at once.
+    for name in sorted(names, key=_WITH_CUTS.__contains__):
         if name in _WITH_CUTS:
             built[name] = _WITH_CUTS[name](env, use_shipped)
         else:

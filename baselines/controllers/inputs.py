@@ -19,7 +19,7 @@ from microgrid_gym.layout import MEASURED, PAPER_FIELDS
 Transform = Callable[[Any], Any]
 _COLUMN = {field.name: i for i, field in enumerate(PAPER_FIELDS)}
 _QUARTER_HOURS = 4 * PAPER_FIELDS[_COLUMN["time_h"]].scale
-_ADVICE = "pass compare() the environment with the same wrappers, in Python"
+_ADVICE = "pass compare() or backtest() the environment with the same wrappers, in Python"
 
 
 class FrameStack:
@@ -134,9 +134,8 @@ def _live_layers(model: Any, env: Any) -> list[Transform]:
         if isinstance(venv, vec_env.VecNormalize):
             layers.insert(0, venv.normalize_obs)
         elif isinstance(venv, vec_env.VecFrameStack):
-            layers.insert(
-                0, FrameStack(venv.observation_space.shape[-1] // venv.venv.observation_space.shape[-1])
-            )  # type: ignore[index]
+            stacked, single = (np.prod(each.observation_space.shape or ()) for each in (venv, venv.venv))
+            layers.insert(0, FrameStack(int(stacked // single)))
         elif not isinstance(venv, vec_env.VecMonitor | vec_env.VecCheckNan | vec_env.VecVideoRecorder):
             raise ValueError(
                 f"trains through {type(venv).__name__}, whose effect is unknown here: pass a function that "
@@ -165,7 +164,7 @@ def _reshaping(env: Any) -> list[str]:
 
 
 def _evidence_of_normalising(model: Any, env: Any, frames: int) -> str | None:
-    """ "certain", "possible" or None, from the last observation that a model keeps."""
+    """One of "certain", "possible" and None, from the last observation that a model keeps."""
     last, original = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
     # An on-policy model keeps an original observation only under VecNormalize. An off-policy one always does.
     keeps_original = hasattr(model, "replay_buffer")

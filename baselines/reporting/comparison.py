@@ -166,7 +166,7 @@ def plot_overview(results: Results) -> Figure:
     bars_in = 1.3 + 0.3 * len(results.summary)
     figure, _ = new_figure(size_in=(width_in, height_in + bars_in))
     figure.clear()
-    top, bottom = figure.subfigures(2, height_ratios=[bars_in, height_in])
+    top, bottom = figure.subfigures(2, height_ratios=[bars_in, height_in], squeeze=False).flat
     grid = bottom.subplots(rows, columns, sharex=True, squeeze=False)
     _bars(results, "cost", "Total cost", 3, top.subplots())
     _draw_regret(results, agents, grid)

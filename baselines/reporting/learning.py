@@ -14,9 +14,17 @@ def plot_learning(curve: pd.DataFrame, references: dict[str, float], name: str, 
         axes.plot(curve["steps"] / 1e6, curve["cost"], ".-", color=colour[name], lw=2, label=name)
         for other, cost in references.items():
             axes.axhline(cost, color=colour[other], ls=":" if other == "bound" else "--", lw=1.2, label=other)
-        axes.set(xlabel="Training steps (millions)", ylabel="Validation cost (€ an episode)")
+        axes.set(
+            xlabel="Training steps (millions)",
+            ylabel="Validation cost (€ an episode)"
+            if "sddp" in references
+            else "Cost on the training days (€ a day)",
+        )
     best = min(*references.values(), curve["cost"].min())
-    span = 1.6 * (max(*sorted(references.values())[:-1], curve["cost"].min()) - best) + 1e-3
+    span = (
+        1.6 * (max([*sorted(references.values())[: max(len(references) - 1, 1)], curve["cost"].min()]) - best)
+        + 1e-3
+    )
     panels[1].set(ylim=(best - 0.05 * span, best + span), title="Close up")
     panels[0].set_title(literal(title))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)

@@ -11,14 +11,15 @@ from stable_baselines3.common.callbacks import BaseCallback
 from baselines.controllers.adapter import as_agent
 from baselines.controllers.base import problem_of
 from baselines.controllers.mpc import MPC
-from baselines.controllers.rule import RuleBased
+from baselines.controllers.rule import RuleBased, SelfConsumption
 from baselines.controllers.sddp import SDDP
 from baselines.controllers.shipped import trained
 from baselines.scoring.certificate import find_certificate
 from baselines.scoring.gap import regrets
-from baselines.scoring.play import play
+from baselines.scoring.play import play, reset
 from microgrid_gym import MicrogridEnv
 from microgrid_gym.checks import check_count
+from microgrid_gym.recorded.vector import RecordedVectorEnv
 from microgrid_gym.scenarios import fixed_days
 
 
@@ -39,14 +40,17 @@ class EuroCallback(BaseCallback):
         check_count("every_steps", every_steps)
         super().__init__()
         self._problem, self._every_steps = problem_of(env), every_steps
-        if hasattr(env, "num_envs") or self._problem.is_recorded:
+        self._env = MicrogridEnv(env) if env is self._problem else env
+        self._rows: list[dict[str, float]] = []
+        self._choose_days(episodes)
+
+    def _choose_days(self, episodes: int) -> None:
+        if hasattr(self._env, "num_envs") or self._problem.is_recorded:
             raise TypeError(
                 "EuroCallback needs a single environment from gym.make, and not one of recorded days"
             )
-        self._env = MicrogridEnv(env) if env is self._problem else env
         self._days = fixed_days(self._problem, "validation", episodes)
         self._certificate = find_certificate(self._problem)[0]
-        self._rows: list[dict[str, float]] = []
 
     @cached_property
     def references(self) -> dict[str, float]:
@@ -88,7 +92,7 @@ class EuroCallback(BaseCallback):
         cost, references = self._cost(self.model), self.references
         row = {
             "cost": cost,
-            "above_sddp": cost - references["sddp"],
+            "above_sddp": cost - references.get("sddp", np.nan),
             "gap": cost - references.get("bound", np.nan),
         }
         for name, value in (row | references).items():
@@ -97,3 +101,28 @@ class EuroCallback(BaseCallback):
         self._rows.append(
             {"steps": self.model.num_timesteps, "seconds": time.perf_counter() - self._origin} | row
         )
+
+
+class LearningDaysCallback(EuroCallback):
+    """For recorded days: the cost a day of one run through those before `assess_from`.
+
+    They are the days that the model trains on, so this shows progress, and is no score.
+    """
+
+    def _choose_days(self, episodes: int) -> None:
+        timeline = self._env.unwrapped.whole_timeline()
+        self._count = timeline.assessed.start // self._problem.steps_per_day
+        self._houses = RecordedVectorEnv(timeline, days=self._count)
+
+    @cached_property
+    def references(self) -> dict[str, float]:
+        return {"self-consumption": self._cost(SelfConsumption(self._problem))}
+
+    def _cost(self, agent: Any) -> float:
+        agent, total_eur = as_agent(agent, self._env, "the model"), 0.0
+        observations, _ = self._houses.reset(seed=0)
+        reset(agent)
+        for _ in range(self._houses.episode_steps):
+            observations, rewards, _, _, info = self._houses.step(agent.act_batch(observations))
+            total_eur -= rewards[0] + info["final"][0]
+        return float(total_eur / self._count)

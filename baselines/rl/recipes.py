@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import gymnasium
-import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -14,6 +13,8 @@ from baselines.controllers.network import NetworkAgent
 from baselines.rl.adapter import SB3VecEnv
 from baselines.rl.rewards import PricedDeadZone
 from microgrid_gym import MicrogridVectorEnv, Problem, SteadyRewards
+from microgrid_gym.recorded.timeline import Timeline
+from microgrid_gym.recorded.vector import RecordedVectorEnv
 
 
 class Recipe(NamedTuple):
@@ -25,11 +26,12 @@ class Recipe(NamedTuple):
     options: dict[str, Any]
     policy_options: dict[str, Any]
     eased_rewards: bool = False
-    # Each action's noise at the start and at the end. None lets the algorithm learn it.
-    deviations: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    # Each device's noise at the start and at the end. None lets the algorithm learn it.
+    deviations: dict[str, tuple[float, float]] | None = None
 
 
 _HIDDEN = [64, 64]
+_RECORDED_EPISODE_DAYS = 4
 # The houses are in step, so a rollout must span a whole day, or each update forgets the rest of it.
 _PPO = {"n_steps": 96, "batch_size": 2048, "n_epochs": 2, "gamma": 1.0}
 _ADAM = {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
@@ -45,34 +47,48 @@ _SAC = {
 RECIPES = {
     "ppo": Recipe(
         PPO,
-        20_000_000,
+        48_000_000,
         256,
         5.0,
         (2e-3, 0.0),
         _PPO | {"gae_lambda": 0.7, "ent_coef": 0.005},
         _ADAM | {"log_std_init": -1.5},
+        eased_rewards=True,
     ),
     "sac": Recipe(SAC, 400_000, 32, 10.0, (2e-3, 1e-4), _SAC, {}, eased_rewards=True),
 }
 # Without heating, costs are small and rare baths decide them. Clipping or normalising would mute those.
 _UNHEATED_PPO = RECIPES["ppo"]._replace(
-    steps=30_000_000,
-    eased_rewards=True,
-    deviations=((0.4, 0.4, 0.15), (0.12, 0.08, 0.03)),  # if learnt, they shrink before the policy is good
+    # If learnt, these shrink before the policy is good.
+    deviations={"battery": (0.4, 0.06), "tank": (0.3, 0.04), "heater": (0.1, 0.02)},
     reward_scale=20.0,
     options=_PPO | {"gae_lambda": 0.8, "max_grad_norm": 1000.0, "normalize_advantage": False},
     policy_options=_ADAM,
 )
+OTHER_DEVIATIONS = (0.3, 0.04)
+# The time of day does not tell when an episode ends, so the future is discounted. A few weeks of real days
+# are soon learnt by heart, so the run is short.
+_RECORDED_PPO = RECIPES["ppo"]._replace(
+    steps=8_000_000, options=_PPO | {"gae_lambda": 0.9, "gamma": 0.99, "n_epochs": 4}, eased_rewards=False
+)
 
 
 def recipe_for(problem: Problem, algorithm: str) -> Recipe:
-    (matrix, drift), temperatures_c, cold = problem.thermal, np.array(problem.start[2:]), False
-    for threshold_c, drift_k in zip(problem.threshold_c, drift, strict=True):
-        cold = cold or temperatures_c[1] < threshold_c
-        temperatures_c = matrix[:, :2] @ temperatures_c + drift_k
-    return (
-        _UNHEATED_PPO if algorithm == "ppo" and not (cold and problem.heater.power_kw) else RECIPES[algorithm]
-    )
+    if problem.is_recorded:
+        sac = RECIPES["sac"]._replace(options=_SAC | {"gamma": 0.99}, eased_rewards=False)
+        return _RECORDED_PPO if algorithm == "ppo" else sac
+    return _UNHEATED_PPO if algorithm == "ppo" and not _needs_heating(problem) else RECIPES[algorithm]
+
+
+def _needs_heating(problem: Problem) -> bool:
+    """Whether the house has a heater, and would fall below its threshold without."""
+    matrix, drift_k = problem.thermal
+    wall_c, indoor_c = problem.envelope.start_wall_c, problem.envelope.start_indoor_c
+    for threshold_c, drift in zip(problem.threshold_c, drift_k, strict=True):
+        if indoor_c < threshold_c:
+            return bool(problem.heater.power_kw)
+        wall_c, indoor_c = matrix[:, :2] @ [wall_c, indoor_c] + drift
+    return False
 
 
 class FixedFeatures(BaseFeaturesExtractor):
@@ -89,23 +105,29 @@ class FixedFeatures(BaseFeaturesExtractor):
         return self.features(observations)
 
 
-def training_envs(problem: Problem, recipe: Recipe) -> SB3VecEnv:
-    envs = MicrogridVectorEnv(problem, recipe.envs)
+def training_envs(house: Problem | Timeline, recipe: Recipe) -> SB3VecEnv:
+    if isinstance(house, Timeline):
+        days = max(min(_RECORDED_EPISODE_DAYS, house.first_assessed // 2), 1)
+        return SB3VecEnv(
+            PricedDeadZone(RecordedVectorEnv(house, recipe.envs, days=days)), recipe.reward_scale
+        )
+    envs = MicrogridVectorEnv(house, recipe.envs)
     return SB3VecEnv(
         PricedDeadZone(SteadyRewards(envs)) if recipe.eased_rewards else envs, recipe.reward_scale
     )
 
 
-def new_model(problem: Problem, recipe: Recipe, seed: int) -> Any:
+def new_model(house: Problem | Timeline, recipe: Recipe, seed: int) -> Any:
+    envs = training_envs(house, recipe)
     policy = {
         "features_extractor_class": FixedFeatures,
-        "features_extractor_kwargs": {"tables": [each.tolist() for each in features_for(problem)]},
+        "features_extractor_kwargs": {"tables": [each.tolist() for each in features_for(envs.problem)]},
         "net_arch": _HIDDEN,
         "activation_fn": torch.nn.ReLU,
     }
     return recipe.algorithm(
         "MlpPolicy",
-        training_envs(problem, recipe),
+        envs,
         learning_rate=LinearSchedule(*recipe.learning_rate, 1.0),
         policy_kwargs=policy | recipe.policy_options,
         seed=seed,

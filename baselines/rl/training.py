@@ -16,13 +16,15 @@ from baselines.controllers.saved import load_model
 from baselines.progress import progress_bar
 from baselines.reporting.figures import save_figure
 from baselines.reporting.learning import plot_learning
-from baselines.rl.callback import EuroCallback
-from baselines.rl.recipes import RECIPES, Recipe, new_model, recipe_for, training_envs
+from baselines.rl.callback import EuroCallback, LearningDaysCallback
+from baselines.rl.recipes import OTHER_DEVIATIONS, RECIPES, Recipe, new_model, recipe_for, training_envs
 from baselines.store.run import BEST, CURVE_PICTURE, CURVE_TABLE, FILES, LATEST, RECORD, Run
 from baselines.store.tables import write_csv
-from microgrid_gym import Problem
+from microgrid_gym import MicrogridEnv, Problem
 from microgrid_gym.checks import check_choice, check_count
 from microgrid_gym.files import atomic_write
+from microgrid_gym.recorded.env import RecordedEnv
+from microgrid_gym.recorded.timeline import Timeline
 
 _SCORES = 40  # in a run
 _VALIDATION_DAYS = 200
@@ -30,7 +32,7 @@ _TENSORBOARD = "tensorboard"
 
 
 def train(
-    problem: Problem,
+    house: Problem | Timeline,
     algorithm: str,
     folder: Path,
     *,
@@ -48,7 +50,11 @@ def train(
         check_count("seed", seed, 0, 2**31)
     if tensorboard and not find_spec("tensorboard"):
         raise ImportError("TensorBoard logs need TensorBoard: pip install tensorboard")
+    env = RecordedEnv(house) if isinstance(house, Timeline) else MicrogridEnv(house)
+    problem = env.problem
     recipe = recipe_for(problem, algorithm)
+    envs = training_envs(house, recipe)
+    envs.reset()  # with no day to learn from, this fails before anything is written
     run = (
         _earlier_run(problem, algorithm, folder, seed)
         if resume
@@ -60,21 +66,21 @@ def train(
     torch.set_num_threads(1)  # the networks are too small to gain from more
     _keep_freed_memory()
     if (folder / LATEST).exists():
-        model = load_model(folder / LATEST, training_envs(problem, recipe))
+        model = load_model(folder / LATEST, envs)
         model.set_random_seed((run.seed + model.num_timesteps) % 2**32)  # new days, not the first ones again
     else:
-        model = new_model(problem, recipe, run.seed)
+        model = new_model(house, recipe, run.seed)
     model.set_logger(
         configure(str(folder / _TENSORBOARD) if tensorboard else str(folder), ["tensorboard"] * tensorboard)
     )
-    keeper = _Keeper(problem, run, folder)
+    keeper = (_RecordedKeeper if problem.is_recorded else _Keeper)(env, run, folder)
     keeper.references  # noqa: B018 (may train SDDP, under a bar of its own)
     try:
         if model.num_timesteps < run.steps or not run.curve:
             with threadpool_limits(1), progress_bar(f"Training {algorithm}", run.steps) as update:
                 model.learn(
                     max(run.steps - model.num_timesteps, 1),
-                    [keeper, _Progress(update, run), _Exploration(recipe, run.steps)],
+                    [keeper, _Progress(update, run), _Exploration(problem, recipe, run.steps)],
                     reset_num_timesteps=False,
                 )
     except KeyboardInterrupt:
@@ -134,9 +140,9 @@ def _save(model: Any, path: Path) -> None:
 class _Keeper(EuroCallback):
     """Saves the model at each score."""
 
-    def __init__(self, problem: Problem, run: Run, folder: Path) -> None:
-        episodes = max(_VALIDATION_DAYS * problem.steps_per_day // problem.steps, 10)
-        super().__init__(problem, max(run.steps // _SCORES, 5000), episodes)
+    def __init__(self, env: Any, run: Run, folder: Path) -> None:
+        episodes = max(_VALIDATION_DAYS * env.problem.steps_per_day // env.problem.steps, 10)
+        super().__init__(env, max(run.steps // _SCORES, 5000), episodes)
         self._run, self._folder, self._rows = run, folder, run.curve
 
     def _score(self) -> None:
@@ -147,17 +153,24 @@ class _Keeper(EuroCallback):
         self._run.write(self._folder)
 
 
+class _RecordedKeeper(_Keeper, LearningDaysCallback):
+    """The same, with scores on the days that it learns from."""
+
+
 class _Exploration(BaseCallback):
     """Shrinks the policy's noise geometrically, if the recipe has a schedule for it."""
 
-    def __init__(self, recipe: Recipe, steps: int) -> None:
+    def __init__(self, problem: Problem, recipe: Recipe, steps: int) -> None:
         super().__init__()
-        self._deviations, self._steps = recipe.deviations, steps
+        given, self._steps = recipe.deviations, steps
+        self._deviations = given and [
+            given.get(name, OTHER_DEVIATIONS) for name in problem.layout.action_names
+        ]
 
     def _on_rollout_start(self) -> None:
         if self._deviations:
             policy: Any = self.model.policy
-            first, last = torch.tensor(self._deviations).log()
+            first, last = torch.tensor(self._deviations).log().T
             policy.log_std.requires_grad_(False).copy_(
                 first.lerp(last, self.model.num_timesteps / self._steps)
             )
@@ -174,6 +187,6 @@ class _Progress(BaseCallback):
     def _on_step(self) -> bool:
         self._update(
             self.num_timesteps,
-            f"steps, {self._curve[-1]['above_sddp']:+.3f} € from SDDP" if self._curve else "steps",
+            f"steps, last cost {self._curve[-1]['cost']:.3f} €" if self._curve else "steps",
         )
         return True

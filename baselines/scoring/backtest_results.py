@@ -49,7 +49,8 @@ class Backtest:
     @classmethod
     def of(cls, timeline: Timeline, runs: dict[str, Run], reference: Run) -> "Backtest":
         dates = timeline.dates[timeline.first_assessed :]
-        return cls(timeline.problem.name, dates, runs, reference.daily_cost, list(timeline.notes))
+        notes = [*(f"Caution: {each}" for each in timeline.cautions), *timeline.notes]
+        return cls(timeline.problem.name, dates, runs, reference.daily_cost, notes)
 
     @cached_property
     def summary(self) -> pd.DataFrame:

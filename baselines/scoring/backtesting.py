@@ -76,10 +76,12 @@ def backtest(
     days, runs = len(timeline.dates) - timeline.first_assessed, {}
     with progress_bar("Back-test", days * len(players), progress) as update:
         for i, (name, agent) in enumerate(players.items()):
+
+            def report(day: int, done: int = i * days, name: str = name) -> None:
+                update(done + day, f"days ({name})")
+
             try:
-                runs[name] = run_through(
-                    env, agent, lambda day, i=i, name=name: update(i * days + day, f"days ({name})")
-                )
+                runs[name] = run_through(env, agent, report)
             except Exception as error:
                 error.add_note(f"while the agent {name!r} was playing")
                 raise

@@ -14,7 +14,7 @@ from microgrid_gym.arrays import Array
 
 
 def battery_notes(problem: Problem, agents: Mapping[str, Any], costs: Mapping[str, Array]) -> list[str]:
-    """A battery's saving compares one controller with and without it. Any other also saves on other devices."""
+    """A battery's saving compares one controller with and without it. Others also save on other devices."""
     rules = {name: each for name, each in agents.items() if type(each) in (RuleBased, SelfConsumption)}
     idle = next((name for name, rule in rules.items() if not rule.use_battery), None)
     if idle is None:

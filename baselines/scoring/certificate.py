@@ -98,7 +98,7 @@ def _planes_before_deciding(agent: MarkovSDDP) -> list[list[Array]]:
         inputs = stage_inputs(np.tile(states, (regimes, 1)), 0.0)
         if problem.measure_first:
             for rows, possible in zip(
-                np.split(inputs, regimes), model.probability[t].any(axis=0), strict=True
+                np.split(inputs, regimes), np.asarray(model.probability[t].any(axis=0)), strict=True
             ):
                 if possible.any():
                     rows[:, size + NET_LOAD] = rng.choice(model.outcomes[t][possible, NET_LOAD], len(rows))

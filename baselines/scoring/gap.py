@@ -84,7 +84,7 @@ class _Regrets:
         values = np.zeros((*draw_odds.shape, len(self._each)))
         for draw, option in enumerate(options):
             points = self._points(option)
-            for following in np.flatnonzero(draw_odds[:, draw]):
+            for following in np.flatnonzero(draw_odds[:, draw]).tolist():
                 values[following, draw] = self._values(t + 1, following, option, points)
         by_regime = np.einsum("rd,rde->er", draw_odds, values + shortage)
         expected = (chain.transition[hour][regime] * by_regime).sum(axis=1)

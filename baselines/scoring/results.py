@@ -120,7 +120,7 @@ class Results:
 
     @cached_property
     def regret(self) -> pd.DataFrame:
-        """A row a step and a column for each agent that has a gap, in mean euros. A column sums to the gap."""
+        """A row a step and a column for each agent that has a gap, in mean euros. Each sums to its gap."""
         columns = {name: score.means["regret"] for name, score in self.scores.items() if score.means}
         return pd.DataFrame(columns).rename_axis("step")
 

@@ -168,7 +168,7 @@ class HorizonLP:
         return np.array(self._lp.solve(inputs).col_value)
 
     def first_decisions(self, inputs: Array) -> Array:
-        """The first stage's decisions for each row of `inputs`. Its own binaries are whole, later ones not."""
+        """The first stage's decisions for each row of `inputs`. Only its own binaries are whole."""
         if len(self._first_binaries):
             return np.array([self._best_branch(each) for each in inputs])
         return self._lp.solve_many(inputs, self.decisions[0])

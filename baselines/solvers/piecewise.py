@@ -101,7 +101,7 @@ def _candidate_lines(cost: Piecewise, following: Piecewise, left: Array, right: 
 
 
 def _corners_only(function: Piecewise) -> Piecewise:
-    """Without the points that lie on a straight line. Neighbours never go together: they may share a corner."""
+    """Without the points on a straight line. Neighbours never go together: they may share a corner."""
     x, y = function
     while len(x) > 2:
         share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])

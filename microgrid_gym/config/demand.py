@@ -24,7 +24,7 @@ def generated_days(household: str, step_minutes: int, count: int) -> tuple[Array
 
 
 def refit_chain(household: str, step_minutes: int) -> DemandChain:
-    """A chain for longer steps, fitted to the days of the 15-minute chain. The shipped ones came from this."""
+    """A chain for longer steps, fitted to the days of the 15-minute chain. It made the shipped ones."""
     edges_kw = household_chain(household).edges_kw.tolist()
     return fit_chain(*generated_days(household, step_minutes, _REFIT_DAYS), edges_kw)
 

@@ -1,6 +1,5 @@
 """From a house file with meter data to its recorded days."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -110,7 +109,7 @@ class _Builder:
                 self.notes.append(
                     f"meter.pv_forecast lacks {lacking:,} steps: the last week's mean stands in."
                 )
-        prices = {}
+        prices: dict[str, Any] = {}
         for name, key in _PRICE_FILES.items():
             if getattr(house.tariff, key):
                 prices[name], is_lost = self._prices_from_file(key, steps, len(real))
@@ -128,7 +127,7 @@ class _Builder:
             **prices,
             **plant(house, fitting_start_c(house)),
         )
-        self._note_assumptions(problem)
+        cautions = tuple(self._cautions(problem))
         day_starts = np.append(self.dates[steps].searchsorted(days), len(real))
         published, notes = self._published(steps, is_missing), tuple(self.notes)
         from_registers = meter.grid_import is not None
@@ -141,6 +140,7 @@ class _Builder:
             published,
             tuple(announced),
             notes,
+            cautions,
             from_registers,
         )
 
@@ -193,11 +193,12 @@ class _Builder:
     def _published(self, steps: Array, is_missing: Array) -> Array:
         """For each step, the end of today, or from `known_from_hour` on the end of tomorrow."""
         dates, hours_to_tomorrow = self.dates[steps], self.house.tariff.known_from_hour
-        last_known = dates + (self.clock_h[steps] >= hours_to_tomorrow).astype(int)
+        has_news = any(key.startswith("tariff") or key == "meter.pv_forecast" for key in self.files)
+        last_known = dates + (has_news & (self.clock_h[steps] >= hours_to_tomorrow)).astype(int)
         end = is_missing.argmax() if is_missing.any() else len(steps)
         return np.minimum(dates.searchsorted(last_known, "right"), end)
 
-    def _note_assumptions(self, problem: Problem) -> None:
+    def _cautions(self, problem: Problem) -> list[str]:
         """What is played but was not metered. An owner who forgot `present = false` must hear of it."""
         house, meter, doubts = self.house, self.meter, []
         weather = f"{house.weather.epw.name}" if house.weather.epw else None
@@ -231,6 +232,5 @@ class _Builder:
         if meter.grid_import:
             self.notes.append("The grid's import and export stand for the load and the PV output.")
         if advice := low_penalties(house, problem, has_final_cost=False):
-            warnings.warn(advice, stacklevel=2)
             doubts.append(f"{advice[0].upper()}{advice[1:]}.")
-        self.notes += doubts
+        return doubts

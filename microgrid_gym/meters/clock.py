@@ -49,7 +49,7 @@ def _from_samples(instants_s: Array, offsets_s: Array) -> Clock:
 def time_line(stamps: Stamps, series: Array, zone: str | None, notes: list[str]) -> tuple[Array, Clock]:
     """Each row's instant, and the clock. Rows are oldest first; `series` tells their registers apart."""
     clock_s, known = stamps.clock_s, stamps.offset_s != NO_OFFSET
-    if not known.any():
+    if known.mean() < 0.5:  # some files name the zone only around a clock change
         return _from_local(clock_s, series, zone, notes)
     if not known.all():
         raise ValueError("some of its times have an offset from UTC and some have none")
@@ -62,17 +62,21 @@ def time_line(stamps: Stamps, series: Array, zone: str | None, notes: list[str])
     return instants_s, _from_samples(instants_s[order], stamps.offset_s[order])
 
 
+def change_nights(zone: str | None, first_s: float, last_s: float) -> dict[float, bool]:
+    """The midnights before the clocks may change, and for each whether they go back."""
+    nights: dict[float, bool] = {}
+    for each in [zone] if zone else _USUAL_ZONES:
+        clock = zone_clock(each, first_s, last_s)
+        midnights_s = clock.local(clock.changes_s) // DAY_S * DAY_S
+        nights |= dict(zip(midnights_s, np.diff(clock.offsets_s) < 0, strict=True))
+    return nights
+
+
 def _from_local(clock_s: Array, series: Array, zone: str | None, notes: list[str]) -> tuple[Array, Clock]:
     """Undo the clock changes that the rows show. A file may also ignore them, and have 24 hours every day."""
     order = clock_s.argsort(kind="stable")
     ordered_s, instants_s = clock_s[order], clock_s.copy()
-    nights: dict[float, bool] = {}
-    for each in [zone] if zone else _USUAL_ZONES:
-        clock = zone_clock(each, ordered_s[0], ordered_s[-1])
-        nights |= dict(
-            zip(clock.local(clock.changes_s) // DAY_S * DAY_S, np.diff(clock.offsets_s) < 0, strict=True)
-        )
-
+    nights = change_nights(zone, ordered_s[0], ordered_s[-1])
     changes_s, offsets_s = [], [0.0]
     for midnight_s, goes_back in sorted(nights.items()):
         first, last = ordered_s.searchsorted([midnight_s - HOUR_S, midnight_s + 5 * HOUR_S + 1])

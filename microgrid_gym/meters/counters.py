@@ -47,6 +47,9 @@ def increments(values: Array, times_s: Array) -> tuple[Array, Array, Array, int]
     wild = 10 * np.quantile(steps[rises], 0.9, method="lower") if rises.any() else np.inf
     spike = (steps[:-1] > wild) & (steps[1:] < -wild) & (values[2:] >= values[:-2])
     sound[1:-1] &= ~spike
+    first = int((values > 0).argmax())
+    if first and values[first] > wild * (times_s[first] - times_s[first - 1]) / np.median(np.diff(times_s)):
+        sound[:first] = False  # a placeholder, before the first real reading
     for i in np.flatnonzero((values[1:] < 0.9 * values[:-1]) & sound[:-1]):
         ahead = values[i + 1 : i + 5000]
         back = int(np.argmax(ahead >= values[i]))

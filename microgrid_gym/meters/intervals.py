@@ -8,6 +8,10 @@ from microgrid_gym.meters.clock import DAY_S, HOUR_S
 from microgrid_gym.meters.layout import END_WORDS, START_WORDS
 
 _IRREGULAR_REACH_S = 1.1 * HOUR_S  # a logger that writes on change is trusted for this long
+_MOST_LENGTHS = 20
+_LARGEST_KW = 100.0
+_TIMES_THE_OTHERS = 50
+_FEWEST_TO_JUDGE = 8
 
 
 def usual_step_s(times_s: Array) -> tuple[float, bool]:
@@ -33,18 +37,20 @@ def lengths_s(times_s: Array) -> Array:
     return np.where(steps_s <= 1.5 * local_s, steps_s, local_s)
 
 
-def stamp_side(name: str, local_s: Array, step_s: float, notes: list[str]) -> str:
-    """Whether a lone stamp marks the "start" or the "end" of its interval."""
-    first_s, last_s = local_s.min() % DAY_S, local_s.max() % DAY_S
+def stamp_side(name: str, local_s: Array, has_value: Array, step_s: float, notes: list[str]) -> str:
+    """Whether a lone stamp marks the "start" or the "end" of its interval. Blank rows have stamps too."""
     if START_WORDS.search(name) or END_WORDS.search(name):
         return "start" if START_WORDS.search(name) else "end"
+    first_s, last_s = local_s.min() % DAY_S, local_s.max() % DAY_S
+    if first_s == last_s == 0 and step_s < DAY_S:  # one stamp more than the days have intervals
+        first_s = local_s[has_value].min() % DAY_S
     if first_s == step_s and last_s != DAY_S - step_s:
         notes.append(
-            "Times mark the end of each interval, as the first is one step past midnight. --stamps "
+            "Times mark the end of each interval, as the first reading is one step past midnight. --stamps "
             "changes that."
         )
         return "end"
-    if first_s:
+    if first_s or (last_s == 0 and step_s < DAY_S):
         notes.append(
             "Times were taken for the start of each interval. If they mark its end, set --stamps end."
         )
@@ -57,11 +63,37 @@ def without_repeats(times_s: Array, values: Array, lines: Array, rule: str | Non
     if rule == "sum":
         return first, np.add.reduceat(values, first)
     if rule == "last":
-        return first, values[np.append(first[1:], len(values)) - 1]
-    for i in np.flatnonzero((np.diff(times_s) == 0) & (np.diff(values) != 0))[: rule is None]:
+        last = np.append(first[1:], len(values)) - 1
+        return last, values[last]
+    at_odds = np.flatnonzero((np.diff(times_s) == 0) & (np.diff(values) != 0))
+    if rule is None and len(at_odds):
+        i = at_odds[0]
+        advice = "set --duplicates to first, last or sum (or --timezone, if the clocks changed then)"
+        if len(at_odds) > max(len(first) / 2, 4):  # no rule for duplicates could make one series of that
+            advice = (
+                "and so it goes on. Either it mixes several series with nothing to tell them apart, or its "
+                "times of day are in a form that is not understood"
+            )
         raise ValueError(
             f"lines {lines[i]} and {lines[i + 1]} give one time two values, {values[i]:g} and "
-            f"{values[i + 1]:g}: "
-            "set --duplicates to first, last or sum (or --timezone, if the clocks changed then)"
+            f"{values[i + 1]:g}: {advice}"
         )
     return first, values[first]
+
+
+def are_totals(starts_s: Array, lengths_s: Array) -> Array:
+    """Which rows span shorter ones, and so only add them up. `starts_s` is sorted."""
+    is_total = np.zeros(len(starts_s), bool)
+    for length_s in np.unique(lengths_s)[1:][-_MOST_LENGTHS:]:
+        shorter_s, own = starts_s[lengths_s <= length_s / 2], lengths_s == length_s
+        inside = shorter_s.searchsorted(starts_s[own] + length_s) - shorter_s.searchsorted(starts_s[own])
+        is_total[own] = inside > 1
+    return is_total
+
+
+def are_implausible(amounts: Array, lengths_s: Array) -> Array:
+    """Which intervals hold more than any house takes, and far more than all the others."""
+    rate = np.abs(amounts) * HOUR_S / lengths_s
+    if np.count_nonzero(rate > 0) < _FEWEST_TO_JUDGE:
+        return np.zeros(len(rate), bool)
+    return rate > max(_LARGEST_KW, _TIMES_THE_OTHERS * np.quantile(rate[rate > 0], 0.95, method="lower"))

@@ -10,21 +10,31 @@ import numpy as np
 import pandas as pd
 
 from microgrid_gym.arrays import Array
-from microgrid_gym.meters.cells import Column, Table
 from microgrid_gym.meters.numbers import is_numeric, units_in_cells
-from microgrid_gym.meters.stamps import is_bare_number, is_time, looks_like_stamp, split_range
+from microgrid_gym.meters.stamps import date_part, is_bare_number, is_time, looks_like_stamp, split_range
+from microgrid_gym.meters.table import Column, Table
 from microgrid_gym.meters.units import UNIT_NAMES, Unit, find_unit
 
 _TIME_WORDS = re.compile(r"time|date|datum|zeit|stamp|epoch|unix|start|end|^ts$|^column 1$", re.I)
 END_WORDS = re.compile(
-    r"(?<![a-z])(end|ending|to|until|bis|ende|tot|einde?|fin|fine|hasta)(?![a-z])|(?-i:End)", re.I
+    r"(?<![a-z])(end|ending|to|until|bis|ende|tot|til|till|einde?|slut|fin|fine|hasta)(?![a-z])|(?-i:End)",
+    re.I,
 )
 START_WORDS = re.compile(
-    r"(?<![a-z])(start|starting|from|begin|beginn|beginning|von|ab|van|d.but)(?![a-z])", re.I
+    r"(?<![a-z])(start|starting|from|begin|beginn|beginning|von|ab|van|fra|från|d.but)(?![a-z])", re.I
 )
 _REGISTER_WORDS = re.compile(r"entity|sensor|register|channel|statistic|obis", re.I)
 _IDENTITY_WORDS = re.compile(r"(?<![a-z])(id|ean|mpan|prm|pdl|nmi|serial|account)(?![a-z])", re.I)
-_FLOWS = (
+_METER_WORDS = re.compile(
+    r"meter ?_?(n|id|point)|z.hl(er|punkt)|serial|cups|mpan|mprn|\b(ean|prm|pdl|nmi)\b", re.I
+)
+_PERIOD_WORDS = re.compile(
+    r"^(?!.*(wh|watt))(.*\b)?(hours?|hr|he|hora|heure|stunde|uur|ora|tunti|timme?|godzina|time|"
+    r"per[ií]odo?|interval)\b",
+    re.I,
+)
+_NUMBERED = re.compile(r"(\d{1,3})(?:\s?[-–]\s?\d{1,2})?")  # 7, or 07 - 08
+FLOWS = (
     "import|afname|bezug|consum|verbr|soutir|load|usage|prelev",
     "export|inject|einspeis|feed|terug|return",
     "produc|generat|erzeug|solar|pv|yield|opwek",
@@ -45,7 +55,7 @@ class TimeColumn:
         if self.times is not None:
             clocks: dict[str, str] = {}
             for dates, times in zip(self.dates.chunks(), self.times.chunks(), strict=True):
-                days = {date: re.sub(r"[ T]0?0:00(:00)?$", "", date.strip()) for date in set(dates)}
+                days = {date: date_part(date) for date in set(dates)}
                 clocks |= {time: split_range(time)[self.side or 0] for time in times if time not in clocks}
                 yield [
                     f"{days[date]} {clocks[time]}" if time else date
@@ -69,13 +79,26 @@ class Series(NamedTuple):
     name: str
     column: Column
     register: int | None
+    has_own_header: bool = False  # it is in a block, and its column's name is another block's
+
+
+class SeveralSeries(ValueError):
+    def __init__(self, message: str, options: list[Series]) -> None:
+        super().__init__(message)
+        self.names = [each.name for each in options]
 
 
 class Layout:
     def __init__(self, table: Table) -> None:
         self.table, self.times = table, list[TimeColumn]()
         self._samples = {id(column): column.sample() for column in table.columns}
-        self._numeric: list[Column] = []
+        for column in table.columns:  # two columns of one name could not be chosen between
+            twins = [each for each in table.columns if each.name == column.name]
+            for i, twin in enumerate(twins[1:], 2):
+                twin.name += f" #{i}"
+        self.periods: Column | None = None  # the number of the hour or the period, beside a bare date
+        self._register_title = ""
+        self.numeric: list[Column] = []
         self._text: list[Column] = []
         dates: list[Column] = []
         clocks: list[Column] = []
@@ -83,28 +106,64 @@ class Layout:
             if not (sample := self._samples[id(column)]):
                 continue
             numbers = is_bare_number(sample[0]) or sample[0].isdigit()
-            if np.mean([looks_like_stamp(cell) for cell in sample]) >= 0.5 and (
-                not numbers or _TIME_WORDS.search(column.name)
+            # Later blocks bring their titles into the column, and those may outnumber a few readings.
+            figures = [cell for cell in sample if cell[0].isdigit() or looks_like_stamp(cell)] or sample
+            if (
+                np.mean([looks_like_stamp(cell) for cell in figures]) >= 0.5
+                and len(figures) > len(sample) / 5
+                and (not numbers or _TIME_WORDS.search(column.name))
             ):
                 dates.append(column)
             elif np.mean([is_time(cell) for cell in sample]) >= 0.5:
                 clocks.append(column)
             elif is_numeric(sample) and not _IDENTITY_WORDS.search(column.name):
-                self._numeric.append(column)
+                self.numeric.append(column)
             else:
                 self._text.append(column)
-        if not dates or not self._numeric:
+        if dates and not clocks and not self._has_clock(dates[0]):
+            self.periods = next(filter(self._numbers_periods, table.columns), None)
+            self.numeric = [each for each in self.numeric if each is not self.periods]
+            self._text = [each for each in self._text if each is not self.periods]
+        if table.lacks_results and not (dates and self.numeric):
+            raise ValueError(
+                "its cells hold formulas whose results were never saved: open it in a spreadsheet, and "
+                "save it"
+            )
+        if not dates or not self.numeric:
             raise ValueError(f"it has no column of {'numbers' if dates else 'dates'}")
         self._pair_up(dates, clocks)
 
-    def _pair_up(self, dates: list[Column], clocks: list[Column]) -> None:
-        def has_clock(column: Column) -> bool:
-            return any(
-                re.search(r"(?<![\d:])(?!0?0:00)\d\d?:\d\d", cell) or is_bare_number(cell)
-                for cell in self._samples[id(column)]
-            )
+    def sample(self, column: Column) -> list[str]:
+        return self._samples[id(column)]
 
-        bare = [column for column in dates if not has_clock(column)]
+    def _numbers_periods(self, column: Column) -> bool:
+        sample = self.sample(column)
+        numbers = {int(found[1]) for cell in sample if (found := _NUMBERED.fullmatch(cell))}
+        if len(numbers) < max(12, 0.9 * len(sample)) or max(numbers) > 100:
+            return False
+        is_a_count = numbers in ({*range(24)}, {*range(1, 25)}, {*range(1, 26)}) and not find_unit(
+            column.name
+        )
+        return is_a_count or bool(_PERIOD_WORDS.search(column.name.replace("_", " ")))
+
+    def period_numbers(self) -> Array:
+        """Each row's number in `periods`, or NaN."""
+        assert self.periods
+        codes, cells = self.periods.codes()
+        return np.array(
+            [found[1] if (found := _NUMBERED.fullmatch(cell)) else "nan" for cell in cells], float
+        )[codes]
+
+    def _has_clock(self, column: Column) -> bool:
+        """Whether its dates come with times. A whole day number has none."""
+        return any(
+            re.search(r"(?<![\d:])(?!0?0:00)\d\d?:\d\d|\d{4}.* (?!00)\d\d?[.h]\d\d$", cell)
+            or (is_bare_number(cell) and len(cell) > 5)
+            for cell in self.sample(column)
+        )
+
+    def _pair_up(self, dates: list[Column], clocks: list[Column]) -> None:
+        bare = [column for column in dates if not self._has_clock(column)]
         if clocks and bare:
             self.times = [
                 TimeColumn(each.name, bare[min(i, len(bare) - 1)], each) for i, each in enumerate(clocks[:2])
@@ -120,60 +179,71 @@ class Layout:
             ]
         elif len(self.times) == 2 and END_WORDS.search(first.name) and START_WORDS.search(self.times[1].name):
             self.times.reverse()
-        elif len(self.times) == 2 and not END_WORDS.search(self.times[1].name):
+        elif len(self.times) == 2 and not _is_end(self.times[1].name):
             del self.times[1]  # the same time in another zone, or when the row was made
 
     def registers(self, clock_s: Array) -> tuple[Array, list[str]]:
-        """Each row's register, and their names: from the text column that tells equal times apart."""
-        best, repeats = (
-            (np.zeros(len(clock_s), np.int32), [""]),
-            pd.Series(clock_s[:100_000]).dropna().duplicated().sum(),
-        )
-        dated = ~np.isnan(clock_s)
+        """Each row's register, and their names: from the text columns that tell equal times apart."""
+        dated, looked_at = ~np.isnan(clock_s), slice(100_000)
+
+        def repeats(codes: Array) -> int:
+            return (
+                pd.DataFrame({"at": clock_s[looked_at], "code": codes[looked_at]}).dropna().duplicated().sum()
+            )
+
+        best, best_names = np.zeros(len(clock_s), np.int32), [""]
+        left = repeats(best)
         for column in sorted(self._text, key=lambda each: not _REGISTER_WORDS.search(each.name)):
-            if not 1 < len(self._samples[id(column)]) <= _MAX_REGISTERS:
+            if not 1 < len(self.sample(column)) <= _MAX_REGISTERS:
                 continue
             codes, names = column.codes()
-            if len(np.unique(codes[dated])) > 1:
-                left = (
-                    pd.DataFrame({"at": clock_s[:100_000], "code": codes[:100_000]})
-                    .dropna()
-                    .duplicated()
-                    .sum()
-                )
-                if (repeats > 0.2 * dated[:100_000].sum() and left < repeats / 2) or (
-                    _REGISTER_WORDS.search(column.name) and len(best[1]) == 1
-                ):
-                    best, repeats = (codes, names), left
-        return best
+            if len(np.unique(codes[dated])) == 1:
+                continue
+            is_named = len(best_names) == 1 and _REGISTER_WORDS.search(column.name)
+            if (
+                len(best_names) > 1 and repeats(codes) >= left / 2
+            ):  # it may tell them apart along with the last
+                pairs, codes = np.unique(best * len(names) + codes, return_inverse=True)
+                names = [f"{best_names[pair // len(names)]} / {names[pair % len(names)]}" for pair in pairs]
+            if is_named or (left > 0.2 * dated[looked_at].sum() and repeats(codes) < 0.8 * left):
+                best, best_names, left = codes, names, repeats(codes)
+                self._register_title += f" {column.name}"
+        return best, best_names
 
-    def choose(self, wanted: list[str], codes: Array, names: list[str]) -> list[Series]:
-        """The series that `wanted` names, or the only one. `codes` are the dated rows' registers."""
-        columns = self._numeric
+    def series(self, wanted: list[str], codes: Array, names: list[str]) -> list[Series]:
+        """What there is to choose from. `codes` are the dated rows' registers."""
+        columns = self.numeric
         with_unit = [each for each in columns if find_unit(each.name)]
         if not wanted or len(names) > 1:
-            named = [each for each in columns if any(_plain(name) == _plain(each.name) for name in wanted)]
+            named = [each for each in columns if any(plain(name) == plain(each.name) for name in wanted)]
             columns = with_unit if len(with_unit) == 1 and not named else columns
-        options = [Series(each.name, each, None) for each in columns]
-        if len(names) > 1:
-            label = "{}" if len(columns) == 1 else "{} / {}"
-            options = [
-                Series(label.format(names[code], each.name), each, code)
-                for code in np.unique(codes)
-                for each in columns
-            ]
+        if len(names) == 1:
+            return [Series(each.name, each, None) for each in columns]
+        label = "{}" if len(columns) == 1 else "{} / {}"
+        return [
+            Series(label.format(names[code], each.name), each, code)
+            for code in np.unique(codes)
+            for each in columns
+        ]
+
+    def choose(self, wanted: list[str], options: list[Series]) -> list[Series]:
+        """The series that `wanted` names, or the only one."""
         listed = ", ".join(repr(each.name) for each in options[:30])
         if not wanted and len(options) > 1:
-            raise ValueError(f"it holds several series ({listed}): choose with --column")
+            what = "blocks of readings" if options[0].has_own_header else "series"
+            raise SeveralSeries(f"it holds several {what} ({listed}): choose with --column", options)
 
         chosen: dict[int, Series] = {}
         for name in wanted:
-            found = self._matches(name, options)
+            found = self.matches(name, options)
             if not found:
                 raise ValueError(
                     f"it has no column or register {name!r}: choose among {listed} with --column"
                 )
-            if not _are_tariffs(list(found.values())):
+            is_two_meters = len({each.register for each in found.values()}) > 1 and (
+                _METER_WORDS.search(self._register_title) or options[0].has_own_header
+            )
+            if is_two_meters or not _are_tariffs(list(found.values())):
                 raise ValueError(
                     f"{name!r} fits {', '.join(repr(each.name) for each in found.values())}: give --column "
                     "a whole name, once for each series to add"
@@ -181,17 +251,17 @@ class Layout:
             chosen |= found
         return list(chosen.values()) or options
 
-    def _matches(self, name: str, options: list[Series]) -> dict[int, Series]:
-        wanted = _plain(name)
+    def matches(self, name: str, options: list[Series]) -> dict[int, Series]:
+        wanted = plain(name)
         tests = (
-            lambda each: _plain(each.name) == wanted,
-            lambda each: re.search(rf"(?<![a-z0-9]){re.escape(wanted)}(?![a-z0-9])", _plain(each.name)),
-            lambda each: wanted in _plain(each.name) or wanted == _plain(each.column.name),
+            lambda each: plain(each.name) == wanted,
+            lambda each: re.search(rf"(?<![a-z0-9]){re.escape(wanted)}(?![a-z0-9])", plain(each.name)),
+            lambda each: wanted in plain(each.name) or wanted == plain(each.column.name),
             # A file with one register names it in every row.
             lambda each: (
                 len(options) == 1
                 and any(
-                    wanted in _plain(cell) for column in self._text for cell in self._samples[id(column)][:1]
+                    wanted in plain(cell) for column in self._text for cell in self._samples[id(column)][:1]
                 )
             ),
         )
@@ -201,11 +271,15 @@ class Layout:
 
     def unit_of(self, series: Series, rows: Array) -> Unit | None:
         """The unit that the file states: in the cells, the name, a column of units, or the title rows."""
-        found = units_in_cells(self._samples[id(series.column)]) or {find_unit(series.column.name)} - {None}
+        if in_cells := units_in_cells(self.sample(series.column)):
+            return max(in_cells, key=lambda unit: unit.factor)  # the others are converted to it
+        found = {find_unit(series.name if series.has_own_header else series.column.name)} - {None}
         for column in self._text:
             if not found and any(find_unit(cell, whole=True) for cell in self._samples[id(column)]):
                 codes, names = column.codes()
                 found = {find_unit(names[code], whole=True) for code in np.unique(codes[rows])} - {None}
+        if len(found) > 1:
+            raise ValueError(f"the rows of {series.name!r} are in several units: export one unit at a time")
         found = found or {find_unit(series.name)} - {None}
         found = found or {find_unit(cell, whole=True) for cell in self.table.title_cells} - {None}
         # In running text, "5 kW" is the size of an installation and not the unit.
@@ -219,17 +293,23 @@ class Layout:
         return next(iter(found), None)
 
 
+def _is_end(name: str) -> bool:
+    return bool(END_WORDS.search(name) or name.lower().startswith(("end", "eind")))
+
+
 def _are_tariffs(series: list[Series]) -> bool:
     """Whether these are parts of one flow, which it makes sense to add up."""
-    names = [_plain(each.name) for each in series]
-    flows = {tuple(bool(re.search(flow, name)) for flow in _FLOWS) for name in names}
+    names = [plain(each.name) for each in series]
+    flows = {tuple(bool(re.search(flow, name)) for flow in FLOWS) for name in names}
+    if len({find_unit(each.name) for each in series}) > 1:
+        return False
     if len(flows) > 1 or len(set(names)) < len(names) or len({"total" in name for name in names}) > 1:
         return False
     numbered = len({re.sub(r"\d", "", name) for name in names}) == 1
     return numbered or any(*flows) or len({id(each.column) for each in series}) == 1
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     text = "".join(
         each for each in unicodedata.normalize("NFKD", text) if unicodedata.category(each) not in ("Mn", "Cf")
     )

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from microgrid_gym.arrays import Array
-from microgrid_gym.meters.cells import JOINT, Column
+from microgrid_gym.meters.table import JOINT, Column
 from microgrid_gym.meters.units import Unit, find_unit
 
 _MISSING = {
@@ -33,6 +33,7 @@ _MISSING = {
     "missing",
 }
 _CELL = re.compile(r"(?:=?\"|')?[€$£]? ?([-+]?[\d.,][\d.,'’ ]*?(?:[eE][-+]?\d+)?)(-?) ?([^\d\"]*|m3)\"?")
+_DOTTED_CODE = re.compile(r"\d+\.\d+\.\d\d?")  # a register such as 1.8.0
 _LARGEST = 1e13
 
 
@@ -48,7 +49,8 @@ def _split(cell: str) -> tuple[str, Unit | None] | None:
 
 
 def is_numeric(sample: list[str]) -> bool:
-    parsed = [_split(cell) is not None for cell in sample if cell.lower() not in _MISSING]
+    filled = [cell for cell in sample if cell.lower() not in _MISSING]
+    parsed = [_split(cell) is not None and not _DOTTED_CODE.fullmatch(cell) for cell in filled]
     return bool(parsed) and sum(parsed) >= 0.5 * len(parsed)
 
 
@@ -56,12 +58,23 @@ def units_in_cells(sample: list[str]) -> set[Unit]:
     return {parts[1] for cell in sample if (parts := _split(cell)) and parts[1]}
 
 
+def without_unit(column: Column, sample: list[str]) -> Column:
+    """Cells that end in a unit, less that unit: plain numbers are read ten times as fast."""
+    ending = re.search(r"(?<=\d)\s?[^\d\s.,\"')-]\D*$", next((cell for cell in sample if _split(cell)), ""))
+    if not ending or len(units_in_cells(sample)) != 1:
+        return column
+    return Column(
+        column.name, [(each + JOINT).replace(ending[0] + JOINT, JOINT)[:-1] for each in column.packed]
+    )
+
+
 def _chosen(column: Column, rows: Array) -> Iterator[list[str]]:
     """Each chunk, with the cells outside `rows` made blank."""
     done = 0
     for cells in column.chunks():
-        for i in np.flatnonzero(~rows[done : (done := done + len(cells))]):
+        for i in np.flatnonzero(~rows[done : done + len(cells)]):
             cells[i] = ""
+        done += len(cells)
         yield cells
 
 
@@ -96,8 +109,11 @@ def decimal_mark(column: Column, rows: Array, unit: Unit, separator: str) -> str
     return mark
 
 
-def parse_numbers(column: Column, rows: Array, mark: str, lines: Array) -> Array:
-    """The cells in `rows` as floats. A blank, and any other row, is NaN."""
+def parse_numbers(column: Column, rows: Array, mark: str, lines: Array, unit: Unit | None) -> Array:
+    """The cells in `rows` as floats. A blank, a cell of words, and any other row, is NaN.
+
+    A cell that names a unit of its own is converted to `unit`, if one is given.
+    """
     parts: list[Array] = []
     group = "," if mark == "." else "."
     grouped = re.compile(rf"[-+]?\d{{1,3}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}}(?:[{mark}]\d*)?")
@@ -105,17 +121,17 @@ def parse_numbers(column: Column, rows: Array, mark: str, lines: Array) -> Array
 
     @lru_cache(65_536)  # the same cells recur from chunk to chunk
     def parse(cell: str) -> float:
-        if cell.strip().lower() in _MISSING:
+        if not any(map(str.isdigit, cell)):
             return np.nan
-        digits = (_split(cell) or "?")[0]
+        digits, own_unit = _split(cell) or ("?", None)
+        digits = digits.replace(group, "" if grouped.fullmatch(digits) else "?").replace(mark, ".")
         try:
-            value = float(
-                (
-                    digits.replace(group, "") if grouped.fullmatch(digits) else digits.replace(group, "?")
-                ).replace(mark, ".")
-            )
+            value = float(digits)
         except ValueError:
             return np.inf
+        if unit and own_unit and own_unit != unit:
+            is_alike = (own_unit.quantity, own_unit.is_rate) == (unit.quantity, unit.is_rate)
+            value = value * own_unit.factor / unit.factor if is_alike else np.inf
         return value if abs(value) < _LARGEST else np.inf
 
     # A counter has millions of distinct cells, so plain ones go straight to float().
@@ -125,9 +141,12 @@ def parse_numbers(column: Column, rows: Array, mark: str, lines: Array) -> Array
         dotted = cells if mark == "." else joined.replace(",", ".").split(JOINT)
         parts.append(np.fromiter(map(float, map(values.get, cells, dotted)), float, len(cells)))
     numbers = np.concatenate(parts)
-    for row in np.flatnonzero(np.isinf(numbers))[:1]:
+    if np.isinf(numbers).any():
+        row = np.flatnonzero(np.isinf(numbers))[:1]
+        cell = column.cells(row)[0]
+        fits_other_mark = re.fullmatch(rf"[-+]?[\d{mark}]*[{group}]\d+", cell)
+        hint = f" with the decimal mark {mark!r} (see --decimal)" if fits_other_mark else ""
         raise ValueError(
-            f"line {lines[row]}: {column.cell(row)[:40]!r} in {column.name!r} is not a usable number with "
-            f"the decimal mark {mark!r} (see --decimal)"
+            f"line {lines[row[0]]}: {cell[:40]!r} in {column.name!r} is not a usable number{hint}"
         )
     return numbers

@@ -1,24 +1,32 @@
-"""Reading a meter file from top to bottom: cells, times, series, numbers, intervals."""
+"""Reading a meter file from top to bottom: its shape, times, series, numbers and intervals."""
 
-from collections import Counter
+import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from microgrid_gym.arrays import Array
 from microgrid_gym.checks import check_choice
 from microgrid_gym.files import PathLike
+from microgrid_gym.meters import intervals
+from microgrid_gym.meters.blocks import series_in_blocks
 from microgrid_gym.meters.cells import read_table
 from microgrid_gym.meters.clock import DAY_S, HOUR_S, check_zone, time_line
 from microgrid_gym.meters.counters import increments, is_counter
-from microgrid_gym.meters.intervals import lengths_s, stamp_side, usual_step_s, without_repeats
-from microgrid_gym.meters.layout import Layout, Series
-from microgrid_gym.meters.numbers import decimal_mark, parse_numbers
+from microgrid_gym.meters.layout import Layout, Series, SeveralSeries
+from microgrid_gym.meters.ledger import Ledger
+from microgrid_gym.meters.numbers import decimal_mark, is_numeric, parse_numbers, without_unit
 from microgrid_gym.meters.readings import Intervals, Readings
-from microgrid_gym.meters.stamps import DATE_ORDERS, NO_OFFSET, Stamps, parse_stamps
+from microgrid_gym.meters.shape import filled_rows, side_by_side
+from microgrid_gym.meters.stamps import DATE_ORDERS, Stamps
+from microgrid_gym.meters.table import Table
+from microgrid_gym.meters.times import row_times
 from microgrid_gym.meters.units import UNIT_NAMES, Unit, find_unit
+from microgrid_gym.meters.wide import TOTAL_WORDS
 
+_TIME_OF_DAY = re.compile(r"\d:\d\d")
 _MAX_YEARS = 50
 CHOICES = {
     "date_order": DATE_ORDERS,
@@ -40,9 +48,22 @@ def read_meter(
     sheet: str | None = None,
     **choices: str | None,
 ) -> Readings:
-    """Read energy, power, water or prices from a CSV or Excel file. docs/meters.md lists the options.
+    """Read energy, power, water or prices from a CSV or Excel file.
 
-    What the file leaves open raises a ValueError that names the option that settles it.
+    What the file leaves open raises a `ValueError` that names the option that settles it.
+
+    Args:
+        path: The file.
+        column: A column or register, or part of its name. Several are added up.
+        unit: Such as "kWh", "W" or "EUR/MWh", if the file does not say.
+        timezone: The house's zone, such as "Europe/Paris".
+        encoding: Such as "cp1250", if names come out garbled.
+        sheet: The Excel sheet.
+        **choices: `date_order`, `stamps`, `values`, `decimal`, `duplicates` and `blanks`, as in
+            docs/meters.md.
+
+    Returns:
+        The readings, in kWh, litres or €/kWh, with notes on what was assumed and what was not used.
     """
     for name, choice in choices.items():
         check_choice("an option of read_meter", name, CHOICES)
@@ -53,103 +74,113 @@ def read_meter(
     if unit is not None and not find_unit(unit, whole=True):
         raise ValueError(f"the unit {unit!r} is unknown: give one of {UNIT_NAMES}")
     wanted = [column] if isinstance(column, str) else list(column or [])
+    ledger = Ledger()
     try:
-        return _Reader(Path(path), encoding, sheet, choices).read(wanted, unit, timezone)
+        table = read_table(Path(path), encoding, sheet, ledger.notes)
+        layout = _one_table(side_by_side(table), wanted, ledger)
+        return _Reader(layout, ledger, choices, timezone).read(str(path), wanted, unit)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        named = ValueError(f"{path}: {error}")
+        raise named from (error if isinstance(error, SeveralSeries) else None)
+
+
+def _one_table(tables: list[Table], wanted: list[str], ledger: Ledger) -> Layout:
+    """Of tables side by side: the one with the wanted column, or the longest of several that are alike."""
+    layouts = [Layout(table) for table in tables]
+    if len(layouts) == 1:
+        return layouts[0]
+    names = {tuple(column.name for column in each.numeric) for each in layouts}
+    rows = [filled_rows(table) for table in tables]
+    counts = [each.sum() for each in rows]
+    if len(names) == 1 and max(counts) > 2 * sorted(counts)[-2]:
+        longest = int(np.argmax(counts))
+        others = np.any([each for i, each in enumerate(rows) if i != longest], axis=0)
+        ledger.leave_out(tables[0].lines[others], "it is in a shorter table beside the readings")
+        return layouts[longest]
+    if len(names) < len(layouts):
+        for i, each in enumerate(layouts, 1):
+            for column in each.numeric:
+                column.name = f"table {i}: {column.name}"
+    options = [Series(column.name, column, None) for each in layouts for column in each.numeric]
+    columns = {id(each.column) for each in layouts[0].choose(wanted, options)}
+    holders = [each for each in layouts if columns & set(map(id, each.numeric))]
+    if len(holders) > 1:
+        raise ValueError("these columns are in different tables, side by side: choose one with --column")
+    return holders[0]
+
+
+class _Rhythm(NamedTuple):
+    """How long the readings are, in a file that gives each only one time."""
+
+    times_s: Array  # distinct and sorted
+    covered_s: Array  # of each distance between them
+    side: str
+
+    def spans_s(self, at_s: Array) -> tuple[Array, Array]:
+        """The start and the length of the readings at these times."""
+        padded_s = np.r_[self.covered_s[0], self.covered_s, self.covered_s[-1]]
+        length_s = padded_s[self.times_s.searchsorted(at_s) + (self.side == "start")]
+        return at_s - length_s * (self.side == "end"), length_s
 
 
 class _Reader:
-    def __init__(
-        self, path: Path, encoding: str | None, sheet: str | None, choices: dict[str, str | None]
-    ) -> None:
-        self.path, self.choices, self.notes, self.counts = path, choices, list[str](), Counter[str]()
-        self.table = read_table(path, encoding, sheet, self.notes)
-        self.layout = Layout(self.table)
+    """Arrays have a value for each row of the table, and `rows` says which of those are meant."""
 
-    def read(self, wanted: list[str], asked_unit: str | None, zone: str | None) -> Readings:
-        layout, lines = self.layout, self.table.lines
-        stamps, order = parse_stamps(
-            layout.times[0].chunks(), self.choices.get("date_order"), self.notes, lines.__getitem__
-        )
-        if "utc" in layout.times[0].name.lower() and "+" not in layout.times[0].name:
-            stamps.offset_s[stamps.offset_s == NO_OFFSET] = 0
-        dated = ~np.isnan(stamps.clock_s)
-        registers, names = layout.registers(stamps.clock_s)
-        chosen = layout.choose(wanted, registers[dated], names)
-        if chosen[0].register is not None:
-            dated &= np.isin(registers, [each.register or 0 for each in chosen])
-        parsed = [
-            self._numbers(each, dated & (registers == (each.register or 0)), asked_unit) for each in chosen
-        ]
-        unit = parsed[0][0]
-        if any(other != unit for other, _ in parsed) or (unit.quantity == "price" and len(chosen) > 1):
-            raise ValueError(
-                f"{' and '.join(repr(each.name) for each in chosen)} cannot be added up: choose one with "
-                "--column"
-            )
-        self._check_undated(chosen, np.isnan(stamps.clock_s))
+    def __init__(
+        self, layout: Layout, ledger: Ledger, choices: dict[str, str | None], zone: str | None
+    ) -> None:
+        self.layout, self.ledger, self.choices, self.zone = layout, ledger, choices, zone
+        self.lines = layout.table.lines
+        self.stamps, self.stated_s = row_times(layout, choices.get("date_order"), zone, ledger.notes)
+        self.is_cumulative, self.side_notes = False, list[str]()
+
+    def read(self, file: str, wanted: list[str], asked_unit: str | None) -> Readings:
+        is_dated = ~np.isnan(self.stamps.clock_s)
+        registers, chosen = self._choose(wanted, is_dated)
+        owned = [is_dated & (registers == (each.register or 0)) for each in chosen]
+        units, values = zip(*map(self._numbers, chosen, owned, [asked_unit] * len(chosen)), strict=True)
+        if len(set(units)) > 1 or (units[0].quantity == "price" and len(chosen) > 1):
+            names = " and ".join(repr(each.name) for each in chosen)
+            raise ValueError(f"{names} cannot be added up: choose one with --column")
+        self._account_for_undated(chosen, np.flatnonzero(~is_dated))
 
         # A blank row may stand in an hour that the clocks skipped, so it is no evidence about them.
-        rows = np.flatnonzero(np.any([~np.isnan(values) for _, values in parsed], axis=0))
-        if len(rows) < 3 - len(layout.times):
-            raise ValueError("it has too few readings: two are needed to tell their interval")
-        if np.sign(np.diff(stamps.clock_s[rows])).sum() < 0:
-            rows = rows[::-1]
-        if np.ptp(stamps.clock_s[rows]) > _MAX_YEARS * 366 * DAY_S:
-            raise ValueError(f"its dates span more than the limit of {_MAX_YEARS} years")
-        stated_s = self._stated_lengths_s(stamps, order, rows) if len(layout.times) == 2 else None
-        instants_s, clock = time_line(
-            Stamps(*(each[rows] for each in stamps)), registers[rows], zone, self.notes
-        )
-        written_s, side = stamps.clock_s[dated], "start"
-        if stated_s is None:
-            times_s = np.unique(instants_s)
-            if len(times_s) < 2:
-                raise ValueError("all its readings have the same time")
-            step_s, covered_s = usual_step_s(times_s)[0], lengths_s(times_s)
-            if len(rows) < len(written_s) and np.ptp(written_s):  # blank rows show the rhythm too
-                rhythm_s = usual_step_s(np.unique(written_s))[0]
-                step_s, covered_s = (
-                    (rhythm_s, covered_s.clip(None, rhythm_s)) if rhythm_s < step_s else (step_s, covered_s)
-                )
+        has_value = np.any([~np.isnan(each) for each in values], axis=0)
+        rows = self._oldest_first(np.flatnonzero(has_value))
+        stamps = Stamps(*(each[rows] for each in self.stamps))
+        instants_s, clock = time_line(stamps, registers[rows], self.zone, self.ledger.notes)
+        if self.stated_s is None:
+            step_s, rhythm = self._rhythm(instants_s, np.any(owned, axis=0), has_value)
         else:
-            step_s = float(np.median(stated_s))
-        del stamps
+            step_s, rhythm = float(np.median(self.stated_s[rows])), None
+        del stamps, self.stamps
 
-        series, kinds = [], set()
-        for each, (_, values) in zip(chosen, parsed, strict=True):
-            own = np.flatnonzero(~np.isnan(values[rows]))
-            if not len(own):
-                continue
-            own = own[instants_s[own].argsort(kind="stable")]
-            kept, amounts = without_repeats(
-                instants_s[own], values[rows[own]], lines[rows[own]], self.choices.get("duplicates")
-            )
-            self.counts["duplicates"] += len(own) - len(kept)
-            own, at_s = own[kept], instants_s[own[kept]]
-            kinds.add(counter := self._is_counter(each.name, unit, amounts, stated_s is not None))
-            if counter:
+        series = []
+        for each, own_values in zip(chosen, values, strict=True):
+            own = np.flatnonzero(~np.isnan(own_values[rows]))
+            if len(own):
+                own = own[instants_s[own].argsort(kind="stable")]
                 series.append(
-                    self._from_counter(
-                        each.name, at_s if stated_s is None else at_s + stated_s[own], amounts * unit.factor
-                    )
+                    self._intervals(each.name, units[0], rows[own], instants_s[own], own_values, rhythm)
                 )
-                continue
-            if stated_s is None:
-                side = self.choices.get("stamps") or stamp_side(
-                    layout.times[0].name, written_s, step_s, self.notes
-                )
-                length_s = np.r_[covered_s[0], covered_s, covered_s[-1]][
-                    times_s.searchsorted(at_s) + (side == "start")
-                ]
-            else:
-                length_s = stated_s[own]
-            start_s = at_s - length_s * (side == "end")
-            amounts = amounts * unit.factor * (length_s / HOUR_S if unit.is_rate else 1)
-            series.append(Intervals(each.name, start_s, start_s + length_s, amounts, np.ones(len(own), bool)))
-        notes = list(dict.fromkeys(self.notes))
-        return Readings(str(self.path), series, unit, clock, step_s, True in kinds, dict(self.counts), notes)
+        ledger = self.ledger
+        if self.layout.table.lacks_results:
+            ledger.notes.append("Some formulas have no saved result, and count as blank.")
+        ledger.notes += [] if self.is_cumulative else self.side_notes
+        counts, notes = dict(ledger.counts), ledger.all_notes()
+        return Readings(
+            file, series, units[0], clock, step_s, self.is_cumulative, counts, notes, ledger.unused
+        )
+
+    def _choose(self, wanted: list[str], is_dated: Array) -> tuple[Array, list[Series]]:
+        """Each row's register or block, and the wanted series."""
+        layout, clock_s = self.layout, self.stamps.clock_s
+        if blocks := series_in_blocks(layout.numeric, clock_s):
+            registers, options = blocks
+        else:
+            registers, names = layout.registers(clock_s)
+            options = layout.series(wanted, registers[is_dated], names)
+        return registers, layout.choose(wanted, options)
 
     def _numbers(self, series: Series, rows: Array, asked_unit: str | None) -> tuple[Unit, Array]:
         unit = find_unit(asked_unit, whole=True) if asked_unit else self.layout.unit_of(series, rows)
@@ -157,45 +188,96 @@ class _Reader:
             raise ValueError(
                 f"it does not state the unit of {series.name!r}: set --unit to one of {UNIT_NAMES}"
             )
-        if (named := find_unit(series.column.name)) not in (None, unit) and named:
-            self.notes.append(f"The header says {named.name}, but the values were read as {unit.name}.")
+        named = find_unit(series.name if series.has_own_header else series.column.name)
+        if named and named != unit:
+            self.ledger.notes.append(
+                f"The header says {named.name}, but the values were read as {unit.name}."
+            )
+        column = without_unit(series.column, self.layout.sample(series.column))
         mark = {"point": ".", "comma": ","}.get(self.choices.get("decimal") or "")
-        values = parse_numbers(
-            series.column,
-            rows,
-            mark or decimal_mark(series.column, rows, unit, self.table.separator),
-            self.table.lines,
-        )
+        mark = mark or decimal_mark(column, rows, unit, self.layout.table.separator)
+        values = parse_numbers(column, rows, mark, self.lines, unit)
         blank = rows & np.isnan(values)
-        self.counts["blanks"] += int(blank.sum())
+        self.ledger.counts["blanks"] += int(blank.sum())
         if self.choices.get("blanks") == "zero":
             values[blank] = 0
         return unit, values
 
-    def _check_undated(self, chosen: list[Series], undated: Array) -> None:
-        if undated.any():
-            filled = np.concatenate(
-                [[bool(cell.strip()) for cell in cells] for cells in chosen[0].column.chunks()]
-            )
-            if len(skipped := self.table.lines[undated & filled]):
-                self.notes.append(
-                    f"Rows with no time were skipped: {len(skipped)}, the first on line {skipped[0]}."
+    def _account_for_undated(self, chosen: list[Series], rows: Array) -> None:
+        """A total is reported. A reading whose time is not understood must not vanish from the sum."""
+        if not len(rows):
+            return
+        has_number = np.any(
+            [[is_numeric([cell]) for cell in each.column.cells(rows)] for each in chosen], axis=0
+        )
+        rows = rows[has_number]
+        for row, cell in zip(rows, self.layout.times[0].dates.cells(rows), strict=True):
+            if _TIME_OF_DAY.search(cell) and not TOTAL_WORDS.search(cell):
+                raise ValueError(
+                    f"line {self.lines[row]} has a reading, but its time {cell[:60]!r} is not understood"
                 )
+        if len(rows) > max(len(self.lines) / 5, 3):
+            raise ValueError(f"{len(rows):,} readings have no time, the first on line {self.lines[rows[0]]}")
+        self.ledger.leave_out(self.lines[rows], "it has no time")
 
-    def _stated_lengths_s(self, starts: Stamps, order: str, rows: Array) -> Array:
-        """Each row's end less its start."""
-        ends, _ = parse_stamps(self.layout.times[1].chunks(), order, [], self.table.lines.__getitem__)
-        length_s = (ends.clock_s - starts.clock_s)[rows]
-        if zoned := (ends.offset_s[rows] != NO_OFFSET).all():
-            length_s -= (ends.offset_s - starts.offset_s)[rows]
-        length_s[length_s < -2 * HOUR_S] += DAY_S  # an end at midnight, on the start's date
-        length_s += np.where(length_s % 60 == 59, 1, np.where(length_s % 300 == 240, 60, 0))  # 00:00 to 00:14
-        usual_s = np.nanmedian(length_s) if not np.isnan(length_s).all() else np.nan
-        if not zoned:  # the clocks may change within an interval
-            length_s[(np.abs(length_s - usual_s) == HOUR_S) & (usual_s <= HOUR_S)] = usual_s
-        for row in rows[~(length_s > 0)][:1]:
-            raise ValueError(f"line {self.table.lines[row]}: the interval does not end after it starts")
-        return length_s
+    def _oldest_first(self, rows: Array) -> Array:
+        clock_s = self.stamps.clock_s[rows]
+        if len(rows) < (2 if self.stated_s is None else 1):
+            raise ValueError("it has too few readings: two are needed to tell their interval")
+        if np.ptp(clock_s) > _MAX_YEARS * 366 * DAY_S:
+            raise ValueError(f"its dates span more than the limit of {_MAX_YEARS} years")
+        if self.stated_s is not None and not (self.stated_s[rows] > 0).all():
+            row = rows[~(self.stated_s[rows] > 0)][0]
+            raise ValueError(f"line {self.lines[row]}: the interval does not end after it starts")
+        return rows[::-1] if np.sign(np.diff(clock_s)).sum() < 0 else rows
+
+    def _rhythm(self, instants_s: Array, is_owned: Array, has_value: Array) -> tuple[float, _Rhythm]:
+        """The usual length of a reading, and each one's."""
+        times_s, written_s = np.unique(instants_s), self.stamps.clock_s[is_owned]
+        if len(times_s) < 2:
+            raise ValueError("all its readings have the same time")
+        step_s, covered_s = intervals.usual_step_s(times_s)[0], intervals.lengths_s(times_s)
+        if len(instants_s) < len(written_s):  # blank rows show the rhythm too
+            written_step_s = intervals.usual_step_s(np.unique(written_s))[0]
+            if written_step_s < step_s:
+                step_s, covered_s = written_step_s, covered_s.clip(None, written_step_s)
+        name = self.layout.times[0].name
+        side = self.choices.get("stamps") or intervals.stamp_side(
+            name, written_s, has_value[is_owned], step_s, self.side_notes
+        )
+        return step_s, _Rhythm(times_s, covered_s, side)
+
+    def _intervals(
+        self, name: str, unit: Unit, rows: Array, at_s: Array, values: Array, rhythm: _Rhythm | None
+    ) -> Intervals:
+        """One series, whose `rows` are in the order of their instants `at_s`."""
+        ledger, stated_s, rule = self.ledger, self.stated_s, self.choices.get("duplicates")
+        if stated_s is not None:
+            is_total = intervals.are_totals(at_s, stated_s[rows])
+            ledger.leave_out(self.lines[rows[is_total]], "it totals a period that has finer readings")
+            rows, at_s = rows[~is_total], at_s[~is_total]
+        kept, amounts = intervals.without_repeats(at_s, values[rows], self.lines[rows], rule)
+        ledger.counts["duplicates"] += len(rows) - len(kept)
+        if rule != "sum" and len(kept) < len(rows):
+            ledger.leave_out(self.lines[np.delete(rows, kept)], "another row has the same time")
+        rows, at_s = rows[kept], at_s[kept]
+
+        if self._is_counter(name, unit, amounts, stated_s is not None):
+            self.is_cumulative = True
+            read_at_s = at_s if stated_s is None else at_s + stated_s[rows]
+            found, rows = self._from_counter(name, read_at_s, amounts * unit.factor, rows)
+        else:
+            start_s, length_s = rhythm.spans_s(at_s) if rhythm else (at_s, np.asarray(stated_s)[rows])
+            amounts = amounts * unit.factor * (length_s / HOUR_S if unit.is_rate else 1)
+            found = Intervals(name, start_s, start_s + length_s, amounts, np.ones(len(rows), bool))
+        if unit.quantity == "energy":
+            is_odd = intervals.are_implausible(found.value, found.end_s - found.start_s)
+            if is_odd.any():
+                ledger.leave_out(
+                    self.lines[rows[is_odd]], "its interval holds more energy than a house can take"
+                )
+                found = Intervals(name, *(each[~is_odd] for each in found[1:]))
+        return found
 
     def _is_counter(self, name: str, unit: Unit, values: Array, has_ends: bool) -> bool:
         possible = not unit.is_rate and unit.quantity != "price" and len(values) > 1
@@ -209,14 +291,15 @@ class _Reader:
             (not has_ends or (len(values) > 24 and (np.diff(values) >= 0).all())) and is_counter(values, name)
         )
 
-    def _from_counter(self, name: str, times_s: Array, values: Array) -> Intervals:
-        sound, amounts, backward, resets = increments(values, times_s)
-        self.counts.update(backward_steps=len(backward), resets=resets)
-        self.counts["largest_backward_step"] = max(
-            self.counts["largest_backward_step"], backward.max(initial=0)
-        )
+    def _from_counter(self, name: str, times_s: Array, values: Array, rows: Array) -> tuple[Intervals, Array]:
+        """The intervals between its readings, and the row that ends each."""
+        counts, (sound, amounts, backward, resets) = self.ledger.counts, increments(values, times_s)
+        counts.update(backward_steps=len(backward), resets=resets)
+        counts["largest_backward_step"] = max(counts["largest_backward_step"], backward.max(initial=0))
+        self.ledger.leave_out(self.lines[rows[~sound]], "the counter's other readings do not fit it")
         times_s, known = times_s[sound], ~np.isnan(amounts)
         if not known.any():
             raise ValueError(f"the counter {name!r} has no two readings that fit together")
-        detailed = lengths_s(times_s) == np.diff(times_s)
-        return Intervals(name, times_s[:-1][known], times_s[1:][known], amounts[known], detailed[known])
+        detailed = intervals.lengths_s(times_s) == np.diff(times_s)
+        found = Intervals(name, times_s[:-1][known], times_s[1:][known], amounts[known], detailed[known])
+        return found, rows[sound][1:][known]

@@ -1,6 +1,7 @@
 """Readings as intervals, and their resampling to whole days."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,15 @@ class Intervals(NamedTuple):
 
 @dataclass(frozen=True)
 class Readings:
-    """What `read_meter` understood. Its series are to be added up."""
+    """What `read_meter` understood.
+
+    Attributes:
+        series: The chosen columns or registers, which are to be added up.
+        unit: The file's unit. The series are in kWh, litres or €/kWh.
+        interval_s: The usual length of a reading, in seconds.
+        notes: What was assumed, and what was not used.
+        unused: For each reason, the lines that hold a number which was not used.
+    """
 
     file: str
     series: list[Intervals]
@@ -30,8 +39,9 @@ class Readings:
     clock: Clock
     interval_s: float
     cumulative: bool
-    counts: dict[str, float]
+    counts: Mapping[str, float]
     notes: list[str]
+    unused: dict[str, list[int]] = field(default_factory=dict)
 
     @property
     def total(self) -> float:

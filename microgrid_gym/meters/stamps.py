@@ -32,7 +32,7 @@ _ZONES_H = {
     "eest": 3,
 }
 _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
-_WEEKDAY = r"(?:[a-z]{2,10}\.?,? )??"
+_WEEKDAY = r"(?:[a-z]{2,15}(?:-feira)?\.?,? )??"
 _DATE = rf"{_WEEKDAY}(?:{_PART}[-/., ]{{1,2}}{_PART}[-/., ]{{1,2}}(\d{{1,4}})\.?|(\d{{4}})(\d\d)(\d\d))"
 _HEAD = re.compile(rf"{_DATE}(?:(?:t|,? |, ?|_| - | at )(\d{{1,2}}))?")
 _TAIL = re.compile(
@@ -41,7 +41,8 @@ _TAIL = re.compile(
 )
 _TIME = re.compile(r"\d{1,2}:\d\d")
 _RANGE = re.compile(
-    r"(?<=[\dmMZT)]) (?:-|–|to|bis) (?=\d)|(?<=^\d\d:\d\d)[-–](?=\d\d:\d\d$)|(?<=[\dZ])/(?=\d{4}-)"
+    r"(?<=[\dmMZT)]) (?:-|–|to|bis) (?=\d)|(?<=^\d\d:\d\d)[-–](?=\d\d:\d\d$)|(?<=^\d:\d\d)[-–](?=\d\d?:\d\d$)"
+    r"|(?<=[\dZ])/(?=\d{4}-)"
 )
 # Seconds or milliseconds since 1970, a spreadsheet's day number, or digits only.
 _NUMBER = re.compile(r"(1\d{9})(?:\.\d+|\d{3})?|([345]\d{4}(?:[.,]\d+)?)|(20\d{6})t?(\d\d)(\d\d)(\d\d)?(z?)")
@@ -72,9 +73,14 @@ def _spelled_out(cell: str) -> str:
     return f"{np.datetime64(seconds, 's')}{'Z' if match[1] else ''}"
 
 
+def date_part(cell: str) -> str:
+    """A date that may be a day number, or end in a midnight, in a form to put a time after."""
+    return re.sub(r"[ T]0?0:00(:00)?$", "", _spelled_out(cell) if is_bare_number(cell) else cell.strip())
+
+
 def split_range(cell: str) -> list[str]:
     """One stamp, or the start and the end of an interval."""
-    cell = cell.strip()
+    cell = " ".join(cell.split())  # no-break spaces too
     cuts = [match for match in _RANGE.finditer(cell) if ":" in cell[: match.start()]]
     return [cell[: cuts[0].start()], cell[cuts[0].end() :]] if cuts else [cell]
 
@@ -169,11 +175,13 @@ def parse_stamps(
 
     # A "Total" or a repeated header is no reading, but a damaged date must not vanish in silence.
     dated = np.array([bool(DATE_LIKE.match(head)) for head in heads])[head_of]
-    for row in np.flatnonzero(np.isnan(clock_s) & dated)[:1]:
+    is_damaged = np.isnan(clock_s) & dated
+    if is_damaged.any():
+        row = int(is_damaged.argmax())
         text = f"{list(heads)[head_of[row]]}:{list(tails)[tail_of[row]]}".rstrip(":")
-        raise ValueError(
-            f"line {line_of(row)}: {text[:60]!r} is not a time in the date order {order} (see --date-order)"
-        )
+        fits_another = any(_day(fields[head_of[row]], each) for each in DATE_ORDERS if each != order)
+        hint = f" in the date order {order} (see --date-order)" if fits_another else ""
+        raise ValueError(f"line {line_of(row)}: {text[:60]!r} is not a time{hint}")
     return Stamps(clock_s, offset_s), order
 
 

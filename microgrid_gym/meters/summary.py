@@ -39,6 +39,7 @@ def summarise(readings: Readings) -> dict[str, Any]:
         **{name: int(counts.get(name, 0)) for name in ("blanks", "duplicates", "backward_steps", "resets")},
         "largest_backward_step": round(float(counts.get("largest_backward_step", 0)), 9),
         "notes": readings.notes,
+        "unused_lines": readings.unused,
     }
 
 

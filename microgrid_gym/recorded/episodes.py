@@ -1,6 +1,5 @@
 """What the single and the vector environment of recorded days share."""
 
-import datetime
 from typing import Any
 
 import numpy as np
@@ -46,7 +45,7 @@ def shown_by_step(timeline: Timeline) -> Array:
 
 
 class LearningDays:
-    """The days before `assess_from`, as episodes. Nothing in `problem`, `shown` or `space` is of a later day."""
+    """The days before `assess_from`, as episodes. `problem`, `shown` and `space` know no later day."""
 
     def __init__(self, timeline: Timeline, days: int) -> None:
         check_count("days", days, 1, 366)
@@ -74,9 +73,7 @@ class LearningDays:
         date, dates = own_options(options, "date"), self.timeline.dates[: len(self.starts)]
         if date is None:
             return None
-        found = (
-            np.flatnonzero(dates.astype(str) == str(date)) if isinstance(date, str | datetime.date) else []
-        )
+        found = np.flatnonzero(dates.astype(str) == str(date))
         if not len(found):
             raise ValueError(f"date must be a usable day from {dates[0]} to {dates[-1]}, not {date!r}")
         return int(self.starts[found[0]])

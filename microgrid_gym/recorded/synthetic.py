@@ -1,4 +1,4 @@
-"""A synthetic year of readings and spot prices, for trying things out. It is no real home and no real market."""
+"""A synthetic year of readings and spot prices, for trying things out. It is no real home or market."""
 
 from functools import cache
 from pathlib import Path

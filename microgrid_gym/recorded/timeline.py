@@ -30,6 +30,7 @@ class Timeline:
         str, ...
     ]  # which of price_eur_per_kwh, export_eur_per_kwh and pv_kw come from such files
     notes: tuple[str, ...]  # what was read, and what was assumed
+    cautions: tuple[str, ...] = ()  # defaults that may well be wrong for this home
     from_registers: bool = False  # the load and the PV output are really the grid's import and export
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:

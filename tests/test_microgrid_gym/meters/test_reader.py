@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from microgrid_gym import read_meter
-from microgrid_gym.meters import cells
+from microgrid_gym.meters import shape
 from microgrid_gym.meters.summary import summarise
 
 KWH = np.random.default_rng(0).integers(20, 900, 48 * 4) / 1000
@@ -97,7 +97,7 @@ def assert_is_the_series(readings):
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("chunk_rows", [7, 500])
 def test_every_layout_gives_the_same_series(layout, chunk_rows, monkeypatch):
-    monkeypatch.setattr(cells, "_CHUNK_ROWS", chunk_rows)
+    monkeypatch.setattr(shape, "_CHUNK_ROWS", chunk_rows)
     assert_is_the_series(read_meter(write(LAYOUTS[layout])))
 
 
@@ -251,6 +251,6 @@ def test_a_broken_file_is_refused_with_its_line(text, cause):
 
 
 def test_a_file_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(cells, "MAX_ROWS", 100)
+    monkeypatch.setattr(shape, "MAX_ROWS", 100)
     with pytest.raises(ValueError, match="limit of 100 rows"):
         read_meter(write(PLAIN))

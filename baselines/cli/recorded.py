@@ -1,0 +1,75 @@
+"""`microgrid backtest` and `microgrid savings`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from baselines.cli.options import AsJson, Results, Workers, check_results_path, save, show
+from baselines.progress import say
+from microgrid_gym.checks import check_choice
+from microgrid_gym.files import check_writable
+
+HouseFile = Annotated[Path, Argument(metavar="HOUSE", help="A house file (.toml) with meter data.")]
+_AGENTS_HELP = (
+    "Comma-separated: idle-battery, self-consumption, timer, mpc, adaptive, oracle (perfect foresight), a "
+    "saved "
+    "agent's path, or module:Class."
+)
+
+
+def backtest(
+    house: HouseFile,
+    agents: Annotated[str, Option(help=_AGENTS_HELP)] = "idle-battery,self-consumption,adaptive,oracle",
+    as_json: AsJson = False,
+    plot: Annotated[Path | None, Option(help="Draw the costs in this .png, .pdf or .svg file.")] = None,
+    out: Results = None,
+) -> None:
+    """Play agents once through a home's recorded days."""
+    from baselines.scoring import backtesting
+
+    if plot:
+        from baselines.reporting.backtest import plot_backtest
+        from baselines.reporting.figures import check_picture, save_figure
+
+        check_picture(plot)
+    check_results_path(out)
+    with redirect_stdout(sys.stderr):  # a user's agent may print
+        results = backtesting.backtest(house, agents)
+    show(results, as_json)
+    save(results, out)
+    if plot:
+        save_figure(plot_backtest(results), plot)
+
+
+def savings(
+    house: HouseFile,
+    battery_kwh: Annotated[str, Option(help="The sizes to try, with commas between them.")] = "0,5,10",
+    battery_eur_per_kwh: Annotated[
+        float | None, Option(help="What a battery costs, installed. Gives the years to pay back.")
+    ] = None,
+    out: Annotated[Path | None, Option(help="Write the report to this .html file.")] = None,
+    as_json: AsJson = False,
+    workers: Workers = None,
+) -> None:
+    """Work out what batteries of several sizes would have saved a home."""
+    from baselines.scoring.savings import savings as work_out
+
+    try:
+        sizes_kwh = [float(each) for each in battery_kwh.split(",")]
+    except ValueError:
+        raise ValueError(f"--battery-kwh takes numbers such as 0,5,7.5, not {battery_kwh!r}") from None
+    if out:
+        check_choice(f"the ending of {out}", out.suffix.lower(), (".html", ".htm"))
+        check_writable(out)
+    found = work_out(house, sizes_kwh, battery_eur_per_kwh, workers)
+    show(found, as_json)
+    for caution in found.cautions if as_json else []:
+        say(f"Warning: {caution}")
+    if out:
+        from baselines.reporting.savings_page import write_savings_page
+
+        write_savings_page(found, out)
+        say(f"The report is in {out}.")

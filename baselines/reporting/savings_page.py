@@ -1,0 +1,146 @@
+"""The savings report: one page for an owner, with nothing to fetch."""
+
+import base64
+import io
+from html import escape
+
+from matplotlib.figure import Figure
+
+from baselines.reporting.backtest import plot_months, plot_sizes, plot_week, typical_week
+from baselines.scoring.savings import Option, Savings, years_text
+from microgrid_gym.files import PathLike, write_text
+
+_STYLE = """
+body { font: 17px/1.5 system-ui, sans-serif; color: #1d2329; background: #fff; margin: 0 auto;
+       max-width: 44rem; padding: 1rem 1rem 3rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.6rem; line-height: 1.2; } h2 { font-size: 1.2rem; margin-top: 2.2rem; }
+.answer, .caution { padding: 0.2rem 1rem; border-radius: 0.5rem; margin: 1rem 0; }
+.answer { background: #e9f5ec; font-size: 1.1rem; } .caution { background: #fff4dc; }
+img { width: 100%; max-width: 36rem; height: auto; }
+.table { overflow-x: auto; } table { border-collapse: collapse; width: 100%; font-size: 0.95rem; }
+th, td { padding: 0.3rem 0.4rem; text-align: right; border-bottom: 1px solid #d8dde2; overflow-wrap: normal; }
+th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left; }
+ul { padding-left: 1.2rem; }
+@media (max-width: 30rem) { table { font-size: 0.75rem; } th, td { padding: 0.3rem 0.15rem; } }
+"""
+_PLAIN_NAMES = {
+    "self-consumption": "factory setting",
+    "adaptive": "smart control",
+    "oracle (perfect foresight)": "perfect foresight",
+}
+_CONTROLS = """<ul>
+<li><b>Factory setting</b> (self-consumption): the battery takes the surplus and covers the deficit. Any
+inverter does this.</li>
+<li><b>Smart control</b> (adaptive): it learns from the home's past days and plans on the published prices.
+It needs a battery that can be steered.</li>
+<li><b>Perfect foresight</b> (oracle): it knows every future reading. Nothing real can do that, so this is a
+ceiling.</li>
+</ul>"""
+
+
+def write_savings_page(savings: Savings, path: PathLike) -> None:
+    name, dates = escape(savings.timeline.problem.name), savings.dates
+    sized = sorted((each for each in savings.options if each.battery_kwh), key=lambda each: each.battery_kwh)
+    answers = "".join(_answer(savings, each) for each in sized) or "<p>No size was asked for.</p>"
+    parts = [
+        f"<h1>What a battery would have saved: {name}</h1>",
+        f'<div class="answer">{answers}</div>',
+        f"<p>This replays your readings on {len(dates):,} days from {dates[0]} to {dates[-1]}, and scales "
+        f"the "
+        f"result to a year. With no battery, the bill is {savings.bill_per_year:z,.0f} € a year, before any "
+        "standing charge.</p>",
+    ]
+    if savings.cautions:
+        parts.append(f'<div class="caution"><p><b>Check this first</b></p>{_listed(savings.cautions)}</div>')
+    parts += [
+        "<h2>Saving against size</h2>",
+        _picture(plot_sizes(savings), "The saving a year for each size of battery"),
+        _table(savings.rows()),
+        _CONTROLS,
+        f"<p>Self-sufficiency is {savings.self_sufficiency_means}. A cycle is one full discharge.</p>",
+    ]
+    if sized:
+        shown = sized[(len(sized) - 1) // 2]
+        week = dates[typical_week(savings, shown)]
+        parts += [
+            f"<h2>Month by month, with {shown.battery_kwh:g} kWh</h2>",
+            _picture(plot_months(savings, shown), "The mean saving a day in each month"),
+            f"<h2>A typical week, with {shown.battery_kwh:g} kWh</h2>",
+            f"<p>From {week[0]} to {week[-1]}, the week whose saving is nearest to the average.</p>",
+            _picture(plot_week(savings, shown), "Power, stored energy and price through a week"),
+        ]
+    parts += [
+        "<h2>What was read from the files</h2>",
+        _listed(list(savings.timeline.notes)),
+        "<h2>What was assumed</h2>",
+        _listed(_assumptions(savings, sized)),
+    ]
+    head = (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<title>Battery savings: {name}</title><style>{_STYLE}</style></head><body>"
+    )
+    write_text(path, "\n".join([head, *parts, "</body></html>\n"]))
+
+
+def _answer(savings: Savings, option: Option) -> str:
+    saved, price = option.saving_per_year, savings.battery_eur_per_kwh
+    text = (
+        f"A <b>{option.battery_kwh:g} kWh</b> battery saves <b>{saved['self-consumption']:z,.0f} € a "
+        f"year</b> on "
+        f"its factory setting, and <b>{saved['adaptive']:z,.0f} €</b> with smart control."
+    )
+    if price is not None:
+        plain, smart = (
+            years_text(option.payback_years(price)[each]) for each in ("self-consumption", "adaptive")
+        )
+        text += f" Time to pay back {option.battery_kwh * price:,.0f} €: {plain} and {smart}."
+    return f"<p>{text}</p>"
+
+
+def _assumptions(savings: Savings, sized: list[Option]) -> list[str]:
+    timeline = savings.timeline
+    problem = timeline.problem.at_steps(timeline.assessed)
+    lines = [
+        f"{what} {prices.mean():.3f} € a kWh on average"
+        + (f", from {prices.min():.3f} to {prices.max():.3f}." if prices.min() < prices.max() else ".")
+        for what, prices in (
+            ("Imports cost", problem.price_eur_per_kwh),
+            ("Exports earn", problem.export_eur_per_kwh),
+        )
+    ]
+    for option in sized:
+        battery = option.battery
+        lines.append(
+            f"The {battery.capacity_kwh:g} kWh battery has {battery.power_kw:.3g} kW, never goes below "
+            f"{battery.minimum_kwh:.3g} kWh, and gives back {battery.round_trip:.0%} of what goes in. Wear "
+            f"is "
+            f"counted at {battery.wear_eur_per_kwh or 0:g} € a kWh."
+        )
+    return [
+        *lines,
+        f"The first {timeline.first_assessed} days of readings are for smart control to learn from.",
+        f"Within each {60 * problem.step_h:g}-minute step, use and sunshine are steady. Shorter peaks are "
+        f"not seen.",
+        "A saving compares the same control with and without the battery. The years to pay back count no "
+        "interest, ageing or change of prices.",
+    ]
+
+
+def _listed(lines: list[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
+
+
+def _table(rows: list[list[str]]) -> str:
+    lines = []
+    for i, row in enumerate(rows):
+        tag = "td" if i else "th"
+        cells = (escape(_PLAIN_NAMES.get(cell, cell)) for cell in row)
+        lines.append("<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for cell in cells) + "</tr>")
+    return f'<div class="table"><table>{"".join(lines)}</table></div>'
+
+
+def _picture(figure: Figure, description: str) -> str:
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=170)
+    encoded = base64.b64encode(buffer.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/png;base64,{encoded}">'

@@ -1,0 +1,89 @@
+"""Where a table's readings start, and what its columns are called."""
+
+from itertools import groupby
+
+from microgrid_gym.meters.numbers import is_numeric
+from microgrid_gym.meters.stamps import DATE_LIKE, looks_like_stamp
+from microgrid_gym.meters.units import find_unit
+
+LOOK_AT_ROWS = 300
+_MOST_HEADER_ROWS = 4
+_MOST_NOTES = 3  # between the header and the readings
+
+Rows = list[list[str]]
+
+
+def find_data(rows: list[list[str]]) -> tuple[int, int]:
+    """The first row of data and a count of rows like it: title rows may hold dates too, but in short runs."""
+    marked = []
+    for i, row in enumerate(rows):
+        if any(map(str.strip, row)):
+            at = next((k for k, cell in enumerate(row) if looks_like_stamp(cell)), None)
+            marked.append((i, at if len(row) > 1 else None))
+    runs = [(at, list(run)) for at, run in groupby(marked, key=lambda each: each[1]) if at is not None]
+    if not runs:
+        return 0, 0
+    column, longest = max(runs, key=lambda run: len(run[1]))
+    first = next(run for at, run in runs if at == column and (run is longest or len(run) > 3))
+    # A damaged date near the top must not turn the rows above it into titles.
+    start = first[0][0]
+    for i, at in reversed([each for each in marked if each[0] < start]):
+        if at != column and not DATE_LIKE.match("".join(rows[i][column : column + 1])):
+            break
+        start = i if any(map(str.strip, rows[i][:column] + rows[i][column + 1 :])) else start
+    return start, len(longest)
+
+
+def split_header(above: Rows, first_data: list[str]) -> tuple[list[str], list[str]]:
+    """The cells of the title rows above the data, and the columns' names if there are any."""
+    tidy = [[" ".join(cell.split()) for cell in row] for row in above]
+    titles = [row for row in tidy if "".join(row).strip("-=_ ")]
+    for notes in range(1, min(_MOST_NOTES, len(titles) - 1) + 1):
+        if _filled(titles[-notes][1:]):
+            break
+        if _filled(titles[-notes - 1]) >= max(_filled(first_data) - 1, 2) and _is_wording(titles[-notes - 1]):
+            titles.append(titles.pop(-notes - 1))  # the lone cells under it were notes
+            break
+
+    names: list[str] = []
+    if titles and _filled(titles[-1]) + 1 >= min(3, _filled(first_data)):
+        rows = [titles.pop()]
+        while titles and len(rows) < _MOST_HEADER_ROWS and _belongs_above(titles[-1], rows):
+            rows.insert(0, titles.pop())
+        names = _merged(rows)
+    return [cell for row in titles for cell in row if cell], names
+
+
+def _filled(row: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _is_wording(row: list[str]) -> bool:
+    return not any(looks_like_stamp(cell) or is_numeric([cell]) for cell in row)
+
+
+def _belongs_above(row: list[str], header: Rows) -> bool:
+    """Whether a row says something of single columns that the header so far leaves open."""
+    if not _filled(row[1:]) or len(row) > len(header[-1]) or any(map(looks_like_stamp, row)):
+        return False
+    names = [name for name in _merged(header)[1:] if name]
+    if all(find_unit(name, whole=True) for name in names):
+        return len(row) == len(header[-1])
+    if row[0] and _filled(row) < len(header[-1]):  # a title such as "Name: Smith", or a table of its own
+        return False
+    lacks_units = not any(map(find_unit, names)) and any(map(find_unit, row[1:]))
+    return (len(set(names)) < len(names) or lacks_units) and _is_wording(row)
+
+
+def _merged(rows: Rows) -> list[str]:
+    """One name for each column. In the upper rows, a cell also heads the empty ones to its right."""
+    width = len(rows[-1])
+    parts: list[list[str]] = [[] for _ in range(width)]
+    for row in rows:
+        heading = ""
+        for i, cell in enumerate(row + [""] * (width - len(row))):
+            heading = cell if cell or row is rows[-1] or i == 1 else heading
+            if heading and heading not in parts[i]:
+                is_unit = parts[i] and find_unit(heading, whole=True)
+                parts[i].append(f"({heading.strip('()[]')})" if is_unit else heading)
+    return [" ".join(each) for each in parts]

@@ -1,0 +1,67 @@
+"""Each row's time, and its length where the file states one."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from microgrid_gym.arrays import Array
+from microgrid_gym.meters.clock import DAY_S, HOUR_S, change_nights
+from microgrid_gym.meters.layout import Layout
+from microgrid_gym.meters.stamps import NO_OFFSET, Stamps, is_bare_number, parse_stamps
+
+_DAYS_1900_TO_1904 = 1462
+_CHANGE_AT_S = 2 * HOUR_S
+
+
+class RowTimes(NamedTuple):
+    stamps: Stamps
+    stated_s: Array | None  # each row's length: NaN or less than zero if its end is unusable
+
+
+def row_times(layout: Layout, date_order: str | None, zone: str | None, notes: list[str]) -> RowTimes:
+    first, table = layout.times[0], layout.table
+    stamps, order = parse_stamps(first.chunks(), date_order, notes, table.lines.__getitem__)
+    if "utc" in first.name.lower() and "+" not in first.name:
+        stamps.offset_s[stamps.offset_s == NO_OFFSET] = 0
+    stated_s = None
+    if layout.periods:
+        stated_s = np.full(len(table.lines), _add_periods(stamps.clock_s, layout.period_numbers(), zone))
+    elif len(layout.times) == 2:
+        ends, _ = parse_stamps(layout.times[1].chunks(), order, [], table.lines.__getitem__)
+        stated_s = _lengths_s(stamps, ends)
+    if table.counts_from_1904 and is_bare_number(layout.sample(first.dates)[0]):
+        stamps.clock_s[:] += _DAYS_1900_TO_1904 * DAY_S
+    return RowTimes(stamps, stated_s)
+
+
+def _add_periods(clock_s: Array, numbers: Array, zone: str | None) -> float:
+    """Move each midnight on to the start of its numbered period, and return a period's length.
+
+    Periods count the time that has passed. So after the clocks have changed, they are an hour off the clock.
+    """
+    numbers = numbers - min(np.nanmin(numbers), 1)
+    a_day = next(count for count in (24, 48, 96) if np.nanmax(numbers) < count * 25 / 24 or count == 96)
+    passed_s = numbers * DAY_S / a_day
+    last_s = pd.Series(passed_s).groupby(clock_s).max()
+    for midnight_s, goes_back in change_nights(zone, np.nanmin(clock_s), np.nanmax(clock_s)).items():
+        day_h = (last_s.get(midnight_s, np.nan) + DAY_S / a_day) / HOUR_S
+        that_day = clock_s == midnight_s
+        if goes_back and day_h == 25:
+            passed_s[that_day & (passed_s >= _CHANGE_AT_S + HOUR_S)] -= HOUR_S
+        elif not goes_back and day_h == 23:
+            passed_s[that_day & (passed_s >= _CHANGE_AT_S)] += HOUR_S
+    clock_s += passed_s
+    return DAY_S / a_day
+
+
+def _lengths_s(starts: Stamps, ends: Stamps) -> Array:
+    length_s = ends.clock_s - starts.clock_s
+    is_zoned = (ends.offset_s != NO_OFFSET) & (starts.offset_s != NO_OFFSET)
+    length_s -= (ends.offset_s - starts.offset_s) * is_zoned
+    length_s[length_s < -2 * HOUR_S] += DAY_S  # an end at midnight, on the start's date
+    length_s += np.where(length_s % 60 == 59, 1, np.where(length_s % 300 == 240, 60, 0))  # 00:00 to 00:14
+    usual_s = np.nan if np.isnan(length_s).all() else np.nanmedian(length_s)
+    # The clocks may change within an interval.
+    length_s[~is_zoned & (np.abs(length_s - usual_s) == HOUR_S) & (usual_s <= HOUR_S)] = usual_s
+    return length_s
