@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,18 @@ from microgrid_gym.weather import Weather
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "baselines.cli"]
+EVERY_DEVICE_FILE = """
+format_version = 1
+step_minutes = 60
+measure_first = true
+battery = { capacity_kwh = 8, power_kw = 3, wear_eur_per_kwh = 0.03 }
+tank = { cop = 3.0 }
+ev = { discharge = true }
+grid = { import_limit_kw = 9, export_limit_kw = 1.5, curtail = true }
+tariff = { export_eur_per_kwh = 0.05 }
+weather = { season = "spring" }
+"""
+EVERY_DEVICE = tomllib.loads(EVERY_DEVICE_FILE)
 
 
 def make(season="summer", **settings):
@@ -62,3 +75,40 @@ def short_problem(steps, first=28, season="winter", **changes):
         }
         | changes,
     )
+
+
+def random_house(seed):
+    """The keys of a house with any mix of devices, sizes and prices, odd ones included."""
+    rng = np.random.default_rng(seed)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    def prices(low, high):
+        return rng.uniform(low, high, 24).round(2).tolist()
+
+    efficiency = pick(1, 0.9)
+    battery = {"capacity_kwh": pick(2, 15), "power_kw": pick(1, 5), "wear_eur_per_kwh": pick(None, 0.04)}
+    car = {"leaves_hour": pick(0, 7.5, 22), "returns_hour": pick(4, 17), "discharge": pick(True, False)}
+    return {
+        "step_minutes": 60,
+        "measure_first": pick(True, False),
+        "household": pick("single", "family"),
+        "weather": {"season": pick("winter", "spring", "summer")},
+        "battery": pick(
+            False, battery | {"charge_efficiency": efficiency, "discharge_efficiency": efficiency}
+        ),
+        "tank": pick(False, {}, {"cop": 3}),
+        "heater": pick(False, {}, {"cop": 3}),
+        "ev": pick(None, car | {"efficiency": efficiency, "power_kw": pick(1, 7.4)}),
+        "pv": pick(False, {}, {"sigma": 0.4}),
+        "grid": {
+            "import_limit_kw": pick(None, 2),
+            "export_limit_kw": pick(None, 0, 1),
+            "curtail": pick(True, False),
+        },
+        "tariff": {
+            "price_eur_per_kwh": pick(0, 0.2, prices(0.1, 0.3), prices(0.1, 0.3), prices(-0.1, 0.3)),
+            "export_eur_per_kwh": pick(0, 0, -0.15, 0.3, prices(-0.05, 0.1)),
+        },
+    }

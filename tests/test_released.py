@@ -14,10 +14,13 @@ from support import ROOT, house, make, short_problem
 
 from baselines import SDDP, MarkovSDDP, Results, compare
 from baselines.controllers.catalogue import build_agents
+from baselines.store.archive import peek_header
 from baselines.store.run import Run
 from baselines.study.plan import Size
 from baselines.study.store import Study
 from microgrid_gym import House
+from microgrid_gym.config.demand import chain_for_days, generated_days
+from microgrid_gym.fingerprint import fingerprint
 
 V1 = ROOT / "tests/data/v1"
 
@@ -62,3 +65,28 @@ def test_a_study_goes_on_from_its_stored_tasks(capsys):
     study.complete(1, None)
     assert "1 of 1 tasks are stored" in capsys.readouterr().err
     assert study.results("main").summary.loc["rule", "cost"] == pytest.approx(0.16264105)
+
+
+def test_cuts_with_a_false_bound_are_refused_and_those_that_were_right_open():
+    env = house(
+        step_minutes=60, battery=False, tank=False, heater=False, tariff={"export_eur_per_kwh": -0.15}
+    )
+    with pytest.raises(ValueError, match="version 1 of the model"):
+        MarkovSDDP.load(V1 / "false-bound.npz", env)
+    assert len(SDDP.load(V1 / "one-regime-negative-export.npz", env).history)
+
+
+def test_a_file_opens_under_the_fingerprint_of_another_machine():
+    env = house(step_minutes=60)
+    assert peek_header(V1 / "hourly-other-rounding.npz")["fingerprint"] != env.unwrapped.problem.fingerprint
+    assert len(SDDP.load(V1 / "hourly-other-rounding.npz", env).history)
+
+
+@pytest.mark.parametrize("step_minutes", [30, 60])
+def test_the_last_bits_of_a_fit_do_not_change_the_problem(step_minutes):
+    load_kw, draw_kwh = generated_days("single", step_minutes, 300)
+    load_kw[:, 3] = 2.297915  # a level that lies on a tie
+    noise = np.random.default_rng(0).integers(-4, 5, (4, *load_kw.shape)) * np.finfo(float).eps
+    assert (
+        len({fingerprint(chain_for_days(load_kw * (1 + each), draw_kwh * (1 + each))) for each in noise}) == 1
+    )

@@ -40,7 +40,7 @@ class EuroCallback(BaseCallback):
         check_count("every_steps", every_steps)
         super().__init__()
         self._problem, self._every_steps = problem_of(env), every_steps
-        self._env = MicrogridEnv(env) if env is self._problem else env
+        self._env: Any = MicrogridEnv(env) if env is self._problem else env
         self._rows: list[dict[str, float]] = []
         self._choose_days(episodes)
 

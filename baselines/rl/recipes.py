@@ -32,6 +32,7 @@ class Recipe(NamedTuple):
 
 _HIDDEN = [64, 64]
 _RECORDED_EPISODE_DAYS = 4
+_JOULES_PER_KWH = 3.6e6
 # The houses are in step, so a rollout must span a whole day, or each update forgets the rest of it.
 _PPO = {"n_steps": 96, "batch_size": 2048, "n_epochs": 2, "gamma": 1.0}
 _ADAM = {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
@@ -65,6 +66,10 @@ _UNHEATED_PPO = RECIPES["ppo"]._replace(
     options=_PPO | {"gae_lambda": 0.8, "max_grad_norm": 1000.0, "normalize_advantage": False},
     policy_options=_ADAM,
 )
+# Where the sun could cover the heating, the same holds, with more noise for the heater to start with.
+_MILD_PPO = _UNHEATED_PPO._replace(
+    deviations={"battery": (0.4, 0.06), "tank": (0.3, 0.05), "heater": (0.15, 0.015)}, reward_scale=10.0
+)
 OTHER_DEVIATIONS = (0.3, 0.04)
 # The time of day does not tell when an episode ends, so the future is discounted. A few weeks of real days
 # are soon learnt by heart, so the run is short.
@@ -77,18 +82,22 @@ def recipe_for(problem: Problem, algorithm: str) -> Recipe:
     if problem.is_recorded:
         sac = RECIPES["sac"]._replace(options=_SAC | {"gamma": 0.99}, eased_rewards=False)
         return _RECORDED_PPO if algorithm == "ppo" else sac
-    return _UNHEATED_PPO if algorithm == "ppo" and not _needs_heating(problem) else RECIPES[algorithm]
+    if algorithm != "ppo":
+        return RECIPES[algorithm]
+    gets_cold, lost_kwh = _unheated_episode(problem)
+    if not (gets_cold and problem.heater.power_kw):
+        return _UNHEATED_PPO
+    return _MILD_PPO if lost_kwh < problem.step_h * problem.weather.pv_kw.sum() else RECIPES["ppo"]
 
 
-def _needs_heating(problem: Problem) -> bool:
-    """Whether the house has a heater, and would fall below its threshold without."""
-    matrix, drift_k = problem.thermal
-    wall_c, indoor_c = problem.envelope.start_wall_c, problem.envelope.start_indoor_c
+def _unheated_episode(problem: Problem) -> tuple[bool, float]:
+    """Whether the house falls below its threshold if it is never heated, and the heat that its walls lose."""
+    (matrix, drift_k), envelope, gets_cold = problem.thermal, problem.envelope, False
+    wall_c, indoor_c = envelope.start_wall_c, envelope.start_indoor_c
     for threshold_c, drift in zip(problem.threshold_c, drift_k, strict=True):
-        if indoor_c < threshold_c:
-            return bool(problem.heater.power_kw)
+        gets_cold = gets_cold or indoor_c < threshold_c
         wall_c, indoor_c = matrix[:, :2] @ [wall_c, indoor_c] + drift
-    return False
+    return gets_cold, (envelope.start_wall_c - wall_c) * envelope.c_m_j_per_k / _JOULES_PER_KWH
 
 
 class FixedFeatures(BaseFeaturesExtractor):

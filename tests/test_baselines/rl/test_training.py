@@ -5,12 +5,14 @@ import time
 from pathlib import Path
 
 import gymnasium as gym
+import minari
 import numpy as np
 import pytest
 import torch
+from gymnasium.wrappers.vector import NormalizeReward
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
-from support import COMMAND, house, make, microgrid, random_actions, rollout
+from support import COMMAND, EVERY_DEVICE_FILE, house, make, microgrid, random_actions, rollout
 
 from baselines import RuleBased, compare, pretrained
 from baselines.controllers.catalogue import build_agents
@@ -19,10 +21,10 @@ from baselines.controllers.saved import SavedAgent
 from baselines.rl import EuroCallback, SB3VecEnv
 from baselines.rl.imitation import imitate
 from baselines.rl.recipes import export_ppo
-from baselines.rl.rewards import PricedDeadZone, SteadyRewards
+from baselines.rl.rewards import PricedDeadZone
 from baselines.rl.training import train
 from baselines.store.run import Run
-from microgrid_gym import DiscreteActions
+from microgrid_gym import DiscreteActions, SteadyRewards
 
 torch.set_num_threads(1)
 
@@ -66,9 +68,9 @@ def test_the_summer_recipe_shrinks_its_noise_on_schedule_across_a_resume(monkeyp
     monkeypatch.setattr("baselines.rl.training._VALIDATION_DAYS", 10)
     problem, rollout_steps = make().unwrapped.problem, 96 * 256
     train(problem, "ppo", Path("run"), steps=rollout_steps)
-    assert PPO.load("run/latest.zip").policy.log_std.exp().tolist() == pytest.approx([0.4, 0.4, 0.15])
+    assert PPO.load("run/latest.zip").policy.log_std.exp().tolist() == pytest.approx([0.4, 0.3, 0.1])
     train(problem, "ppo", Path("run"), steps=2 * rollout_steps, resume=True)
-    halfway = np.sqrt([0.4 * 0.12, 0.4 * 0.08, 0.15 * 0.03])
+    halfway = np.sqrt([0.4 * 0.06, 0.3 * 0.04, 0.1 * 0.02])
     assert PPO.load("run/latest.zip").policy.log_std.exp().tolist() == pytest.approx(halfway)
 
 
@@ -132,10 +134,45 @@ def test_a_saved_model_is_scored_with_its_normalisation():
     with pytest.raises(ValueError, match="VecNormalize"):
         build_agents(["model.zip"], env)
     envs.save("vecnormalize.pkl")
-    costs = compare(
-        env, build_agents(["model.zip"], env) | {"live": model, "bare": PPO.load("model")}, 3
-    ).summary["cost"]
-    assert costs["model.zip"] == costs["live"] != costs["bare"]
+    costs = compare(env, build_agents(["model.zip"], env) | {"live": model}, 3).summary["cost"]
+    assert costs["model.zip"] == costs["live"]
+    with pytest.raises(ValueError, match="VecNormalize"):
+        compare(env, {"bare": PPO.load("model")}, 3)
+
+
+def test_episodes_are_logged_in_euros_whatever_the_rewards_are():
+    envs, total = SB3VecEnv(NormalizeReward(gym.make_vec("Microgrid-Summer-v0", 2))), 0
+    plain = gym.make_vec("Microgrid-Summer-v0", 2)
+    envs.seed(4), envs.reset(), plain.reset(seed=4)
+    for _ in range(96):
+        infos, total = envs.step(np.zeros((2, 3)))[3], total + plain.step(np.zeros((2, 3)))[1]
+    assert [info["episode"]["r"] for info in infos] == pytest.approx(total)
+
+
+def test_the_single_steady_reward_is_the_vector_one():
+    single, many = SteadyRewards(make()), SteadyRewards(gym.make_vec("Microgrid-Summer-v0", 1))
+    single.reset(seed=3), many.reset(seed=[3])
+    for action in np.random.default_rng(0).uniform(-1, 0.3, (96, 3)):
+        assert single.step(action)[1] == pytest.approx(many.step(action[None])[1][0], abs=1e-6)
+
+
+@pytest.mark.slow
+def test_training_on_recorded_days_ends_with_the_back_test():
+    microgrid("init", "--example")
+    done = microgrid("train", "house.toml", "--recorded", "--steps", 20_000, "--out", "run", "--json")
+    agents = json.loads(done.stdout)["agents"]
+    assert list(agents) == ["self-consumption", "adaptive", "oracle", "ppo"]
+    again = json.loads(microgrid("backtest", "house.toml", "--agents", "run", "--json").stdout)["agents"]
+    assert again["run"]["daily_bill"] == agents["ppo"]["daily_bill"]
+
+
+@pytest.mark.slow
+def test_a_house_with_every_device_trains_and_records():
+    Path("house.toml").write_text(EVERY_DEVICE_FILE)
+    done = microgrid("train", "house.toml", "--steps", 1000, "--episodes", 3, "--json")
+    assert json.loads(done.stdout)["agents"]["ppo"]["wear"] >= 0
+    microgrid("record", "house.toml", "--agent", "timer", "--episodes", 1, "--dataset", "all-v0")
+    assert minari.load_dataset("all-v0")[0].actions.shape == (24, 4)
 
 
 def test_dqn_learns_on_discrete_actions():
@@ -152,6 +189,6 @@ def test_imitation_learns_and_its_arrays_act_like_the_network():
     env = make()
     agent, network = imitate(pretrained("markov-sddp", env), rounds=2, days=64, updates=500)
     observations = rollout(env, agent.act, seed=0)[0][:-1]
-    expected = network(torch.tensor(agent._features(observations))).detach().clip(-1, 1)
+    expected = network(torch.tensor(agent.features(observations))).detach().clip(-1, 1)
     np.testing.assert_allclose([agent.act(each) for each in observations], expected, atol=1e-5)
     assert compare(env, {"pupil": agent, "rule": RuleBased(env)}, 50).summary["gap"].idxmin() == "pupil"

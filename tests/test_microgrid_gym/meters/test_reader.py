@@ -254,3 +254,52 @@ def test_a_file_past_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(shape, "MAX_ROWS", 100)
     with pytest.raises(ValueError, match="limit of 100 rows"):
         read_meter(write(PLAIN))
+
+
+def wide(header, cell=comma, title=""):
+    days = [
+        ";".join([f"{day:%d.%m.%Y}", *map(cell, row), cell(row.sum())])
+        for day, row in zip(STARTS[::48], KWH.reshape(4, 48), strict=True)
+    ]
+    return "\n".join([title, ";".join(["Date", *header, "Total"]), *days])
+
+
+MORE_SHAPES = {
+    "a column for each end": wide([f"{each + HALF_HOUR:%H:%M}" for each in STARTS[:48]], title="In kWh"),
+    "a column for each period": wide([f"P{i}" for i in range(1, 49)], title="kWh"),
+    "a column for each day": "\n".join(
+        [";".join(["kWh", *STARTS[::48].strftime("%d.%m.%Y")])]
+        + [
+            ";".join([f"{at:%H:%M}", *map(comma, row)])
+            for at, row in zip(STARTS, KWH.reshape(4, 48).T, strict=False)
+        ]
+    ),
+    "numbered periods": lines(
+        "Date,Period,kWh", lambda s, e, v: f"{s:%Y-%m-%d},{2 * s.hour + s.minute // 30 + 1},{v}"
+    ),
+    "a header on every page": "".join(
+        lines("time,kWh", lambda s, e, v: f"{s},{v}", STARTS[i : i + 60], KWH[i : i + 60])
+        for i in range(0, 192, 48)
+    ),
+    "each cell in its own unit": lines(
+        "time;use", lambda s, e, v: f"{s};{v} kWh" if v > 0.5 else f"{s};{v * 1000:.0f} Wh"
+    ),
+    "names above units": lines("Meter 7\n,Use,Sun\nTime,[kWh],[kWh]", lambda s, e, v: f"{s},{v},0"),
+    "two tables": lines("Time,Use (kWh),Time,Sun (kWh)", lambda s, e, v: f"{s},{v},{e},0"),
+}
+
+
+@pytest.mark.parametrize("shape_name", MORE_SHAPES)
+def test_every_shape_gives_the_same_series(shape_name):
+    column = "use" if "Sun" in MORE_SHAPES[shape_name] else None
+    assert_is_the_series(read_meter(write(MORE_SHAPES[shape_name]), column=column))
+
+
+def test_an_interval_with_years_of_energy_is_left_out_and_reported():
+    readings = read_meter(write(PLAIN.replace(f"01:00:00,{KWH[2]}", "01:00:00,65535", 1)))
+    assert readings.total == pytest.approx(KWH.sum() - KWH[2]) and list(readings.unused.values()) == [[4]]
+
+
+def test_a_reading_whose_time_is_not_understood_is_not_dropped():
+    with pytest.raises(ValueError, match=r"line 60 .* not understood"):
+        read_meter(write(PLAIN.replace("2024-01-31 05:00:00", "the next day at 05:00")))

@@ -102,12 +102,22 @@ def test_a_bad_observation_is_refused(observation, cause):
 @pytest.mark.parametrize("kind", [MPC, ScenarioMPC])
 def test_the_last_steps_basis_saves_pivots_and_leaves_the_optimum_alone(kind):
     agent = kind(make("winter"))
-    now = agent._read(make("winter").reset(seed=0)[0])
+    now = agent.read(make("winter").reset(seed=0)[0][None])
     before, cold, warm = agent._build(60, 0), agent._build(61, 0), agent._build(61, 0)
-    before.solve(np.array(agent._inputs(now._replace(t=60))))
+    before.solve(agent._inputs(now._replace(t=60))[0])
     warm.start_from(before)
     for lp in (cold, warm):
-        lp.solve(np.array(agent._inputs(now._replace(t=61))))
+        lp.solve(agent._inputs(now._replace(t=61))[0])
     assert warm.objective == pytest.approx(cold.objective, abs=1e-8)
     cold_pivots, warm_pivots = (lp._lp._highs.getInfo().simplex_iteration_count for lp in (cold, warm))
     assert warm_pivots < cold_pivots / 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("season", ["winter", "spring", "summer"])
+def test_the_rivals_are_worth_beating(season):
+    env = make(season)
+    agents = build_agents(["rule", "timer", "mpc", "scenario-mpc", "hybrid-mpc"], env)
+    gap = compare(env, agents, 20, workers=1).summary["gap"]
+    assert gap["timer"] < gap["rule"] / 2
+    assert gap["scenario-mpc"] < gap["mpc"] and gap["hybrid-mpc"] < 0.7 * gap["mpc"]

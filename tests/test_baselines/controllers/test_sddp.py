@@ -4,20 +4,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from baselines.sddp import agents
 from support import ROOT, make, rollout, short_problem
 
 from baselines import MPC, SDDP, MarkovSDDP, compare, pretrained
+from baselines.controllers import sddp as agents
 from baselines.controllers.forecast import lloyd_max
-from baselines.scoring.play import play_copy, play_together
-from baselines.store.cache import cache_path, trained
+from baselines.controllers.shipped import trained
+from baselines.scoring.play import play_singly, play_together
+from baselines.store.cache import cache_path
 from microgrid_gym import assessment_days
 
 SHORT = short_problem(12)
 
 
 def same_cuts(first, second):
-    pairs = zip(first._known.cuts, second._known.cuts, strict=True)
+    pairs = zip(first.approximation.cuts, second.approximation.cuts, strict=True)
     return all(np.array_equal(a, b) for one, other in pairs for a, b in zip(one, other, strict=True))
 
 
@@ -98,8 +99,8 @@ def test_deciding_in_a_batch_costs_the_same(name):
     agent = pretrained(name, make("spring"))
     days = assessment_days(agent.problem, 10)
     together, singly = (
-        play_together(agent.problem, agent._act_together, days),
-        play_copy(agent, agent.problem, days, 0),
+        play_together(agent.problem, agent.act_batch, days),
+        play_singly(make("spring"), agent, days),
     )
     np.testing.assert_allclose(together.costs, singly.costs, atol=1e-3)
 
@@ -119,9 +120,9 @@ def test_shipped_files_keep_to_their_size():
 
 def test_training_on_from_shipped_cuts_drops_none():
     agent = pretrained("sddp", make())
-    before = [len(stage[0]) for stage in agent._known.cuts]
+    before = [len(stage[0]) for stage in agent.approximation.cuts]
     assert all(
-        len(stage[0]) >= count for stage, count in zip(agent.train(1)._known.cuts, before, strict=True)
+        len(stage[0]) >= count for stage, count in zip(agent.train(1).approximation.cuts, before, strict=True)
     )
 
 

@@ -2,6 +2,7 @@ import csv
 import time
 from pathlib import Path
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +11,8 @@ from gymnasium.wrappers import TimeLimit, TransformReward
 from scipy import stats
 from support import make, rollout, short_problem
 
-from baselines import MPC, SDDP, PerfectForesight, Results, RuleBased, compare, evaluation, plots
+from baselines import MPC, SDDP, PerfectForesight, Results, RuleBased, compare, plots
+from baselines.scoring import comparison
 from baselines.scoring.workers import run_tasks
 from microgrid_gym import DiscreteActions, MicrogridEnv, assessment_days
 from microgrid_gym.scenarios import select_days
@@ -76,7 +78,7 @@ def test_results_come_back_from_their_files(results):
 def test_the_oracle_is_labelled_and_any_name_can_be_drawn(results):
     assert "best (perfect foresight)" in str(results)
     assert plots.plot_costs(results).axes[0].get_yticklabels()[2].get_text() == "best (perfect foresight)"
-    for name in plots.__all__:
+    for name in set(plots.__all__) - {"plot_backtest"}:
         figure = getattr(plots, name)(results, *(("rule", "=mpc $x^") if name == "plot_differences" else ()))
         assert figure._repr_png_().startswith(b"\x89PNG")
 
@@ -111,7 +113,8 @@ def test_a_users_agent_plays_through_wrappers_and_is_scored_in_euros():
 
 
 def test_results_do_not_depend_on_where_they_are_computed(monkeypatch):
-    monkeypatch.setattr(evaluation, "CHUNK_DAYS", 10)
+    for name in ("CHUNK_DAYS", "SLOW_CHUNK_DAYS"):
+        monkeypatch.setattr(comparison, name, 10)
     env = MicrogridEnv(short_problem(16, random_start=True))
     agents = {
         "rule": RuleBased(env),
@@ -138,8 +141,37 @@ def test_losing_a_worker_loses_nothing(tmp_path):
         return i * i
 
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        done = list(run_tasks(((i, lambda i=i: task(i)) for i in range(12)), 1, cluster.scheduler_address))
+        tasks = ((i, lambda i=i: task(i)) for i in range(12))
+        with run_tasks(tasks, 1, cluster.scheduler_address) as finished:
+            done = list(finished)
     assert (tmp_path / "died").exists() and sorted(done) == [(i, i * i) for i in range(12)]
+
+
+@pytest.mark.slow
+def test_a_task_that_kills_its_workers_is_named():
+    def deadly():
+        import os
+
+        os._exit(1)
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        pytest.raises(ChildProcessError, match="agent 'mpc' killed"),
+        run_tasks([("mpc", deadly)], 1, cluster.scheduler_address, lambda key: f"agent {key!r}") as finished,
+    ):
+        list(finished)
+
+
+def test_a_cluster_without_workers_says_that_it_waits(monkeypatch):
+    with LocalCluster(n_workers=0, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        said = []
+        monkeypatch.setattr(
+            "baselines.scoring.workers.say", lambda text: (said.append(text), cluster.scale(1))
+        )
+        with run_tasks([("a", lambda: 7)], 1, cluster.scheduler_address) as finished:
+            assert list(finished) == [("a", 7)]
+    assert "has no workers" in said[0]
 
 
 @pytest.mark.parametrize(

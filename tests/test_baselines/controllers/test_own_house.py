@@ -1,8 +1,10 @@
+import gymnasium as gym
 import numpy as np
 import pytest
-from support import house, rollout
+from support import ROOT, house, rollout
 
 from baselines import MPC, SDDP, HybridMPC, MarkovSDDP, PerfectForesight, RuleBased, ScenarioMPC, compare
+from baselines.controllers.catalogue import build_agents
 from microgrid_gym import assessment_days
 from microgrid_gym.scenarios import select_days
 
@@ -79,12 +81,40 @@ def test_a_long_episode_keeps_mpcs_lps_few_and_short():
         {"export_eur_per_kwh": -0.02},
     ],
 )
-def test_where_the_lp_is_inexact_no_plan_or_bound_is_given(tariff):
+def test_where_the_lp_is_inexact_no_bound_is_given_but_mpc_and_the_oracle_use_true_prices(tariff):
     env = house(step_minutes=60, tariff=tariff)
-    with pytest.raises(ValueError, match="cannot solve this problem exactly"):
-        PerfectForesight(env)
     with pytest.warns(UserWarning, match="approximation"):
         agents = {"mpc": MPC(env), "markov": MarkovSDDP(env).train(10)}
-    results = compare(env, agents | {"rule": RuleBased(env)}, 20)
+    results = compare(env, agents | {"rule": RuleBased(env), "oracle": PerfectForesight(env)}, 10)
     assert not hasattr(agents["markov"], "lower_bound") and results.summary["gap"].isna().all()
     assert results.summary["cost"].idxmax() == "rule"
+    for name in agents:
+        assert (results.costs("oracle") <= results.costs(name) + 1e-5).all()
+
+
+def test_exports_dearer_than_imports_are_planned_on_as_they_are():
+    env = gym.make("Microgrid-v0", config=ROOT / "tests/data/houses/high-feed-in.toml")
+    cost = compare(env, build_agents(["idle-battery", "mpc", "oracle"], env), 2).summary["cost"]
+    # Buying at 0.16 to sell at 0.30 pays, and MPC finds most of it.
+    assert cost["idle-battery"] - cost["mpc"] > 0.85 * (cost["idle-battery"] - cost["oracle"]) > 1
+
+
+def test_without_panels_a_battery_pays_once_the_load_is_measured_first():
+    keys = {"step_minutes": 60, "tank": False, "heater": False, "pv": False}
+    keys["battery"] = {"capacity_kwh": 10, "power_kw": 5}
+    env = house(measure_first=True, **keys)
+    cost = compare(env, build_agents(["idle-battery", "mpc", "sddp"], env), 100).summary["cost"]
+    assert max(cost["mpc"], cost["sddp"]) < cost["idle-battery"]
+    env = house(**keys)
+    assert "measure_first = true" in " ".join(
+        str(compare(env, build_agents(["idle-battery", "mpc"], env), 100)).split()
+    )
+
+
+def test_a_tiny_battery_is_not_credited_with_what_the_heater_saves():
+    env = house(
+        step_minutes=60, battery={"capacity_kwh": 0.002, "minimum_kwh": 0}, weather={"season": "winter"}
+    )
+    results = compare(env, build_agents(["idle-battery", "rule", "mpc"], env), 10)
+    assert results.paired("idle-battery", "mpc")["difference"] > 1
+    assert "the battery saves 0.000 ± 0.000 € a day" in str(results)

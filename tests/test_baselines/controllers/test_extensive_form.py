@@ -10,12 +10,13 @@ from scipy.stats import norm
 from support import make, short_problem
 
 from baselines import SDDP, MarkovSDDP, pretrained
-from baselines.controllers.laws import expected_import_kw, load_law, markov_model
+from baselines.controllers.laws import markov_model
 from baselines.solvers.highs import solve_each
 from baselines.solvers.sddp import height
 from microgrid_gym import optimisation_days
 from microgrid_gym.demand import DemandChain
 from microgrid_gym.devices import Battery, Tank
+from microgrid_gym.expectations import expected_import_kw, load_law
 from microgrid_gym.seasons import season_problem
 
 
@@ -135,9 +136,9 @@ def test_the_papers_sddp_reaches_the_optimum_of_its_sample():
 def test_cuts_lie_below_freshly_solved_values(season):
     agent, rng = MarkovSDDP(make(season)).train(3, progress=False), np.random.default_rng(0)
     model, cuts, converged = (
-        agent._model,
-        agent._known.cuts,
-        pretrained("markov-sddp", make(season))._known.cuts,
+        agent.model,
+        agent.approximation.cuts,
+        pretrained("markov-sddp", make(season)).approximation.cuts,
     )
 
     def expected(t, future, state):

@@ -1,0 +1,235 @@
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from gymnasium.utils.env_checker import check_env
+from stable_baselines3.common.env_checker import check_env as sb3_check_env
+from support import EVERY_DEVICE, house, microgrid
+
+from baselines import MPC, Backtest, backtest
+from microgrid_gym import ForecastObservation, decode_observation
+
+RECORDED = "Microgrid-Recorded-v0"
+NIGHT = {"price_eur_per_kwh": 0.2, "periods": [{"from_hour": 0, "to_hour": 6, "price_eur_per_kwh": 0.1}]}
+LOSSLESS = {
+    "capacity_kwh": 8,
+    "minimum_kwh": 0,
+    "power_kw": 4,
+    "charge_efficiency": 1,
+    "discharge_efficiency": 1,
+}
+SPOT = {"prices": {"file": "p.csv", "add_eur_per_kwh": 0.15}, "export_prices": {"file": "p.csv"}}
+CAUSAL = ["idle-battery", "self-consumption", "timer", "mpc", "adaptive"]
+
+
+def write(name, times, unit, values):
+    pd.DataFrame({"time": times, f"value ({unit})": values}).to_csv(name, index=False)
+
+
+def home(days=12, learning_days=8, change=lambda series: None, **keys):
+    """An invented home with dull and bright days, and spot prices that go below zero."""
+    rng, times = np.random.default_rng(0), pd.date_range("2024-05-01", periods=24 * days, freq="h")
+    sun = np.sin(np.pi * (times.hour.to_numpy() - 6) / 12).clip(0) * rng.uniform(0.1, 1, days).repeat(24)
+    series = {
+        "l.csv": rng.gamma(3, 0.2, len(times)),
+        "s.csv": 4 * sun,
+        "p.csv": 0.1 - 0.14 * sun + 0.1 * (times.hour.to_numpy() == 19) + rng.uniform(0, 0.03, len(times)),
+        "w.csv": 2.0 * (rng.random(len(times)) < 0.08),
+    }
+    change(series)
+    for name, values in series.items():
+        write(name, times, "EUR/kWh" if name == "p.csv" else "kWh", values.round(4))
+    meter = {"load": {"file": "l.csv"}, "pv": {"file": "s.csv"}, "hot_water": {"file": "w.csv"}}
+    meter["assess_from"] = times[24 * learning_days].date()
+    plain = {"step_minutes": 60, "measure_first": True, "tank": False, "heater": False, "tariff": SPOT}
+    return plain | {"battery": {"capacity_kwh": 8, "power_kw": 3}, "meter": meter} | keys
+
+
+def steady(**keys):
+    """1 kW all the time, and no sun."""
+    return home(change=lambda series: series.update({"l.csv": np.ones(288), "s.csv": np.zeros(288)}), **keys)
+
+
+def test_a_steady_load_gives_the_bills_worked_out_by_hand():
+    results = backtest(steady(battery=LOSSLESS | {"start_kwh": 4}, tariff=NIGHT), [*CAUSAL, "oracle"])
+    bills = {name: row["daily_bill"] for name, row in results.to_dict()["agents"].items()}
+    assert bills["idle-battery"] == pytest.approx([4.2] * 4)
+    assert bills["self-consumption"] == pytest.approx([3.8, 4.2, 4.2, 4.2])  # its start is spent once
+    # 8 kWh move to each night. The oracle alone must keep its first 4 kWh, which cost it 0.20 on the last
+    # day.
+    assert sum(bills["oracle"]) == pytest.approx(4 * 3.4 - 0.4 + 0.8)
+    for name in ("adaptive", "mpc"):
+        assert bills[name] == pytest.approx([3.0, 3.4, 3.4, 3.4], abs=1e-4)
+    assert results.steps("oracle")["battery_kwh"][-1] == pytest.approx(4)
+
+
+@pytest.mark.parametrize("measure_first", [True, False])
+def test_adaptive_lies_between_self_consumption_and_the_oracle(measure_first):
+    summary = backtest(home(60, 30, measure_first=measure_first)).summary
+    assert 0.3 < summary.loc["adaptive", "share_of_oracle"] < 1 == summary.loc["oracle", "share_of_oracle"]
+    assert 0 < summary.loc["adaptive", "difference_ci"] < -summary.loc["adaptive", "difference"]
+
+
+def test_every_device_is_served():
+    devices = {name: EVERY_DEVICE[name] for name in ("battery", "tank", "ev", "grid", "weather")}
+    results = backtest(home(heater={}, **devices), [*CAUSAL, "oracle"])
+    cost = results.summary["cost_per_day"]
+    assert max(cost[["adaptive", "mpc"]]) < cost["timer"] < cost["self-consumption"]
+    end = {name: values[-1] for name, values in results.steps("oracle").items()}
+    assert end["ev_kwh"] > 20 - 1e-4 and end["wall_c"] > 18.6 - 1e-4 and results.summary["wear_per_day"].any()
+
+
+class Spy:
+    """A user's agent whose action depends on everything that it is shown."""
+
+    def inform(self, knowledge):
+        ahead = knowledge.ahead(48)
+        self.told = (
+            ahead.price_eur_per_kwh.sum() + ahead.weather.pv_kw.sum() + knowledge.past("load_kw").sum()
+        )
+
+    def act(self, observation):
+        return np.array([np.sin(1e3 * (observation.sum() + self.told)), 0, 0])
+
+
+@pytest.mark.parametrize("keys", [{}, {"measure_first": False}, {"tank": {}}], ids=str)
+@pytest.mark.parametrize("hour", [12, 20])
+def test_nothing_sees_the_future(hour, keys):
+    now = 24 * 9 + hour
+    unpublished = 24 * (10 if hour < 13 else 11)
+
+    def change(series):
+        for name, values in series.items():
+            seen_first = name != "w.csv" and keys.get("measure_first", True)
+            values[unpublished if name == "p.csv" else now + seen_first :] *= 3
+
+    agents = {name: name for name in CAUSAL} | {"spy": Spy}
+    first, second = (
+        backtest(ForecastObservation(gym.make(RECORDED, config=home(change=each, **keys)), 48), agents)
+        for each in (lambda series: None, change)
+    )
+    for name in agents:
+        powers_kw = [each.steps(name)["battery_kw"] for each in (first, second)]
+        assert np.array_equal(*(each[: now - 24 * 8 + 1] for each in powers_kw)), name
+        assert name == "idle-battery" or not np.array_equal(*powers_kw)
+
+
+def test_a_pv_forecast_is_used():
+    keys = home(70, 40, tariff=NIGHT, battery=LOSSLESS)
+    blind = backtest(keys, "adaptive,oracle").summary.loc["adaptive", "share_of_oracle"]
+    keys["meter"]["pv_forecast"] = {"file": "s.csv"}
+    assert backtest(keys, "adaptive,oracle").summary.loc["adaptive", "share_of_oracle"] > blind + 0.1
+
+
+FORMS = {
+    "local": lambda times: times.tz_convert("Europe/Berlin").tz_localize(None),
+    "UTC": lambda times: times.tz_convert("UTC"),
+    "offsets": lambda times: times.tz_convert("Europe/Berlin"),
+    "elsewhere": lambda times: times.tz_convert("America/New_York"),
+    "winter time": lambda times: times.tz_convert("Etc/GMT-1").tz_localize(None),
+}
+
+
+@pytest.mark.parametrize(
+    ("first_day", "hours"), [("2024-02-27", 120), ("2024-03-29", 119), ("2024-10-25", 121)]
+)
+@pytest.mark.parametrize(
+    ("load_form", "price_form", "zone"),
+    [
+        ("local", "UTC", "Europe/Berlin"),
+        ("UTC", "local", "Europe/Berlin"),
+        ("offsets", "elsewhere", None),
+        ("local", "offsets", None),
+        ("local", "local", None),
+        ("local", "winter time", None),
+    ],
+)
+def test_readings_and_prices_are_joined_by_their_instants(first_day, hours, load_form, price_form, zone):
+    rng, start = np.random.default_rng(0), pd.Timestamp(first_day, tz="Europe/Berlin")
+    load_kwh, prices = rng.random(4 * hours).round(3), rng.random(hours + 72).round(3)
+    write("l.csv", FORMS[load_form](pd.date_range(start, periods=4 * hours, freq="15min")), "kWh", load_kwh)
+    earlier = start - pd.Timedelta(hours=48)
+    write(
+        "p.csv", FORMS[price_form](pd.date_range(earlier, periods=len(prices), freq="h")), "EUR/kWh", prices
+    )
+    keys = {
+        "timezone": zone,
+        "pv": False,
+        "tank": False,
+        "heater": False,
+        "tariff": {"prices": {"file": "p.csv"}},
+    }
+    results = backtest(
+        keys | {"meter": {"load": {"file": "l.csv"}, "assess_from": first_day}}, ["idle-battery"]
+    )
+    assert len(results.dates) == 5
+    assert results.steps("idle-battery")["bill"] == pytest.approx(load_kwh * prices[48:-24].repeat(4))
+
+
+def test_gaps_are_counted_and_missing_prices_refused():
+    keys = home()
+    lines = Path("l.csv").read_text().splitlines()
+    Path("l.csv").write_text("\n".join(lines[:200] + lines[201:230] + lines[236:]))
+    results = backtest(keys, ["idle-battery"])
+    assert len(results.dates) == 3 and "minutes: 1 (the first is 2024-05-10)" in " ".join(results.notes)
+    assert "was bridged: 1." in " ".join(results.notes)
+    Path("p.csv").write_text("\n".join(Path("p.csv").read_text().splitlines()[:-30]))
+    with pytest.raises(ValueError, match=r"do not cover the readings.*2024-05-11 to 2024-05-12"):
+        backtest(keys)
+
+
+def test_files_that_cannot_be_joined_and_agents_of_one_day_are_refused():
+    keys = home()
+    with pytest.raises(ValueError, match="one fixed day"):
+        backtest(keys, {"mine": MPC(house(step_minutes=60))})
+    write("p.csv", pd.date_range("2024-04-30", periods=400, freq="h", tz="UTC"), "EUR/kWh", 0.1)
+    with pytest.raises(ValueError, match="set timezone"):
+        backtest(keys)
+
+
+def test_episodes_know_nothing_of_the_assessed_days():
+    def change(series):
+        for values in series.values():
+            values[24 * 8 :] += 5
+
+    seen = []
+    for each in (lambda series: None, change):
+        env = ForecastObservation(gym.make(RECORDED, config=home(change=each), days=2), 30)
+        rows = [env.observation_space.high]
+        for seed in range(20):
+            rows += [env.reset(seed=seed)[0], *(env.step(np.zeros(3))[0] for _ in range(48))]
+        seen.append(np.array(rows))
+    assert np.array_equal(*seen) and len({row.tobytes() for row in seen[0][1::49]}) > 4
+
+
+def test_the_observation_shows_tomorrows_prices_from_one_oclock():
+    env = ForecastObservation(gym.make(RECORDED, config=home()), 24)
+    prices = 0.15 + pd.read_csv("p.csv").iloc[48:, 1].to_numpy()
+    seen = [env.reset(options={"date": "2024-05-03"})[0], *(env.step(np.zeros(3))[0] for _ in range(13))]
+    assert 0.25 * seen[13][12:36] == pytest.approx(prices[13:37], abs=1e-6)
+    assert 0.25 * seen[12][12:24] == pytest.approx(prices[12:24], abs=1e-6)
+    assert 0.25 * seen[12][24:36] != pytest.approx(prices[24:36], abs=1e-3)
+    assert decode_observation(seen[13][:12])["time_h"] == pytest.approx(13)
+
+
+def test_the_synthetic_year_passes_both_checkers():
+    env = gym.make(RECORDED)
+    check_env(env.unwrapped)
+    sb3_check_env(env)
+    assert "synthetic" in str(env.unwrapped.problem)
+
+
+def test_the_command_saves_and_draws():
+    microgrid("init", "--example")
+    Path("own.py").write_text("class Idle:\n    def act(self, observation):\n        return [0, 0, 0]\n")
+    agents = "idle-battery,own:Idle,oracle"
+    done = microgrid(
+        "backtest", "house.toml", "--agents", agents, "--json", "--out", "r.json", "--plot", "p.png"
+    )
+    printed = json.loads(done.stdout)
+    assert printed["days"] == 30 and printed == Backtest.from_json("r.json").to_dict()
+    assert printed["agents"]["own:Idle"]["daily_bill"] == printed["agents"]["idle-battery"]["daily_bill"]
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
