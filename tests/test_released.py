@@ -7,10 +7,11 @@ each new format version.
 import shutil
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pins
 import pytest
-from support import ROOT, house, make, short_problem
+from support import ROOT, house, make, microgrid, short_problem
 
 from baselines import SDDP, MarkovSDDP, Results, compare
 from baselines.controllers.catalogue import build_agents
@@ -18,8 +19,9 @@ from baselines.store.archive import peek_header
 from baselines.store.run import Run
 from baselines.study.plan import Size
 from baselines.study.store import Study
-from microgrid_gym import House
-from microgrid_gym.config.demand import chain_for_days, generated_days
+from microgrid_gym import House, demand_fit
+from microgrid_gym.meters import Readings
+from microgrid_gym.config.demand import generated_days
 from microgrid_gym.fingerprint import fingerprint
 
 V1 = ROOT / "tests/data/v1"
@@ -82,11 +84,30 @@ def test_a_file_opens_under_the_fingerprint_of_another_machine():
     assert len(SDDP.load(V1 / "hourly-other-rounding.npz", env).history)
 
 
-@pytest.mark.parametrize("step_minutes", [30, 60])
-def test_the_last_bits_of_a_fit_do_not_change_the_problem(step_minutes):
-    load_kw, draw_kwh = generated_days("single", step_minutes, 300)
-    load_kw[:, 3] = 2.297915  # a level that lies on a tie
-    noise = np.random.default_rng(0).integers(-4, 5, (4, *load_kw.shape)) * np.finfo(float).eps
-    assert (
-        len({fingerprint(chain_for_days(load_kw * (1 + each), draw_kwh * (1 + each))) for each in noise}) == 1
-    )
+def test_the_last_bits_of_a_fit_do_not_change_the_chain(monkeypatch):
+    days, moments, found = generated_days("single", 60, 300), demand_fit._load_moments, []
+    # Scale the fit so that one load lies on the tie that parted the first release's machines.
+    factor = demand_fit.fit_chain(*days, [0.1, 0.9]).unrounded_load_kw.max() / 2.297915
+    for bits in (-6, -1, 0, 1, 6):
+
+        def disturbed(chain, hours, bits=bits):
+            mean_kw, correlations = moments(chain, hours)
+            return mean_kw * factor * (1 + bits * np.finfo(float).eps), correlations
+
+        monkeypatch.setattr(demand_fit, "_load_moments", disturbed)
+        found.append(demand_fit.fit_chain(*days, [0.1, 0.9]))
+    assert len({each.unrounded_load_kw.max().round(5) for each in found}) == 2
+    assert len(set(map(fingerprint, found))) == 1
+
+
+def test_the_last_bits_of_the_readings_do_not_change_the_problem(monkeypatch):
+    microgrid("init", "--example")
+    by_day, rng = Readings.by_day, np.random.default_rng(0)
+    before = gym.make("Microgrid-v0", config="house.toml").unwrapped.problem.fingerprint
+
+    def disturbed(*arguments):
+        dates, rows = by_day(*arguments)
+        return dates, rows * (1 + rng.integers(-8, 9, rows.shape) * np.finfo(float).eps)
+
+    monkeypatch.setattr(Readings, "by_day", disturbed)
+    assert gym.make("Microgrid-v0", config="house.toml").unwrapped.problem.fingerprint == before

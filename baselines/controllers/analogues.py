@@ -20,13 +20,17 @@ from microgrid_gym.arrays import Array
 from microgrid_gym.recorded.knowledge import Knowledge
 
 # One set of settings for every home, chosen on eight of them (docs/backtest.md).
-_DAYS = 90
-_HALF_LIFE_DAYS = 25.0  # of a day's weight
+_DAYS = 60
 _LEVELS = 33
-# What makes two days alike: a reading, the hours over which it is remembered, and its weight.
-_TRAITS = (("pv_kw", 1.5, 1.0), ("load_kw", 1.0, 0.7), ("load_kw", 12.0, 0.7))
-_WEEKEND_WEIGHT = 0.5
-_FORECAST_WEIGHT = 2.5
+# The memories that make two days alike: of which reading, and over how many hours.
+_TRAITS = (("pv_kw", 0.5), ("load_kw", 1.0), ("load_kw", 12.0))
+# The weight of each of those, then of the weekend and of the user's PV forecast. Within a day, like days are
+# held close, which keeps its spells. Today is matched loosely, as a few days would be a poor sample.
+_WEIGHTS_BETWEEN_DAYS = np.array([1.0, 0.7, 0.7, 0.7, 2.5])
+_WEIGHTS_FOR_TODAY = np.array([0.5, 0.9, 0.28, 0.7, 2.5])
+_STAYING_ODDS = 25.0  # how much likelier a day is to go on as itself than as one just like it
+_HALF_LIFE_DAYS = 25.0  # of a day's weight, between days
+_RECENT_DAYS = 6.0  # for today, a day's weight is 1 / (1 + its age / this)²
 _FORECAST_H = 18.0
 _TRIED_GAINS = 101
 
@@ -50,12 +54,14 @@ class AnalogueDP(RecordedController):
         traits = self._traits(knowledge, first)
         before, after = traits[earlier - first], traits[earlier - first + 1]  # (times of day, days, traits)
         self._memories = traits[-1, : len(_TRAITS)]
-        weights = [weight for _, _, weight in _TRAITS] + [_WEEKEND_WEIGHT, _FORECAST_WEIGHT]
-        self._scales = weights / (before.std(axis=1, keepdims=True) + 1e-6)
-        self._before = before * self._scales
-        self._age = np.log(2) * np.arange(earlier.shape[1]) / _HALF_LIFE_DAYS
+        self._scales = 1 / (before.std(axis=1, keepdims=True) + 1e-6)
+        self._before, age_days = before * self._scales, np.arange(earlier.shape[1])
+        self._prior = -2 * np.log1p(age_days / _RECENT_DAYS)
         self._net_load_kw = (knowledge.past("load_kw") - knowledge.past("pv_kw"))[earlier]
-        odds = [self._odds((k + 1) % day, after[k]) for k in range(day)]
+        by_age = -np.log(2) * age_days / _HALF_LIFE_DAYS
+        staying = by_age + np.log(_STAYING_ODDS) * np.eye(len(age_days))
+        odds = [self._odds(k + 1, after[k], _WEIGHTS_BETWEEN_DAYS, staying) for k in range(day - 1)]
+        odds.append(self._odds(0, after[-1], _WEIGHTS_BETWEEN_DAYS, by_age))  # no day follows itself
 
         times = np.arange(steps)
         gains_kwh = np.sort(self._costs.kinks_kwh(self._net_load_kw[times % day]), axis=-1)
@@ -71,12 +77,12 @@ class AnalogueDP(RecordedController):
         steps = np.arange(first, knowledge.t + 1)
         memories = [
             lfilter([1 - kept], [1, -kept], np.append(0, knowledge.past(name)[first:]))
-            for (name, _, _), kept in zip(_TRAITS, self._kept_shares(), strict=True)
+            for (name, _), kept in zip(_TRAITS, self._kept_shares(), strict=True)
         ]
         return np.column_stack([*memories, knowledge.is_weekend(steps), self._sun_ahead(knowledge, steps)])
 
     def _kept_shares(self) -> Array:
-        return np.exp([-self.problem.step_h / hours for _, hours, _ in _TRAITS])
+        return np.exp([-self.problem.step_h / hours for _, hours in _TRAITS])
 
     def _sun_ahead(self, knowledge: Knowledge, steps: Array) -> Array:
         """The user's PV forecast for the hours after each step, as far as it is published by now."""
@@ -87,11 +93,11 @@ class AnalogueDP(RecordedController):
         ends = np.minimum(starts + round(_FORECAST_H / self.problem.step_h), len(sums) - 1)
         return sums[ends] - sums[np.minimum(starts, ends)]
 
-    def _odds(self, time: int, traits: Array) -> Array:
+    def _odds(self, time: int, traits: Array, weights: Array, log_prior: Array) -> Array:
         """For each row of traits, the odds that the step at this time goes as on each past day."""
-        own, past = traits * self._scales[time], self._before[time]
-        # Half the squared distance, less a term that is the same along a row.
-        score = own @ past.T - (0.5 * (past**2).sum(axis=1) + self._age)
+        own, past = traits * self._scales[time] * weights, self._before[time] * weights
+        # Minus half the squared distance, but for a term that is the same along a row.
+        score = own @ past.T - 0.5 * (past**2).sum(axis=1) + log_prior
         odds = np.exp(score - score.max(axis=1, keepdims=True))
         return odds / odds.sum(axis=1, keepdims=True)
 
@@ -123,13 +129,13 @@ class AnalogueDP(RecordedController):
             return self._costs.action((now.pv_kw - now.load_kw) * problem.step_h)
         day, levels_kwh = problem.steps_per_day, self._levels_kwh
         if problem.measure_first or k:
-            seen = np.concatenate([getattr(now, name) for name, _, _ in _TRAITS])
+            seen = np.concatenate([getattr(now, name) for name, _ in _TRAITS])
             self._memories = seen + self._kept_shares() * (self._memories - seen)
         upcoming = np.array([knowledge.t + problem.measure_first])
         traits = np.concatenate(
             [self._memories, knowledge.is_weekend(upcoming), self._sun_ahead(knowledge, upcoming)]
         )
-        odds = self._odds((k + problem.measure_first) % day, traits[None])[0]
+        odds = self._odds((k + problem.measure_first) % day, traits[None], _WEIGHTS_FOR_TODAY, self._prior)[0]
 
         level_kwh = self.stocks_by_name(now)["battery_kwh"][0]
         lowest_kwh = max(-self._costs.most_lost_kwh, levels_kwh[0] - level_kwh)

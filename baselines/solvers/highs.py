@@ -27,6 +27,7 @@ _THOROUGH: dict[str, Any] = {
 }
 _RETRIES: list[dict[str, Any]] = [{}, {"presolve": "on"}, _THOROUGH, _THOROUGH | {"solver": "ipm"}]
 _WITH_BINARIES = {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-6, "mip_feasibility_tolerance": 1e-8}
+_FEASIBLE = 1e-9
 _LARGE_COLUMNS = 40_000
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 
@@ -54,7 +55,9 @@ class WarmLP:
             or np.isnan(np.r_[*columns, *rows]).any()
         ):
             raise SolverError(f"{name}: the LP holds a NaN")
-        self._name, self._inputs = name, inputs.astype(np.int32)
+        self._name, self._inputs, self._matrix = name, inputs.astype(np.int32), csr
+        self._low, self._high = (np.concatenate(each) for each in zip(columns, rows, strict=True))
+        self._low[inputs], self._high[inputs] = -np.inf, np.inf  # theirs are set at each solve
         self._highs = highs = highspy.Highs()
         self._options = _OPTIONS | _THOROUGH if len(cost) > _LARGE_COLUMNS else _OPTIONS
         self._set({"output_flag": False} | self._options)
@@ -112,11 +115,48 @@ class WarmLP:
         return np.array([solution[column] for column in columns.tolist()])
 
     def solve_many(self, inputs: Array, wanted: Array) -> Array:
-        """The `wanted` columns of the optimum, for each row of `inputs`."""
-        found = np.empty((len(inputs), len(wanted)))
-        for i, each in enumerate(inputs):
-            found[i] = np.array(self.solve(each).col_value)[wanted]
+        """The `wanted` columns of the optimum, for each row of `inputs`.
+
+        While a basis stays feasible it stays optimal, and its solution is a linear function of the inputs.
+        So each solve also settles every other row that its basis can serve.
+        """
+        if len(inputs) == 1:
+            return np.array(self.solve(inputs[0]).col_value)[None, wanted]
+        varying = np.flatnonzero(np.ptp(inputs, axis=0))
+        spans = np.ptp(inputs[:, varying], axis=0)
+        found, left, i = np.empty((len(inputs), len(wanted))), np.arange(len(inputs)), 0
+        while len(left):
+            own = inputs[left[i]]
+            columns = np.fromiter(self.solve(own).col_value, float, self._matrix.shape[1])
+            moves = (inputs[left] - own)[:, varying]
+            is_served, slopes = self._reach_of_basis(columns, self._inputs[varying], moves, spans)
+            is_served[i] = True
+            found[left[is_served]] = columns[wanted] + moves[is_served] @ slopes[:, wanted]
+            # The nearest of the rest comes next, as it needs the fewest pivots.
+            left, distances = left[~is_served], np.abs(moves[~is_served]).sum(axis=1)
+            i = int(distances.argmin()) if len(left) else 0
         return found
+
+    def _reach_of_basis(self, columns: Array, moved: Array, moves: Array, spans: Array) -> tuple[Array, Array]:
+        """Which `moves` of the `moved` columns keep the basis feasible, and every value's slopes in them.
+
+        The values are the columns and then the rows. Slopes are (moved, values).
+        """
+        highs, width = self._highs, len(columns)
+        basic = highs.getBasicVariables()[1]
+        is_row = basic < 0  # HiGHS numbers rows from -1 down, and counts them with the other sign
+        basic, signs = np.where(is_row, width - 1 - basic, basic), np.where(is_row, 1.0, -1.0)
+        slopes = np.zeros((len(moved), len(self._low)))
+        for row, column in zip(slopes, moved.tolist(), strict=True):
+            row[basic] = signs * highs.getReducedColumn(column)[1]
+        values = np.concatenate([columns, self._matrix @ columns])
+        below, above = self._low - values - _FEASIBLE, self._high - values + _FEASIBLE
+        at_risk = np.flatnonzero(spans @ np.abs(slopes) > np.minimum(-below, above))
+        changes = moves @ slopes[:, at_risk]
+        is_served = ((changes >= below[at_risk]) & (changes <= above[at_risk])).all(axis=1)
+        # An input that is itself basic must neither be moved nor follow another.
+        is_stuck = slopes[:, self._inputs].any(axis=1)
+        return is_served & ~moves[:, is_stuck].any(axis=1), slopes
 
     def set_bounds(self, columns: Array, low: Array, high: Array) -> None:
         self._check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high))
