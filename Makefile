@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test
+.PHONY: demo docs test
 
 demo: .venv/installed
 	$(BIN)/microgrid compare summer
+
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build --strict
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -22,9 +25,13 @@ $(BIN)/python:
 	$(PIP) --editable .
 	@touch $@
 
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(PIP) --editable '.[docs]'
+	@touch $@
+
 # torch comes first and pinned, or Stable-Baselines3 would pull the newest and largest build.
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	@echo "Installing the development tools into .venv, which takes a few minutes"
 	$(PIP) torch==2.13.0
 	$(PIP) --editable '.[rl,offline,dask,docs,dev]'
-	@touch $@ .venv/installed
+	@touch $@ .venv/installed .venv/installed-docs

@@ -28,6 +28,7 @@ PAPER_FIELDS = (
     Field("pv_forecast_kw", 0, 2, 0, 40),
 )
 OBSERVATION_FIELDS = tuple(field.name for field in PAPER_FIELDS)
+"""The names of the twelve values that every observation starts with. Each ends in its unit."""
 # What chance decides, by its key in `info`, and the field that shows it.
 MEASURED = {"load_kw": "last_load_kw", "hot_water_kwh": "last_hot_water_kwh", "pv_kw": "last_pv_kw"}
 

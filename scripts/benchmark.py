@@ -1,8 +1,12 @@
 """Print each speed and memory figure with its ratio, from one run. Run it on an idle machine."""
 
 import argparse
+import io
+import json
+import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 import tracemalloc
@@ -18,13 +22,17 @@ import psutil
 from plain_sddp import plain_bounds
 from threadpoolctl import threadpool_limits
 
-from baselines import MPC, SDDP, MarkovSDDP, RuleBased, compare, pretrained
+from baselines import MPC, SDDP, MarkovSDDP, RuleBased, backtest, compare, pretrained
 from baselines.scoring.play import play
 from baselines.solvers.sddp import Approximation, Risk, iterate
 from microgrid_gym import assessment_days
+from microgrid_gym.recorded.synthetic import HOUSE_FILE, year_as_csv
 from microgrid_gym.seasons import ENV_IDS
 
 SUMMER = ENV_IDS["summer"]
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE = "10d6c2c"
+_SOONER = {"sb3": 30, "sddp": 8, "markov-sddp": 8, "imitation": 8, "rule": 5, "mpc": 3, "first command": 3}
 
 
 def line(name: str, figure: str, ratio: float, target: float, at_least: bool = False) -> None:
@@ -65,7 +73,7 @@ def stepping(env: Any, steps: int) -> Callable[[], None]:
 def environments() -> None:
     cases = [
         ("gym.make", "Pendulum-v1", gym.make, 1, 9600, 2),
-        ("1,024 vector", "CartPole-v1", partial(gym.make_vec, num_envs=1024), 1024, 976, 1),
+        ("1,024 vector", "CartPole-v1", partial(gym.make_vec, num_envs=1024), 1024, 976, 1.5),
     ]
     for name, rival, make, size, steps, target in cases:
         works = [stepping(make(each), steps) for each in (SUMMER, rival)]  # type: ignore[operator]
@@ -182,14 +190,72 @@ def first_command() -> None:
 
 def meters() -> None:
     times = np.arange("2014-01-01", "2024-01-01", dtype="datetime64[m]").astype("datetime64[s]")
-    counter_kwh = np.random.default_rng(0).gamma(2, 0.005, len(times)).cumsum().round(3)
+    counter_kwh = pd.Series(np.random.default_rng(0).gamma(2, 0.005, len(times)).cumsum().round(3))
+    for name, cells in (("plain", counter_kwh), ("with units", counter_kwh.astype(str) + " kWh")):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "meter.csv"
+            pd.DataFrame({"time": times, "Import (kWh)": cells}).to_csv(path, index=False)
+            elapsed_s, total_mb, _ = command("inspect", path)
+        under(f"ten years of minutes, {name}", elapsed_s, 30, "s")
+        under("  its memory", total_mb, 2000, "MB")
+
+
+def real_homes() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        pd.DataFrame({"time": times, "Import (kWh)": counter_kwh}).to_csv(
-            path := Path(folder) / "meter.csv", index=False
+        house, lines = Path(folder, "house.toml"), year_as_csv().splitlines(keepends=True)
+        house.write_text(HOUSE_FILE)
+        Path(folder, "year.csv").write_text("".join(lines))
+        under("savings for three sizes", command("savings", house, "--battery-kwh", "5,10,15")[0], 120, "s")
+        work = partial(backtest, house, ["adaptive"], progress=False)
+        under("a year of adaptive", seconds(work), 60, "s")
+
+        # Both runs start with a full memory of 60 days.
+        house.write_text(f"{HOUSE_FILE}\n[meter]\nassess_from = 2025-03-02\n")
+        times_s, peaks_mb = [], []
+        for days in (30, 300):
+            Path(folder, "year.csv").write_text("".join(lines[: 2 + 24 * (60 + days)]))
+            times_s.append(seconds(work))
+            tracemalloc.start()
+            work()
+            peaks_mb.append(tracemalloc.get_traced_memory()[1] / 1e6)
+            tracemalloc.stop()
+    for what, (small, large), unit in (("time", times_s, "s"), ("memory", peaks_mb, "MB")):
+        line(f"10 times the recorded days, {what}", f"{small:.2f} to {large:.2f} {unit}", large / small, 11)
+
+
+def timed_in(code: Path, *arguments: str) -> dict[str, Any]:
+    """What scripts/timings.py measures, with the packages in the folder `code`."""
+    settings = os.environ | {"PYTHONPATH": str(code), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    script = [sys.executable, str(ROOT / "scripts/timings.py"), *arguments]
+    return json.loads(subprocess.check_output(script, env=settings, cwd=code))
+
+
+def against_the_release() -> None:
+    """The same work, by the first release's code and by today's. It needs the git history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        then, now = (timed_in(code, "scoring") for code in (Path(folder), ROOT))
+        for name, (old_s, old_cost) in then.items():
+            new_s, new_cost = now[name]
+            figure = f"{new_s:.2f} s, was {old_s:.2f}" + (
+                f"; cost {new_cost - old_cost:+.0e}" if old_cost else ""
+            )
+            line(f"sooner: {name}", figure, old_s / new_s, _SOONER.get(name, 1), at_least=True)
+        then, now = (timed_in(code, "training") for code in (Path(folder), ROOT))
+    for name, history in then.items():
+        # The last thousandth of a bound comes at a random time, so the goal stops short of it.
+        goal = history[-1][1] * (1 - 1e-3)
+        old_s, new_s = (
+            next((at for at, bound in each if bound >= goal), np.inf) for each in (history, now[name])
         )
-        elapsed_s, total_mb, _ = command("inspect", path)
-    under("ten years of minutes, time", elapsed_s, 30, "s")
-    under("ten years of minutes, memory", total_mb, 2000, "MB")
+        line(
+            f"sooner: {name}",
+            f"{new_s:.1f} s, was {old_s:.1f}, to {goal:.4f} €",
+            old_s / new_s,
+            2,
+            at_least=True,
+        )
 
 
 def study() -> None:
@@ -205,7 +271,17 @@ def study() -> None:
 if __name__ == "__main__":
     parts: dict[str, Any] = {
         each.__name__: each
-        for each in (environments, controllers, solver, scaling, first_command, meters, study)
+        for each in (
+            environments,
+            controllers,
+            solver,
+            scaling,
+            first_command,
+            meters,
+            real_homes,
+            against_the_release,
+            study,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

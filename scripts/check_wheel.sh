@@ -11,3 +11,4 @@ fresh/bin/pip install --quiet --disable-pip-version-check dist/*.whl
 fresh/bin/microgrid compare summer --agents rule,mpc,sddp,ppo,imitation --episodes 10
 fresh/bin/microgrid init --example
 fresh/bin/microgrid compare house.toml --agents rule
+fresh/bin/microgrid backtest house.toml --agents self-consumption,oracle

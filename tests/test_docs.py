@@ -4,31 +4,41 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 from support import ROOT, microgrid
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SMALL = {
-    "compare": ["--episodes", "3"],
-    "record": ["--episodes", "3"],
-    "train": ["--episodes", "3", "--steps", "1000"],
-}
+from microgrid_gym import House
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+SMALL = {"compare": ["--episodes", "3"], "record": ["--episodes", "3"], "train": ["--steps", "1000"]}
+SHORT_YEAR_LINES = 2 + 24 * 34
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
-@pytest.mark.parametrize(
-    "page", [each for each in PAGES if blocks(each, "python")], ids=lambda each: each.name
-)
+def pages_with(language):
+    return pytest.mark.parametrize(
+        "page", [each for each in PAGES if blocks(each, language)], ids=lambda each: each.name
+    )
+
+
+@pytest.mark.slow
+@pages_with("python")
 def test_python_examples(page):
-    code = re.sub(r"episodes=\d+", "episodes=5", "\n".join(blocks(page, "python"))).replace("500_000", "6000")
+    code = re.sub(r"episodes=\d+", "episodes=5", "\n".join(blocks(page, "python")))
+    code = re.sub(r"learn\([\d_]+", "learn(6000", code).replace(".train()", ".train(3)")
     exec(compile(code, str(page), "exec"), {"__name__": "example"})
+    for picture in re.findall(r'"(\w+\.png)"', code):
+        assert Path(picture).stat().st_size > 5000
 
 
-@pytest.mark.parametrize("page", [each for each in PAGES if blocks(each, "sh")], ids=lambda each: each.name)
+@pytest.mark.slow
+@pages_with("sh")
 def test_commands(page):
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
@@ -39,6 +49,15 @@ def test_commands(page):
             assert all(each in usage for each in arguments if each.startswith("--"))
         else:
             assert microgrid(*arguments, *SMALL.get(arguments[0], [])).stdout
+        if "--year" in arguments:
+            lines = Path("year.csv").read_text().splitlines(keepends=True)
+            Path("year.csv").write_text("".join(lines[:SHORT_YEAR_LINES]))
+
+
+@pages_with("toml")
+def test_house_files(page):
+    for block in blocks(page, "toml"):
+        assert House(**tomllib.loads(block)) != House()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda each: each.name)
@@ -50,6 +69,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
+@pytest.mark.slow
 def test_the_ppo_example():
     output = subprocess.check_output([sys.executable, ROOT / "scripts/ppo_example.py", "1000"], text=True)
     assert re.search(r"^ppo +\d", output, re.M) and re.search(r"^sddp +\d", output, re.M)

@@ -20,9 +20,9 @@ from baselines.store.run import Run
 from baselines.study.plan import Size
 from baselines.study.store import Study
 from microgrid_gym import House, demand_fit
-from microgrid_gym.meters import Readings
 from microgrid_gym.config.demand import generated_days
 from microgrid_gym.fingerprint import fingerprint
+from microgrid_gym.meters import Readings
 
 V1 = ROOT / "tests/data/v1"
 

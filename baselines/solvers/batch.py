@@ -117,7 +117,9 @@ def _pivot(rows: Array, regimes: Array, data: Array, bases: _Bases) -> tuple[_Ba
             copies, working, point = copies[kept], working.take(kept), point[kept]
             entering, slack, is_broken = entering[kept], slack[kept], is_broken[kept]
             first_row, meter = first_row[kept], _SlackMeter(by_column, regimes[copies], point)
-        _exchange(working, point, entering, decision_parts.take(entering + first_row, axis=1), slack, is_broken)
+        _exchange(
+            working, point, entering, decision_parts.take(entering + first_row, axis=1), slack, is_broken
+        )
     return bases, points, is_feasible
 
 
@@ -142,7 +144,9 @@ class _SlackMeter:
         return lowest, self._slack.take(self._starts + lowest)
 
 
-def _exchange(bases: _Bases, point: Array, entering: Array, row: Array, slack: Array, is_broken: Array) -> None:
+def _exchange(
+    bases: _Bases, point: Array, entering: Array, row: Array, slack: Array, is_broken: Array
+) -> None:
     """One pivot of each broken copy, in place. `row` is the entering rows' part for the decisions."""
     (decisions, count), tableau = row.shape, bases.tableau
     # The entering row as a sum of the basis's rows: (decisions, copies).

@@ -137,7 +137,9 @@ class WarmLP:
             i = int(distances.argmin()) if len(left) else 0
         return found
 
-    def _reach_of_basis(self, columns: Array, moved: Array, moves: Array, spans: Array) -> tuple[Array, Array]:
+    def _reach_of_basis(
+        self, columns: Array, moved: Array, moves: Array, spans: Array
+    ) -> tuple[Array, Array]:
         """Which `moves` of the `moved` columns keep the basis feasible, and every value's slopes in them.
 
         The values are the columns and then the rows. Slopes are (moved, values).
