@@ -234,7 +234,8 @@ def against_the_release() -> None:
     """The same work, by the first release's code and by today's. It needs the git history."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
         then, now = (timed_in(code, "scoring") for code in (Path(folder), ROOT))
         for name, (old_s, old_cost) in then.items():
             new_s, new_cost = now[name]

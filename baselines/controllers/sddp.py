@@ -15,6 +15,7 @@ from baselines.controllers.house_lp import cost_floor, house_stage, planned_acti
 from baselines.controllers.laws import independent_model, markov_model
 from baselines.progress import progress_bar
 from baselines.solvers.batch import solve_batch
+from baselines.solvers.helper import Helper
 from baselines.solvers.highs import warm_stage
 from baselines.solvers.sddp import Approximation, BoundStalling, Multistage, Risk, iterate
 from baselines.solvers.stage import Stage, StageLP
@@ -102,10 +103,11 @@ class CutAgent(Planner):
         saved_at = time.perf_counter()
         origin = saved_at - self.offline_s
         known = self._known or Approximation.empty(self.model)
+        bar = progress_bar(f"Training {self.kind}", iterations, progress)
         try:
             # More threads only slow such small matrices down, and would change the last digits.
-            with threadpool_limits(1), progress_bar(f"Training {self.kind}", iterations, progress) as update:
-                for each in iterate(self.model, known, paths, self.settings["seed"], self._risk):
+            with threadpool_limits(1), Helper() as helper, bar as update:
+                for each in iterate(self.model, known, paths, self.settings["seed"], self._risk, helper):
                     now, done = time.perf_counter(), done + 1
                     self._adopt(each, [*self._seconds, now - origin], stalled(each.bounds))
                     update(done, f"iterations, value {each.bounds[-1]:.5f} €")

@@ -26,6 +26,8 @@ class Recipe(NamedTuple):
     options: dict[str, Any]
     policy_options: dict[str, Any]
     eased_rewards: bool = False
+    geometric: bool = False  # or else the learning rate falls in a straight line
+    dead_zone_power: int = 2
     # Each device's noise at the start and at the end. None lets the algorithm learn it.
     deviations: dict[str, tuple[float, float]] | None = None
 
@@ -48,18 +50,22 @@ _SAC = {
 RECIPES = {
     "ppo": Recipe(
         PPO,
-        48_000_000,
+        32_000_000,
         256,
         5.0,
-        (2e-3, 0.0),
+        (2e-3, 6e-5),
         _PPO | {"gae_lambda": 0.7, "ent_coef": 0.005},
         _ADAM | {"log_std_init": -1.5},
         eased_rewards=True,
+        geometric=True,
+        dead_zone_power=1,
     ),
     "sac": Recipe(SAC, 400_000, 32, 10.0, (2e-3, 1e-4), _SAC, {}, eased_rewards=True),
 }
 # Without heating, costs are small and rare baths decide them. Clipping or normalising would mute those.
 _UNHEATED_PPO = RECIPES["ppo"]._replace(
+    steps=44_000_000,
+    learning_rate=(2e-3, 2e-4),
     # If learnt, these shrink before the policy is good.
     deviations={"battery": (0.4, 0.06), "tank": (0.3, 0.04), "heater": (0.1, 0.02)},
     reward_scale=20.0,
@@ -68,7 +74,10 @@ _UNHEATED_PPO = RECIPES["ppo"]._replace(
 )
 # Where the sun could cover the heating, the same holds, with more noise for the heater to start with.
 _MILD_PPO = _UNHEATED_PPO._replace(
-    deviations={"battery": (0.4, 0.06), "tank": (0.3, 0.05), "heater": (0.15, 0.015)}, reward_scale=10.0
+    steps=32_000_000,
+    learning_rate=(2e-3, 1e-4),
+    deviations={"battery": (0.4, 0.06), "tank": (0.3, 0.05), "heater": (0.15, 0.015)},
+    reward_scale=10.0,
 )
 OTHER_DEVIATIONS = (0.3, 0.04)
 # The time of day does not tell when an episode ends, so the future is discounted. A few weeks of real days
@@ -114,6 +123,20 @@ class FixedFeatures(BaseFeaturesExtractor):
         return self.features(observations)
 
 
+class GeometricSchedule:
+    """A learning rate that shrinks with the policy's noise, and goes to zero over the last tenth of the run.
+
+    Users' saved models name this class too.
+    """
+
+    def __init__(self, first: float, last: float) -> None:
+        self.first, self.last = first, last
+
+    def __call__(self, share_left: float) -> float:
+        share_left = max(share_left, 0.0)
+        return self.last * (self.first / self.last) ** share_left * min(10 * share_left, 1.0)
+
+
 def training_envs(house: Problem | Timeline, recipe: Recipe) -> SB3VecEnv:
     if isinstance(house, Timeline):
         days = max(min(_RECORDED_EPISODE_DAYS, house.first_assessed // 2), 1)
@@ -122,12 +145,13 @@ def training_envs(house: Problem | Timeline, recipe: Recipe) -> SB3VecEnv:
         )
     envs = MicrogridVectorEnv(house, recipe.envs)
     return SB3VecEnv(
-        PricedDeadZone(SteadyRewards(envs)) if recipe.eased_rewards else envs, recipe.reward_scale
+        PricedDeadZone(SteadyRewards(envs), recipe.dead_zone_power) if recipe.eased_rewards else envs,
+        recipe.reward_scale,
     )
 
 
 def new_model(house: Problem | Timeline, recipe: Recipe, seed: int) -> Any:
-    envs = training_envs(house, recipe)
+    envs, rates = training_envs(house, recipe), recipe.learning_rate
     policy = {
         "features_extractor_class": FixedFeatures,
         "features_extractor_kwargs": {"tables": [each.tolist() for each in features_for(envs.problem)]},
@@ -137,7 +161,7 @@ def new_model(house: Problem | Timeline, recipe: Recipe, seed: int) -> Any:
     return recipe.algorithm(
         "MlpPolicy",
         envs,
-        learning_rate=LinearSchedule(*recipe.learning_rate, 1.0),
+        learning_rate=GeometricSchedule(*rates) if recipe.geometric else LinearSchedule(*rates, 1.0),
         policy_kwargs=policy | recipe.policy_options,
         seed=seed,
         device="cpu",

@@ -1,9 +1,6 @@
 """Running independent tasks here, on the local cores, or on a Dask cluster."""
 
 import os
-import signal
-import threading
-import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -14,6 +11,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from baselines.progress import say
+from baselines.solvers.helper import follow_parent
 from microgrid_gym.checks import check_count
 
 Key = TypeVar("Key")
@@ -62,21 +60,11 @@ def run_tasks(
 
 
 def _run(key: Key, task: Callable[[], Any], parent: int | None = None) -> tuple[Key, Any]:
-    if parent not in (None, os.getpid()) and not any(
-        each.name == "orphan-watch" for each in threading.enumerate()
-    ):
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-        threading.Thread(target=_exit_with, args=(os.getppid(),), name="orphan-watch", daemon=True).start()
+    if parent not in (None, os.getpid()):
+        follow_parent()
     # One thread, as the last digits of a matrix product depend on their number.
     with threadpool_limits(1):
         return key, task()
-
-
-def _exit_with(parent: int) -> None:
-    """joblib's workers would outlive a killed parent, and take the cores from the next run."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
 
 
 def _on_cluster(

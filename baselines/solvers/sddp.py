@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from baselines.solvers.batch import solve_batch
+from baselines.solvers.helper import Helper
 from baselines.solvers.horizon import HorizonLP
 from baselines.solvers.stage import Stage, StageLP
 from microgrid_gym.arrays import Array
 
 _ITERATIONS_REMEMBERED = 16  # whose trial points decide which cuts stay
 _LEAST_GAIN = 1e-7
+_WHOLE_ITERATIONS = 3  # while the cuts change fast, and the helper's process starts
+_FEWEST_STAGES_TO_SPLIT = 24
+_MIDDLES = (0.48, 0.52)  # as shares of the stages
 
 
 @dataclass(frozen=True)
@@ -78,28 +83,77 @@ class BoundStalling(NamedTuple):
         return bounds[-1] - bounds[-1 - self.window] <= self.tolerance * abs(bounds[-1]) + 1e-9
 
 
+class _Sweep(NamedTuple):
+    """One forward and one backward pass over the stages from `first` up to `end`. It can travel by pickle."""
+
+    model: Multistage
+    known: Approximation
+    first: int
+    end: int
+    paths: int
+    seed: int
+    risk: Risk
+
+    def __call__(self) -> tuple[dict[int, list[Array]], dict[int, Array]]:
+        """By stage, the new cuts and the new trial points."""
+        model, known, first, paths = self.model, self.known, self.first, self.paths
+        iteration, is_whole = len(known.bounds), self.end == len(model.stages) - 1
+        rng = np.random.default_rng([self.seed, iteration, *[first] * bool(first)])
+        if not iteration:
+            trials = scatter(model, _mean_plan(model, paths), 1.0, rng)
+        else:
+            entry = known.trial_points[first - 1][-paths:] if first else None
+            trials = forward(model, known.cuts, paths, rng, range(first, self.end), entry)
+            trials = scatter(model, trials, 0.5, rng, first)
+        fresh = dict(enumerate(trials, first))
+        memory = paths * _ITERATIONS_REMEMBERED
+        points = {t: np.concatenate([known.trial_points[t], fresh[t]])[-memory:] for t in fresh}
+
+        # The cuts between two halves are made by the later one, at the states that it started from.
+        cuts, made = list(known.cuts), range(max(first - 1, 0), self.end - (not is_whole))
+        for t in reversed(made):
+            states, judges = (fresh[t], points[t]) if t in fresh else (entry, known.trial_points[t])
+            assert states is not None
+            new = backward(model, t + 1, cuts[t + 1], states, self.risk)
+            cuts[t] = [_extend(old, own, states) for old, own in zip(cuts[t], new, strict=True)]
+            # Shipped cuts come without their trial points: a few new ones must not judge them.
+            if len(judges) >= paths * min(iteration + 1, _ITERATIONS_REMEMBERED):
+                cuts[t] = [highest(each, judges) for each in cuts[t]]
+        return {t: cuts[t] for t in made}, points
+
+
 def iterate(
-    model: Multistage, known: Approximation, paths: int, seed: int, risk: Risk
+    model: Multistage, known: Approximation, paths: int, seed: int, risk: Risk, helper: Helper | None = None
 ) -> Iterator[Approximation]:
     """Yield the approximation after each further iteration, for ever.
 
+    After the first few, an iteration is two sweeps that need nothing of each other: one over the earlier half
+    of the stages, and one over the later half. Each uses what the other left an iteration before, which is
+    still valid. So a `helper` on a second core can take one of them, and the result is the same without.
+
     An iteration depends only on the one before and on the seed, so a stopped run resumes exactly.
     """
+    last = len(model.stages) - 1
     while True:
         iteration = len(known.bounds)
-        rng = np.random.default_rng([seed, iteration])
-        trials = forward(model, known.cuts, paths, rng) if iteration else _mean_plan(model, paths)
-        trials = scatter(model, trials, 0.5 if iteration else 1.0, rng)
-        cuts, points = list(known.cuts), list(known.trial_points)
-        for t in reversed(range(len(model.stages) - 1)):
-            fresh = backward(model, t + 1, cuts[t + 1], trials[t], risk)
-            points[t] = np.concatenate([points[t], trials[t]])[-paths * _ITERATIONS_REMEMBERED :]
-            cuts[t] = [_extend(old, new, trials[t]) for old, new in zip(cuts[t], fresh, strict=True)]
-            # Shipped cuts come without their trial points: a few new ones must not judge them.
-            if len(points[t]) >= paths * min(iteration + 1, _ITERATIONS_REMEMBERED):
-                cuts[t] = [highest(each, points[t]) for each in cuts[t]]
+        # The cut between the halves moves about, so that no stage always works with old news.
+        middle = round(last * _MIDDLES[iteration % len(_MIDDLES)])
+        is_long = last >= _FEWEST_STAGES_TO_SPLIT
+        if helper and is_long and iteration:
+            helper.launch(__name__)
+        splits = is_long and iteration >= _WHOLE_ITERATIONS
+        splits = splits and len(known.trial_points[middle - 1]) >= paths
+        sweep = _Sweep(model, known, 0, middle if splits else last, paths, seed, risk)
+        later = sweep._replace(first=middle, end=last)
+        result_of_later = helper.start(later) if helper and splits else later
+        results = [sweep(), result_of_later()] if splits else [sweep()]
+
+        cuts, points = dict(enumerate(known.cuts)), dict(enumerate(known.trial_points))
+        for new_cuts, new_points in results:
+            cuts, points = cuts | new_cuts, points | new_points
         bound = height(backward(model, 0, cuts[0], model.starts, risk)[0], model.starts).diagonal().mean()
-        known = Approximation(cuts, points, [*known.bounds, max([float(bound), *known.bounds[-1:]])])
+        bounds = [*known.bounds, max([float(bound), *known.bounds[-1:]])]
+        known = Approximation(list(cuts.values()), list(points.values()), bounds)
         yield known
 
 
@@ -112,14 +166,28 @@ def _mean_plan(model: Multistage, paths: int) -> list[Array]:
     return [np.tile(plan[columns], (paths, 1)) for columns in lp.states[:-1]]
 
 
-def forward(model: Multistage, cuts: list[list[Array]], paths: int, rng: np.random.Generator) -> list[Array]:
-    """The states that the current policy leaves after each stage but the last, along sampled paths.
+def forward(
+    model: Multistage,
+    cuts: list[list[Array]],
+    paths: int,
+    rng: np.random.Generator,
+    stages: range | None = None,
+    entry: Array | None = None,
+) -> list[Array]:
+    """The states that the current policy leaves after each of `stages`, along sampled paths.
 
+    By default those are all but the last. Paths that start later do so from the states in `entry`.
     Only the backward pass needs the true law, so half of the paths meet rare outcomes more often (as √p).
     """
-    state = model.starts[rng.integers(len(model.starts), size=paths)]
-    regime, explores, trials = np.zeros(paths, np.intp), np.arange(paths) % 2 == 1, []
-    for t, stage in enumerate(model.stages[:-1]):
+    stages = stages or range(len(model.stages) - 1)
+    if entry is None:
+        state, regime = model.starts[rng.integers(len(model.starts), size=paths)], np.zeros(paths, np.intp)
+    else:
+        shares = reduce(np.matmul, (each.sum(axis=2) for each in model.probability[: stages.start]))[0]
+        state, regime = entry, rng.choice(len(shares), paths, p=shares / shares.sum())
+    explores, trials = np.arange(paths) % 2 == 1, []
+    for t in stages:
+        stage = model.stages[t]
         odds = model.probability[t][regime].reshape(paths, -1)
         odds = np.where(explores[:, None], np.sqrt(odds), odds).cumsum(axis=1)
         drawn = (odds <= rng.random((paths, 1)) * odds[:, -1:]).sum(axis=1)
@@ -133,13 +201,15 @@ def forward(model: Multistage, cuts: list[list[Array]], paths: int, rng: np.rand
     return trials
 
 
-def scatter(model: Multistage, trials: list[Array], share: float, rng: np.random.Generator) -> list[Array]:
+def scatter(
+    model: Multistage, trials: list[Array], share: float, rng: np.random.Generator, first: int = 0
+) -> list[Array]:
     """Move a share of the points by 1 % to 100 % of the spread.
 
     Paths often agree on a state, and would all give one cut. Scattered, they show the shape around it.
     """
     moved = []
-    for stage, points in zip(model.stages, trials, strict=False):
+    for stage, points in zip(model.stages[first:], trials, strict=False):
         size, chosen = rng.random((2, len(points), 1))
         step = 0.01**size * (chosen < share) * model.spread * rng.standard_normal(points.shape)
         moved.append((points + step).clip(stage.next_low, stage.next_high))

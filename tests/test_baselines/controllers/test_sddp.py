@@ -11,6 +11,7 @@ from baselines.controllers import sddp as agents
 from baselines.controllers.forecast import lloyd_max
 from baselines.controllers.shipped import trained
 from baselines.scoring.play import play_singly, play_together
+from baselines.solvers import helper
 from baselines.store.cache import cache_path
 from microgrid_gym import assessment_days
 
@@ -49,6 +50,21 @@ def test_training_repeats_from_its_seed_and_resumes_exactly(kind, monkeypatch):
     assert same_cuts(whole, kind(SHORT).train(3, checkpoint="cuts.npz")) and same_cuts(
         whole, stopped.train(3)
     )
+
+
+def test_the_cuts_are_the_same_on_one_core_and_on_two(monkeypatch):
+    problem, launch, start, sent = short_problem(24), helper.Helper.launch, helper.Helper.start, []
+
+    def launch_and_wait(self, module):
+        launch(self, module)
+        self._ready.result()
+
+    monkeypatch.setattr(helper, "_has_spare_core", lambda: False)
+    alone = MarkovSDDP(problem).train(6)
+    monkeypatch.setattr(helper, "_has_spare_core", lambda: True)
+    monkeypatch.setattr(helper.Helper, "launch", launch_and_wait)
+    monkeypatch.setattr(helper.Helper, "start", lambda self, work: sent.append(work) or start(self, work))
+    assert same_cuts(alone, MarkovSDDP(problem).train(6)) and len(sent) == 3
 
 
 def test_default_training_beats_mpc_in_winter():

@@ -1,0 +1,68 @@
+"""A second process, which takes work as soon as it has started."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, Self
+
+from threadpoolctl import threadpool_limits
+
+
+class Helper:
+    """Until the process is ready, and wherever there is no core to spare, work is done in this one."""
+
+    def __enter__(self) -> Self:
+        self._pool: Any = None
+        self._ready: Any = None
+        return self
+
+    def launch(self, module: str) -> None:
+        """Start the process, if that has not been done, and have it import the module of the work."""
+        if self._pool is None and _has_spare_core():
+            from joblib.externals.loky import ProcessPoolExecutor  # it needs no guard in a user's script
+
+            self._pool = ProcessPoolExecutor(1)
+            self._ready = self._pool.submit(_prepare, module)
+
+    def start(self, work: Callable[[], Any]) -> Callable[[], Any]:
+        """Returns a function that gives the result of `work`."""
+        if self._ready is None or not self._ready.done() or self._ready.exception():
+            return work
+        return self._pool.submit(work).result
+
+    def __exit__(self, *error: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+
+
+def _has_spare_core() -> bool:
+    """A worker of a pool or a cluster has none: its neighbours use them."""
+    from joblib import cpu_count
+
+    is_main = multiprocessing.current_process().name == "MainProcess"
+    return is_main and threading.current_thread() is threading.main_thread() and cpu_count() > 1
+
+
+def _prepare(module: str) -> None:
+    follow_parent()
+    import_module(module)
+    threadpool_limits(1)  # the last digits of a matrix product depend on the number of threads
+
+
+def follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it. joblib's workers would outlive a parent that is killed."""
+    if any(each.name == "orphan-watch" for each in threading.enumerate()):
+        return
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, name="orphan-watch", daemon=True).start()
