@@ -19,6 +19,7 @@ from baselines.controllers.house_lp import (
     stage_inputs,
     stage_noise,
 )
+from baselines.controllers.leftover import LeftoverGuard
 from baselines.solvers.horizon import HorizonLP
 from baselines.solvers.stage import Stage
 from microgrid_gym import Problem
@@ -50,7 +51,7 @@ class Receding(Planner):
         check_count("horizon_steps", self._horizon)
         self._is_exact = has_odd_prices(problem)
         self._warn_if_inexact(None if self._is_exact else problem.inexactness)
-        self._forecast = Forecast(problem)
+        self._forecast, self._guard = Forecast(problem), LeftoverGuard(problem)
         net_load_kw = self._forecast.load_kw.mean - self._forecast.pv_kw.mean
         self._noise = stage_noise(net_load_kw, self._forecast.draw_kwh.mean)[None]  # (futures, stages, noise)
         self._stages: dict[tuple[int, bool], Stage] = {}
@@ -108,4 +109,4 @@ class Receding(Planner):
             decisions[regimes == regime] = lp.first_decisions(inputs[regimes == regime])
         if len(inputs) > 1:  # a batch never comes back to a step, so only the newest LPs are of use
             self._solvers = {key: lp for key, lp in self._solvers.items() if key[0] == now.t}
-        return planned_action(self.problem, stage, decisions)
+        return self._guard.limited(now, planned_action(self.problem, stage, decisions))

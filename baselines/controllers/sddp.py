@@ -13,6 +13,7 @@ from baselines.controllers.cut_files import read_cuts, write_cuts
 from baselines.controllers.forecast import POINTS, Forecast
 from baselines.controllers.house_lp import cost_floor, house_stage, planned_action, stage_inputs
 from baselines.controllers.laws import independent_model, markov_model
+from baselines.controllers.leftover import LeftoverGuard
 from baselines.progress import progress_bar
 from baselines.solvers.batch import solve_batch
 from baselines.solvers.helper import Helper
@@ -218,7 +219,7 @@ class SDDP(CutAgent):
     ) -> None:
         check_count("points", points, 1, 1000)
         super().__init__(env, seed, risk_weight, risk_tail, points=int(points))
-        self._forecast = Forecast(self.problem)
+        self._forecast, self._guard = Forecast(self.problem), LeftoverGuard(self.problem)
         curves = self._forecast.error_curves(points)
         self._stages = [house_stage(self.problem, t, curve) for t, curve in enumerate(curves)]
 
@@ -234,6 +235,9 @@ class SDDP(CutAgent):
 
     def _shift_kw(self, now: Reading) -> Any:
         return self._forecast.net_load_kw(now.t, now.load_kw, now.pv_kw)
+
+    def decide(self, now: Reading) -> Array:
+        return self._guard.limited(now, super().decide(now))
 
 
 class MarkovSDDP(CutAgent):

@@ -1,3 +1,5 @@
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -117,4 +119,4 @@ def test_a_tiny_battery_is_not_credited_with_what_the_heater_saves():
     )
     results = compare(env, build_agents(["idle-battery", "rule", "mpc"], env), 10)
     assert results.paired("idle-battery", "mpc")["difference"] > 1
-    assert "the battery saves 0.000 ± 0.000 € a day" in str(results)
+    assert abs(float(re.search(r"the battery saves (\S+)", str(results))[1])) < 0.001

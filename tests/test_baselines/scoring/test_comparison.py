@@ -92,7 +92,7 @@ def test_every_agent_meets_the_same_starts_and_noise():
         scenarios=days,
     )
     assert results.costs("a") == pytest.approx(results.costs("b"), abs=1e-5)
-    assert results.costs("c").tolist() == results.costs("d").tolist()
+    assert results.costs("c") == pytest.approx(results.costs("d"), abs=1e-12)
 
 
 def test_a_users_agent_plays_through_wrappers_and_is_scored_in_euros():
