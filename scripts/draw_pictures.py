@@ -26,7 +26,7 @@ def blocks(page: str, language: str) -> str:
 def overview() -> None:
     env = MicrogridEnv("summer")
     figure = plot_regret(compare(env, {"mpc": MPC(env), "sddp": pretrained("sddp", env)}))
-    figure.set_size_inches(9, 5.2)
+    figure.set_size_inches(10, 6)
     save_figure(figure, "overview.png")
 
 

@@ -210,8 +210,8 @@ def _draw_regret(results: Results, agents: list[str], grid: Any) -> None:
             axes.stairs(own_kw, edges_h, baseline=None, color=colour, lw=1.8)
             best = axes.stairs(best_kw, edges_h, baseline=None, color="k", lw=0.8)
         [top, *lower][-1].set(xlabel="Time (h)", xlim=(0, edges_h[-1]), xticks=np.linspace(0, edges_h[-1], 5))
-    grid[0, 0].set_ylabel("Regret (cents/h)")
+    grid[0, 0].set_ylabel("Regret (ct/h)")
     for key, row in zip(keys, grid[1:], strict=True):
-        row[0].set_ylabel(f"Mean {label_of(key)} (kW)", fontsize=9)
+        row[0].set_ylabel(f"{label_of(key).capitalize()} (kW)")
     if keys:
-        grid[0, 0].figure.legend([best], ["Markov SDDP"], loc="outside lower center", frameon=False)
+        grid[0, 0].figure.legend([best], ["Markov SDDP (powers are means over the days)"], loc="outside lower center", frameon=False)
