@@ -214,4 +214,9 @@ def _draw_regret(results: Results, agents: list[str], grid: Any) -> None:
     for key, row in zip(keys, grid[1:], strict=True):
         row[0].set_ylabel(f"{label_of(key).capitalize()} (kW)")
     if keys:
-        grid[0, 0].figure.legend([best], ["Markov SDDP (powers are means over the days)"], loc="outside lower center", frameon=False)
+        grid[0, 0].figure.legend(
+            [best],
+            ["Markov SDDP (powers are means over the days)"],
+            loc="outside lower center",
+            frameon=False,
+        )

@@ -1,7 +1,7 @@
 """SDDP on a chain of stage LPs with Markov regimes. Nothing here knows about houses."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -83,7 +83,8 @@ class BoundStalling(NamedTuple):
         return bounds[-1] - bounds[-1 - self.window] <= self.tolerance * abs(bounds[-1]) + 1e-9
 
 
-class _Sweep(NamedTuple):
+@dataclass(frozen=True)
+class _Sweep:
     """One forward and one backward pass over the stages from `first` up to `end`. It can travel by pickle."""
 
     model: Multistage
@@ -144,7 +145,7 @@ def iterate(
         splits = is_long and iteration >= _WHOLE_ITERATIONS
         splits = splits and len(known.trial_points[middle - 1]) >= paths
         sweep = _Sweep(model, known, 0, middle if splits else last, paths, seed, risk)
-        later = sweep._replace(first=middle, end=last)
+        later = replace(sweep, first=middle, end=last)
         result_of_later = helper.start(later) if helper and splits else later
         results = [sweep(), result_of_later()] if splits else [sweep()]
 

@@ -38,6 +38,13 @@ class WeatherFile:
         pvgis = _PVGIS_OFFSET.search("\n".join(lines[:_HEADER_LINES]))
         self._rows_zone_h = 0.0 if pvgis else self._zone_h
         self._sun_offset_h = float(pvgis[1]) if pvgis else -0.5
+        if self._hours[["ghi", "dni", "dhi"]].isna().any(axis=None):
+            self._hours = _with_derived_sunshine(self._hours, self._sun(self._hours)["zenith"].to_numpy())
+
+    def _sun(self, hours: pd.DataFrame) -> pd.DataFrame:
+        in_utc_h = hours["hour"] + self._sun_offset_h - self._rows_zone_h
+        instants = pd.DatetimeIndex(hours["date"] + pd.to_timedelta(in_utc_h, "h"), tz="UTC")
+        return pvlib.solarposition.get_solarposition(instants, self.latitude, self._longitude)
 
     def episode(
         self, date: datetime.date, days: int, step_h: float, surfaces: Surfaces, zone: str | None
@@ -87,10 +94,7 @@ class WeatherFile:
         if not follows[own != before].all():
             raise ValueError(f"weather.epw: {self._path} does not have one row for each hour that is needed")
 
-        in_utc_h = hours["hour"] + self._sun_offset_h - self._rows_zone_h
-        instants = pd.DatetimeIndex(hours["date"] + pd.to_timedelta(in_utc_h, "h"), tz="UTC")
-        sun = pvlib.solarposition.get_solarposition(instants, self.latitude, self._longitude)
-        hours = _with_derived_sunshine(hours, sun["zenith"].to_numpy())
+        sun = self._sun(hours)
         for name in ("temp_air", "dni", "dhi"):
             missing = hours[hours[name].isna()]
             if len(missing):
@@ -143,8 +147,16 @@ def _hourly_rows(lines: list[str]) -> pd.DataFrame:
 
 
 def _with_derived_sunshine(hours: pd.DataFrame, zenith_deg: Array) -> pd.DataFrame:
-    """Global = diffuse + direct on the horizontal, so any one follows from the other two."""
-    height = np.cos(np.radians(zenith_deg)).clip(0)
+    """Global = diffuse + direct on the horizontal, so any one follows from the other two.
+
+    Files differ in when in the hour they took the sun's height for that sum. Diffuse light is much the same
+    before and after noon, so the moment is taken that makes it so.
+    """
+    height = np.cos(np.radians(zenith_deg))
+    rise = np.gradient(height) * (height > 0) if len(height) > 1 else 0.0
+    imbalance, effect = ((hours["ghi"] - hours["dni"] * height) * rise).sum(), (hours["dni"] * rise**2).sum()
+    shift_h = np.clip(imbalance / effect, -0.5, 0.5) if effect else 0.0
+    height = (height + shift_h * rise).clip(0)
     lowest_height = 0.1  # dividing by less would turn rounding into sunshine
     dhi = hours["dhi"].fillna((hours["ghi"] - hours["dni"] * height).clip(lower=0))
     dni = hours["dni"].fillna((hours["ghi"] - dhi).clip(lower=0) / height.clip(lowest_height))

@@ -69,6 +69,8 @@ def _belongs_above(row: list[str], header: Rows) -> bool:
     names = [name for name in _merged(header)[1:] if name]
     if all(find_unit(name, whole=True) for name in names):
         return len(row) == len(header[-1])
+    if len(header) > 1 and not row[0] and len(row) == len(header[-1]):  # a header of many rows goes on
+        return _is_wording(row)
     if row[0] and _filled(row) < len(header[-1]):  # a title such as "Name: Smith", or a table of its own
         return False
     lacks_units = not any(map(find_unit, names)) and any(map(find_unit, row[1:]))

@@ -11,7 +11,14 @@ import pandas as pd
 
 from microgrid_gym.arrays import Array
 from microgrid_gym.meters.numbers import is_numeric, units_in_cells
-from microgrid_gym.meters.stamps import date_part, is_bare_number, is_time, looks_like_stamp, split_range
+from microgrid_gym.meters.stamps import (
+    date_part,
+    is_bare_number,
+    is_time,
+    looks_like_stamp,
+    split_range,
+    with_minutes,
+)
 from microgrid_gym.meters.table import Column, Table
 from microgrid_gym.meters.units import UNIT_NAMES, Unit, find_unit
 
@@ -24,7 +31,7 @@ START_WORDS = re.compile(
     r"(?<![a-z])(start|starting|from|begin|beginn|beginning|von|ab|van|fra|från|d.but)(?![a-z])", re.I
 )
 _REGISTER_WORDS = re.compile(r"entity|sensor|register|channel|statistic|obis", re.I)
-_IDENTITY_WORDS = re.compile(r"(?<![a-z])(id|ean|mpan|prm|pdl|nmi|serial|account)(?![a-z])", re.I)
+_IDENTITY_WORDS = re.compile(r"(?<![a-z])(id|ean|mpan|mprn|prm|pdl|nmi|serial|account)(?![a-z])", re.I)
 _METER_WORDS = re.compile(
     r"meter ?_?(n|id|point)|z.hl(er|punkt)|serial|cups|mpan|mprn|\b(ean|prm|pdl|nmi)\b", re.I
 )
@@ -33,7 +40,7 @@ _PERIOD_WORDS = re.compile(
     r"per[ií]odo?|interval)\b",
     re.I,
 )
-_NUMBERED = re.compile(r"(\d{1,3})(?:\s?[-–]\s?\d{1,2})?")  # 7, or 07 - 08
+_NUMBERED = re.compile(r"(100|0?\d{1,2})(?:[.,]0+|\s?[-–]\s?\d{1,2})?")  # 7, or 07 - 08
 FLOWS = (
     "import|afname|bezug|consum|verbr|soutir|load|usage|prelev",
     "export|inject|einspeis|feed|terug|return",
@@ -54,13 +61,18 @@ class TimeColumn:
     def chunks(self) -> Iterator[list[str]]:
         if self.times is not None:
             clocks: dict[str, str] = {}
+            day = ""
             for dates, times in zip(self.dates.chunks(), self.times.chunks(), strict=True):
                 days = {date: date_part(date) for date in set(dates)}
-                clocks |= {time: split_range(time)[self.side or 0] for time in times if time not in clocks}
-                yield [
-                    f"{days[date]} {clocks[time]}" if time else date
-                    for date, time in zip(dates, times, strict=True)
-                ]
+                clocks |= {
+                    time: with_minutes(split_range(time)[self.side or 0])
+                    for time in set(times) - clocks.keys()
+                }
+                stamps = []
+                for date, time in zip(dates, times, strict=True):
+                    day = days[date] or day  # some files give a date only where it changes
+                    stamps.append(f"{day} {clocks[time]}" if clocks[time] else date)
+                yield stamps
         elif self.side is None:
             yield from self.dates.chunks()
         else:
@@ -116,7 +128,7 @@ class Layout:
                 dates.append(column)
             elif np.mean([is_time(cell) for cell in sample]) >= 0.5:
                 clocks.append(column)
-            elif is_numeric(sample) and not _IDENTITY_WORDS.search(column.name):
+            elif is_numeric(sample) and not _is_identity(column.name, sample):
                 self.numeric.append(column)
             else:
                 self._text.append(column)
@@ -139,7 +151,7 @@ class Layout:
     def _numbers_periods(self, column: Column) -> bool:
         sample = self.sample(column)
         numbers = {int(found[1]) for cell in sample if (found := _NUMBERED.fullmatch(cell))}
-        if len(numbers) < max(12, 0.9 * len(sample)) or max(numbers) > 100:
+        if len(numbers) < max(12, 0.9 * len(sample)):
             return False
         is_a_count = numbers in ({*range(24)}, {*range(1, 25)}, {*range(1, 26)}) and not find_unit(
             column.name
@@ -293,6 +305,12 @@ class Layout:
         return next(iter(found), None)
 
 
+def _is_identity(name: str, sample: list[str]) -> bool:
+    """Whether a column of numbers only names a meter or a customer."""
+    are_codes = len(sample) <= 3 and all(re.fullmatch(r"'?(\d{8,}|0\d{3,})", cell) for cell in sample)
+    return bool(_IDENTITY_WORDS.search(name)) or (are_codes and not find_unit(name))
+
+
 def _is_end(name: str) -> bool:
     return bool(END_WORDS.search(name) or name.lower().startswith(("end", "eind")))
 
@@ -302,6 +320,10 @@ def _are_tariffs(series: list[Series]) -> bool:
     names = [plain(each.name) for each in series]
     flows = {tuple(bool(re.search(flow, name)) for flow in FLOWS) for name in names}
     if len({find_unit(each.name) for each in series}) > 1:
+        return False
+    # The columns beside one register may be anything, so its name is no reason to add them up.
+    columns = {id(each.column): each._replace(name=each.column.name, register=None) for each in series}
+    if len(columns) > 1 and series[0].register is not None and not _are_tariffs(list(columns.values())):
         return False
     if len(flows) > 1 or len(set(names)) < len(names) or len({"total" in name for name in names}) > 1:
         return False

@@ -121,7 +121,7 @@ def parse_numbers(column: Column, rows: Array, mark: str, lines: Array, unit: Un
 
     @lru_cache(65_536)  # the same cells recur from chunk to chunk
     def parse(cell: str) -> float:
-        if not any(map(str.isdigit, cell)):
+        if cell.startswith("#") or not any(map(str.isdigit, cell)):  # such as #DIV/0!
             return np.nan
         digits, own_unit = _split(cell) or ("?", None)
         digits = digits.replace(group, "" if grouped.fullmatch(digits) else "?").replace(mark, ".")

@@ -12,6 +12,7 @@ from microgrid_gym.arrays import Array
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 NO_OFFSET = 99_999
+_MOST_OFFSETS = 6
 _MONTHS = (
     "jan|feb fev|mar mrt maa mrz|apr avr abr|may mai mei mag|jun juin giu|"
     "jul juil lug|aug aou ago|sep set|oct okt ott|nov|dec dez dic"
@@ -32,7 +33,7 @@ _ZONES_H = {
     "eest": 3,
 }
 _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
-_WEEKDAY = r"(?:[a-z]{2,15}(?:-feira)?\.?,? )??"
+_WEEKDAY = r"(?:(?!tota|sum|som|gesamt)[a-z]{2,15}(?:-feira)?\.?,? )??"
 _DATE = rf"{_WEEKDAY}(?:{_PART}[-/., ]{{1,2}}{_PART}[-/., ]{{1,2}}(\d{{1,4}})\.?|(\d{{4}})(\d\d)(\d\d))"
 _HEAD = re.compile(rf"{_DATE}(?:(?:t|,? |, ?|_| - | at )(\d{{1,2}}))?")
 _TAIL = re.compile(
@@ -42,7 +43,7 @@ _TAIL = re.compile(
 _TIME = re.compile(r"\d{1,2}:\d\d")
 _RANGE = re.compile(
     r"(?<=[\dmMZT)]) (?:-|–|to|bis) (?=\d)|(?<=^\d\d:\d\d)[-–](?=\d\d:\d\d$)|(?<=^\d:\d\d)[-–](?=\d\d?:\d\d$)"
-    r"|(?<=[\dZ])/(?=\d{4}-)"
+    r"|(?<=[\dZ])/(?=\d{4}-)|(?<=\d{4} \d\d:\d\d)[-–](?=\d\d:\d\d$)"
 )
 # Seconds or milliseconds since 1970, a spreadsheet's day number, or digits only.
 _NUMBER = re.compile(r"(1\d{9})(?:\.\d+|\d{3})?|([345]\d{4}(?:[.,]\d+)?)|(20\d{6})t?(\d\d)(\d\d)(\d\d)?(z?)")
@@ -62,7 +63,7 @@ def _clean(text: str) -> str:
 
 def _spelled_out(cell: str) -> str:
     """A stamp that has no colon, in a form that has one."""
-    text = _clean(cell)
+    text = with_minutes(_clean(cell))
     if not (match := _NUMBER.fullmatch(text)):
         return re.sub(
             r"(?<=[ t])(\d\d?)[h.](\d\d)(?:\.(\d\d))?$", lambda m: f"{m[1]}:{m[2]}:{m[3] or '00'}", text
@@ -85,9 +86,14 @@ def split_range(cell: str) -> list[str]:
     return [cell[: cuts[0].start()], cell[cuts[0].end() :]] if cuts else [cell]
 
 
+def with_minutes(time: str) -> str:
+    """1 PM as 1:00 PM."""
+    return re.sub(r"(?i)(?<![\d:.])(\d\d?) ?([ap]m)$", r"\1:00 \2", time)
+
+
 def is_time(cell: str) -> bool:
     """Whether this is a time of day with no date."""
-    text = _clean(split_range(cell)[0])
+    text = _clean(with_minutes(split_range(cell)[0]))
     return bool(_TIME.match(text) and _TAIL.fullmatch(text.partition(":")[2]))
 
 
@@ -182,6 +188,10 @@ def parse_stamps(
         fits_another = any(_day(fields[head_of[row]], each) for each in DATE_ORDERS if each != order)
         hint = f" in the date order {order} (see --date-order)" if fits_another else ""
         raise ValueError(f"line {line_of(row)}: {text[:60]!r} is not a time{hint}")
+    if len({_parse_tail(tail)[2] for tail in tails}) > _MOST_OFFSETS:
+        raise ValueError(
+            "its times have many offsets from UTC. If those are ends, write them as 00:00 - 01:00"
+        )
     return Stamps(clock_s, offset_s), order
 
 

@@ -10,6 +10,7 @@ from microgrid_gym.meters.stamps import is_time, looks_like_stamp
 
 _FEWEST_TIMES = 23
 _NUMBERED = re.compile(r"(?:[^\W\d]+[ _.]?)?(\d{1,3})(?: ?h)?(?: ?[-–] ?\d{1,2}(?: ?h)?)?")  # 7, H07, 7-8
+_HOUR_OF_HALF_DAY = re.compile(r"\b(\d\d?) ?([ap]m)\b", re.I)
 _TIME_IN_NAME = re.compile(r"\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?(?: ?[-–] ?\d{1,2}:\d\d(?: ?[ap]m)?)?", re.I)
 TOTAL_WORDS = re.compile(r"total|totaal|\bsum|somme|gesamt|average|mean|yhteens", re.I)
 
@@ -33,7 +34,11 @@ def as_long_rows(top: list[Row], rest: Iterator[Row]) -> Long | None:
             return Long([*titles, *header[:1]], ["Date", "Time", "Value"], _by_date(header, body))
         if len(header) > _FEWEST_TIMES and (times := _times_of(header)):
             others = [k for k, name in enumerate(header) if k not in times and not TOTAL_WORDS.search(name)]
-            others = [k for k in others if k < min(times) or re.search("unit|uom", header[k], re.I)]
+            others = [
+                k
+                for k in others
+                if k < min(times) or re.search("unit|uom|dat|day|tag|giorno|fecha", header[k], re.I)
+            ]
             time_name = "Time" if ":" in next(iter(times.values())) else "Period"
             names = [*(header[k].strip() for k in others), time_name, "Value"]
             return Long([*titles, header[min(times)]], names, _by_time(header, others, times, body))
@@ -50,7 +55,8 @@ def _times_of(header: Row) -> dict[int, str]:
     """By column, the time of day or the number of the period that it is for. Empty if they are not."""
     if any(map(looks_like_stamp, header[:8])):
         return {}
-    times = {k: found[0] for k, name in enumerate(header) if (found := _TIME_IN_NAME.search(name))}
+    spelt = [name if ":" in name else _HOUR_OF_HALF_DAY.sub(r"\1:00 \2", name) for name in header]
+    times = {k: found[0] for k, name in enumerate(spelt) if (found := _TIME_IN_NAME.search(name))}
     if len(times) >= _FEWEST_TIMES and len(set(times.values())) > len(times) * 0.9:
         if re.fullmatch(r"0?0:00(:00)?|12:00 ?am", times[max(times)], re.I):
             times[max(times)] = "24:00"

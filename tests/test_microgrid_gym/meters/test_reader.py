@@ -285,6 +285,14 @@ MORE_SHAPES = {
         "time;use", lambda s, e, v: f"{s};{v} kWh" if v > 0.5 else f"{s};{v * 1000:.0f} Wh"
     ),
     "names above units": lines("Meter 7\n,Use,Sun\nTime,[kWh],[kWh]", lambda s, e, v: f"{s},{v},0"),
+    "a date only where it changes": lines(
+        "Date;Time;kWh", lambda s, e, v: f"{s:%d.%m.%Y}" * (s.hour + s.minute == 0) + f";{s:%H:%M};{comma(v)}"
+    ),
+    "a range with no spaces": lines("Interval,kWh", lambda s, e, v: f"{s:%d.%m.%Y %H:%M}-{e:%H:%M},{v}"),
+    "a meter's number beside registers": lines(
+        "Point,Value,Type,End",
+        lambda s, e, v: f"10000000000,{2 * v},Use (kW),{e}\n10000000000,0,Sun (kW),{e}",
+    ),
     "two tables": lines("Time,Use (kWh),Time,Sun (kWh)", lambda s, e, v: f"{s},{v},{e},0"),
 }
 
@@ -303,3 +311,9 @@ def test_an_interval_with_years_of_energy_is_left_out_and_reported():
 def test_a_reading_whose_time_is_not_understood_is_not_dropped():
     with pytest.raises(ValueError, match=r"line 60 .* not understood"):
         read_meter(write(PLAIN.replace("2024-01-31 05:00:00", "the next day at 05:00")))
+
+
+def test_the_columns_beside_one_register_are_not_added_up():
+    text = lines("Time,Type,Value,Cost", lambda s, e, v: f"{s},Import kWh,{v},0.3\n{s},Export kWh,0,0")
+    with pytest.raises(ValueError, match="a whole name"):
+        read_meter(write(text), column="Import")
