@@ -48,7 +48,8 @@ class RecordedController(Controller):
 
     def inform(self, knowledge: Knowledge) -> None:
         self._knowledge, published_to = knowledge, knowledge.t + knowledge.published_steps
-        if knowledge.is_new_day or published_to != self._published_to:
+        is_stale = knowledge.t - self._planned_at >= self.problem.steps_per_day  # on a day of 25 hours
+        if knowledge.is_new_day or is_stale or published_to != self._published_to:
             self._published_to, self._planned_at = published_to, knowledge.t
             self._refit(knowledge)
 

@@ -53,9 +53,9 @@ class LearningDays:
         self.steps = days * whole.steps_per_day
         starts = timeline.day_starts[: timeline.first_assessed]
         self.starts = starts[starts + self.steps <= self.end]
-        # With no day to learn from, a back-test still needs a house to build its controllers on.
-        self.problem = whole.at_steps(slice(0, max(self.end, whole.steps_per_day)))
-        shown = shown_by_step(timeline)[: self.problem.steps]
+        # With nothing to learn from, a back-test still needs every time of day to build its controllers on.
+        self.problem = whole.at_steps(slice(0, max(self.end, 2 * whole.steps_per_day)))
+        shown = shown_by_step(timeline)[: max(self.end, whole.steps_per_day)]
         # The last episode's final observation would be of an assessed day, so it is that of a day before.
         self.shown = np.vstack([shown, shown[-whole.steps_per_day]])
         self.space = observation_space(self.problem, self.shown)

@@ -169,6 +169,15 @@ def test_readings_and_prices_are_joined_by_their_instants(first_day, hours, load
     assert results.steps("idle-battery")["bill"] == pytest.approx(load_kwh * prices[48:-24].repeat(4))
 
 
+@pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
+def test_every_controller_plays_the_day_of_a_clock_change_with_no_past(day):
+    times = pd.date_range(day, periods=4 * 50, freq="15min", tz="Europe/Berlin")
+    write("l.csv", times, "kW", 1.0)
+    keys = {"measure_first": True, "pv": False, "tank": False, "heater": False, "ev": {}, "tariff": NIGHT}
+    results = backtest(keys | {"meter": {"load": {"file": "l.csv"}, "assess_from": day}}, [*CAUSAL, "oracle"])
+    assert all(np.count_nonzero(np.diff(results.steps(name)["ev_kwh"]) < -1) == 2 for name in results.runs)
+
+
 def test_gaps_are_counted_and_missing_prices_refused():
     keys = home()
     lines = Path("l.csv").read_text().splitlines()
