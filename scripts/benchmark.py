@@ -114,12 +114,10 @@ def solver(plain_s: float = 25) -> None:
     """The time to the bound that the plain loop has after `plain_s` seconds, or twice that with regimes."""
     for season in ("winter", "summer"):
         for kind, budget_s in ((SDDP, plain_s), (MarkovSDDP, 2 * plain_s)):
-            model, started, goal, goal_s = (
-                kind(gym.make(ENV_IDS[season])).model,
-                time.perf_counter(),
-                -np.inf,
-                0.0,
-            )
+            model = kind(gym.make(ENV_IDS[season])).model
+            started = time.perf_counter()
+            goal = -np.inf
+            goal_s = 0.0
             for bound in plain_bounds(model, 0):
                 elapsed_s = time.perf_counter() - started
                 if bound > goal + 1e-9:

@@ -15,8 +15,7 @@ from microgrid_gym.files import check_writable
 HouseFile = Annotated[Path, Argument(metavar="HOUSE", help="A house file (.toml) with meter data.")]
 _AGENTS_HELP = (
     "Comma-separated: idle-battery, self-consumption, timer, mpc, adaptive, oracle (perfect foresight), a "
-    "saved "
-    "agent's path, or module:Class."
+    "saved agent's path, or module:Class."
 )
 
 

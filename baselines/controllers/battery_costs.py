@@ -42,9 +42,8 @@ class BatteryCosts:
         """The bill and the wear. The arguments broadcast."""
         problem, power_kw, state = self._problem, self.power_kw(gain_kwh), dict[str, Array]()
         self._bill(t, state, net_load_kw + power_kw)
-        return state["bill"] + problem.step_h * (problem.battery.wear_eur_per_kwh or 0.0) * (-power_kw).clip(
-            0
-        )
+        delivered_kwh = problem.step_h * np.maximum(-power_kw, 0)
+        return state["bill"] + (problem.battery.wear_eur_per_kwh or 0.0) * delivered_kwh
 
     def kinks_kwh(self, net_load_kw: Array) -> Array:
         """The gains at which the cost bends or ends, on a new last axis. Between them it is straight."""

@@ -87,17 +87,13 @@ def _measured_law(problem: Problem, t: int) -> Law:
     chain, hour = problem.demand, problem.hours[t]
     _, pv_kw, pv_odds = pv_cells(problem, t, _PV_CELLS)
     if t:
-        moves, draw_kwh, draw_odds = (
-            chain.transition[hour],
-            chain.draw_kwh,
-            chain.draw_probability[problem.hours[t - 1]],
-        )
+        moves = chain.transition[hour]
+        draw_kwh = chain.draw_kwh
+        draw_odds = chain.draw_probability[problem.hours[t - 1]]
     else:
-        moves, draw_kwh, draw_odds = (
-            chain.start_probability[None] @ chain.transition[hour],
-            np.zeros(1),
-            np.ones((1, 1)),
-        )
+        moves = chain.start_probability[None] @ chain.transition[hour]
+        draw_kwh = np.zeros(1)
+        draw_odds = np.ones((1, 1))
     # An outcome is (band b, level l, cell c, draw d). It can come only with the regime r that is its band.
     net_load_kw = chain.load_kw[hour][:, :, None, None] - pv_kw[:, None]
     parts = moves, np.eye(chain.regimes), chain.load_probability[hour], pv_odds, draw_odds

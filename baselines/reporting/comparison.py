@@ -69,11 +69,9 @@ def plot_differences(results: Results, agent: str = "sddp", other: str = "mpc") 
     axes.axvline(0, color="k", lw=1)
     axes.set_ylim(0.7, max(axes.get_ylim()[1], 12))
     axes.yaxis.set_major_formatter("{x:g}")
-    name, other_name, won = (
-        results.label(agent),
-        results.label(other),
-        results.paired(agent, other)["days_won"],
-    )
+    name = results.label(agent)
+    other_name = results.label(other)
+    won = results.paired(agent, other)["days_won"]
     axes.set(
         xlabel=literal(f"Cost of {name} less cost of {other_name} (€ a day)"),
         ylabel="Episodes (count)",

@@ -46,9 +46,8 @@ def write_savings_page(savings: Savings, path: PathLike) -> None:
         f"<h1>What a battery would have saved: {name}</h1>",
         f'<div class="answer">{answers}</div>',
         f"<p>This replays your readings on {len(dates):,} days from {dates[0]} to {dates[-1]}, and scales "
-        f"the "
-        f"result to a year. With no battery, the bill is {savings.bill_per_year:z,.0f} € a year, before any "
-        "standing charge.</p>",
+        f"the result to a year. With no battery, the bill is {savings.bill_per_year:z,.0f} € a year, before "
+        "any standing charge.</p>",
     ]
     if savings.cautions:
         parts.append(f'<div class="caution"><p><b>Check this first</b></p>{_listed(savings.cautions)}</div>')
@@ -87,8 +86,7 @@ def _answer(savings: Savings, option: Option) -> str:
     saved, price = option.saving_per_year, savings.battery_eur_per_kwh
     text = (
         f"A <b>{option.battery_kwh:g} kWh</b> battery saves <b>{saved['self-consumption']:z,.0f} € a "
-        f"year</b> on "
-        f"its factory setting, and <b>{saved['adaptive']:z,.0f} €</b> with smart control."
+        f"year</b> on its factory setting, and <b>{saved['adaptive']:z,.0f} €</b> with smart control."
     )
     if price is not None:
         plain, smart = (
@@ -114,8 +112,7 @@ def _assumptions(savings: Savings, sized: list[Option]) -> list[str]:
         lines.append(
             f"The {battery.capacity_kwh:g} kWh battery has {battery.power_kw:.3g} kW, never goes below "
             f"{battery.minimum_kwh:.3g} kWh, and gives back {battery.round_trip:.0%} of what goes in. Wear "
-            f"is "
-            f"counted at {battery.wear_eur_per_kwh or 0:g} € a kWh."
+            f"is counted at {battery.wear_eur_per_kwh or 0:g} € a kWh."
         )
     return [
         *lines,

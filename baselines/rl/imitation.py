@@ -52,10 +52,8 @@ def imitate(
     with threadpool_limits(1), progress_bar("Imitating", rounds) as update:
         for done in range(1, rounds + 1):
             observations, taught = _labelled_days(teacher, pupil, days, rng)
-            inputs, labels = (
-                torch.cat([inputs, features(torch.tensor(observations))]),
-                torch.cat([labels, torch.tensor(taught)]),
-            )
+            inputs = torch.cat([inputs, features(torch.tensor(observations))])
+            labels = torch.cat([labels, torch.tensor(taught)])
             for batch in torch.randint(len(inputs), (updates, _BATCH)):
                 optimiser.zero_grad()
                 _loss(network(inputs[batch]), labels[batch], lowest, weights_kw).backward()

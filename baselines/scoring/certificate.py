@@ -88,10 +88,8 @@ def _planes_before_deciding(agent: MarkovSDDP) -> list[list[Array]]:
     trials = scatter(model, forward(model, cuts, _PATHS, rng), 0.5, rng)
     result = []
     for t, states in enumerate([model.starts, *trials[:-1]]):
-        states, regimes = (
-            np.resize(states, (max(len(states), _PATHS * problem.measure_first), size)),
-            len(cuts[t]),
-        )
+        states = np.resize(states, (max(len(states), _PATHS * problem.measure_first), size))
+        regimes = len(cuts[t])
         drawn_kwh = rng.choice(model.outcomes[t][:, DRAW], len(states)) * (rng.random(len(states)) < 0.5)
         off_the_kink_kwh = min(1e-6, problem.tank.capacity_kwh)
         states[:, tank] = (states[:, tank] - drawn_kwh).clip(off_the_kink_kwh)

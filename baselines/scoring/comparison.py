@@ -142,12 +142,11 @@ def _checked_agents(agents: Any, env: Any) -> dict[str, Any]:
         players[name] = agent = as_agent(given, env, f"agent {name!r}")
         if isinstance(agent, CutAgent):
             agent.check_trained()
-        if isinstance(agent, NamesProblem) and isinstance(agent.problem, Problem):  # noqa: SIM102
-            if agent.problem.fingerprint != problem.fingerprint:
-                raise ValueError(
-                    f"agent {name!r} was built for another problem ({agent.problem}), not for this one "
-                    f"({problem})"
-                )
+        own = agent.problem if isinstance(agent, NamesProblem) else None
+        if isinstance(own, Problem) and own.fingerprint != problem.fingerprint:
+            raise ValueError(
+                f"agent {name!r} was built for another problem ({own}), not for this one ({problem})"
+            )
     return players
 
 

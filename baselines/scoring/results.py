@@ -75,12 +75,10 @@ class Results:
         cost_names: tuple[str, ...] = PAPER_COSTS,
         best_powers_kw: dict[str, Array] | None = None,
     ) -> None:
-        self.scores, self.facts, self.cost_names, self.best_powers_kw = (
-            scores,
-            facts,
-            cost_names,
-            best_powers_kw,
-        )
+        self.scores = scores
+        self.facts = facts
+        self.cost_names = cost_names
+        self.best_powers_kw = best_powers_kw
         self.reference = reference or min(
             scores, key=lambda name: (scores[name].perfect_foresight, scores[name].costs.sum())
         )

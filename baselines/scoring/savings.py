@@ -142,8 +142,7 @@ class Savings:
         title = f"{self.timeline.problem.name}: {len(dates):,} days from {dates[0]} to {dates[-1]}"
         notes = [
             f"With no battery, the bill is {self.bill_per_year:,.0f} € a year. A saving compares one "
-            f"control with "
-            f"and without the battery. Self-sufficiency is {self.self_sufficiency_means}.",
+            f"control with and without the battery. Self-sufficiency is {self.self_sufficiency_means}.",
             *(f"Caution: {each}" for each in self.cautions),
             *self.timeline.notes,
         ]
@@ -248,7 +247,6 @@ def _cautions(house: House, timeline: Timeline) -> list[str]:
     if "power_kw" not in house.battery.model_fields_set:
         cautions.append(
             f"Every size has the default power of {house.battery.power_kw:g} kW, where home batteries have "
-            f"2 to "
-            "5 kW: set battery.power_kw."
+            "2 to 5 kW: set battery.power_kw."
         )
     return [*cautions, *timeline.cautions]

@@ -19,10 +19,8 @@ _PACKAGES = ("microgrid-gym", "gymnasium", "highspy", "numpy", "scipy", "pandas"
 
 
 def write_report(study: Study, folder: Path, command: str) -> Path:
-    page, parts = (
-        Page(folder, "Controlling a domestic microgrid: the study repeated"),
-        (_verdicts, _costs, _days, _uncertainty, _solvers, _recorded),
-    )
+    page = Page(folder, "Controlling a domestic microgrid: the study repeated")
+    parts = (_verdicts, _costs, _days, _uncertainty, _solvers, _recorded)
     with progress_bar("Writing the report", len(parts)) as update:
         for done, part in enumerate(parts, 1):
             part(page, study)
@@ -34,11 +32,9 @@ def write_report(study: Study, folder: Path, command: str) -> Path:
 def _verdicts(page: Page, study: Study) -> None:
     page.text(
         "This repeats the experiments of Pacaud, Carpentier, Chancelier and De Lara (arXiv 2205.07700) on "
-        "microgrid-gym, "
-        f"and adds its other agents. Costs are in euros a day over {study.size.days:,} assessment days, on "
-        "which nothing "
-        "was fitted; ± marks a 95 % interval. The total cost is the bill plus discomfort, hot-water "
-        "shortage and the final cost."
+        f"microgrid-gym, and adds its other agents. Costs are in euros a day over {study.size.days:,} "
+        "assessment days, on which nothing was fitted; ± marks a 95 % interval. The total cost is the bill "
+        "plus discomfort, hot-water shortage and the final cost."
     )
     if study.size != FULL:
         page.text(
@@ -49,9 +45,8 @@ def _verdicts(page: Page, study: Study) -> None:
     table = claims(study)
     page.text(
         f"{(table['Verdict'] == 'holds').sum()} of {len(table)} hold here. The weather and the demand are "
-        "rebuilt from "
-        "published totals, so figures can be near the paper's but not equal. docs/study.md explains the "
-        "claims that fail."
+        "rebuilt from published totals, so figures can be near the paper's but not equal. docs/study.md "
+        "explains the claims that fail."
     )
     page.table(
         "claims",
@@ -161,10 +156,9 @@ def _recorded(page: Page, study: Study) -> None:
         page.section("Recorded days")
         page.text(
             "These days did not come from the generator, so no gap applies. Controllers are fitted on "
-            "generated days of the "
-            "household whose mean load is nearest the file's. The generator was itself fitted on StROBe's "
-            "days: for those "
-            "files this tests its form, and is no test on unseen data."
+            "generated days of the household whose mean load is nearest the file's. The generator was "
+            "itself fitted on StROBe's days: for those files this tests its form, and is no test on unseen "
+            "data."
         )
         sizes = ", ".join(f"{file.name}: {len(file.days['load_kw']):,} days" for file in study.files)
         page.table("recorded", tables.recorded(study), f"Every agent on recorded days ({sizes}).")

@@ -35,18 +35,16 @@ def recorded_days(house: House, meter: Meter) -> Recorded:
     if fitted < MIN_FIT_DAYS or not starts:
         raise ValueError(
             f"too few days of meter data: {len(good)} are usable and {left_out} left out, which gives "
-            f"{fitted} to fit on and "
-            f"{len(starts)} episodes to score on. It takes {MIN_FIT_DAYS} days to fit on, and then "
-            f"{house.days} in a row"
+            f"{fitted} to fit on and {len(starts)} episodes to score on. It takes {MIN_FIT_DAYS} days to "
+            f"fit on, and then {house.days} in a row"
         )
     first = np.array(starts)
     episodes = table[:, first[:, None] + np.arange(house.days)].reshape(3, len(first), -1)
     previous_kw = np.where(usable[first - 1], table[0, first - 1, -1], table[0, good[:fitted], -1].mean())
     note = (
         f"Fitted on {fitted} days ({dates[good[0]]} to {dates[good[fitted - 1]]}), scored on "
-        f"{len(first) * house.days} later days "
-        f"({dates[first[0]]} to {dates[first[-1] + house.days - 1]}). Left out as incomplete or for long "
-        f"gaps: {left_out}."
+        f"{len(first) * house.days} later days ({dates[first[0]]} to {dates[first[-1] + house.days - 1]}). "
+        f"Left out as incomplete or for long gaps: {left_out}."
     )
     return Recorded(table[:, good[:fitted]], episodes, previous_kw, note)
 

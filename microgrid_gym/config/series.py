@@ -27,10 +27,8 @@ def import_prices(house: House) -> Array:
         return _from_file(house, "tariff.prices", tariff.prices)
     periods = [(each.from_hour, each.to_hour, each.price_eur_per_kwh) for each in tariff.periods]
     if tariff.price_eur_per_kwh is None:
-        base, periods = (
-            _by_minute(house, "", OFF_PEAK_EUR_PER_KWH),
-            periods or [(*PEAK_HOURS, PEAK_EUR_PER_KWH)],
-        )
+        base = _by_minute(house, "", OFF_PEAK_EUR_PER_KWH)
+        periods = periods or [(*PEAK_HOURS, PEAK_EUR_PER_KWH)]
     else:
         base = _by_minute(house, "tariff.price_eur_per_kwh", tariff.price_eur_per_kwh)
     taken = np.zeros(len(base), bool)

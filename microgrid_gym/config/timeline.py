@@ -158,8 +158,7 @@ class _Builder:
             raise ValueError(
                 f"no whole day of readings is left for the back-test, which starts on {assess_from}: from "
                 f"{first} to {last}, {len(days)} days are usable and {len(period) - len(days)} have long "
-                f"gaps. "
-                "Give more readings, or set meter.assess_from to an earlier day"
+                "gaps. Give more readings, or set meter.assess_from to an earlier day"
             )
         is_bridged = np.any([each.is_bridged for each in read], axis=0) & np.isin(self.dates, days)
         left_out = np.setdiff1d(period, days)

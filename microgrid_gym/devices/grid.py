@@ -84,10 +84,8 @@ class Grid:
         maximum, minimum, limit, factor, series = arithmetic
         zero, step_h = limit(0), problem.step_h
         import_eur_per_kw = series(step_h * problem.price_eur_per_kwh)
-        export_eur_per_kw, exports_count = (
-            series(step_h * problem.export_eur_per_kwh),
-            bool(problem.export_eur_per_kwh.any()),
-        )
+        export_eur_per_kw = series(step_h * problem.export_eur_per_kwh)
+        exports_count = bool(problem.export_eur_per_kwh.any())
         lowest_kw, curtails = series(0.0 - self.export_limits_kw(problem)), "curtailed_kw" in self.info_keys
         import_limit_kw, is_limited = factor(self.import_limit_kw), self.import_limit_kw < np.inf
         excess_eur_per_kw = factor(step_h * self.excess_eur_per_kwh)

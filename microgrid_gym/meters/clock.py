@@ -88,10 +88,8 @@ def _from_local(clock_s: Array, series: Array, zone: str | None, notes: list[str
             again = rows[pd.DataFrame({"at": clock_s[rows], "series": series[rows]}).duplicated().to_numpy()]
             if not len(again) or not HOUR_S - step_s <= np.ptp(clock_s[again]) < HOUR_S:
                 continue
-            later, shift_s = (
-                np.r_[again, order[ordered_s.searchsorted(clock_s[again].max(), "right") :]],
-                HOUR_S,
-            )
+            later = np.r_[again, order[ordered_s.searchsorted(clock_s[again].max(), "right") :]]
+            shift_s = HOUR_S
         else:
             holes = np.flatnonzero(np.diff(night_s) == HOUR_S + step_s)
             if len(holes) != 1:
