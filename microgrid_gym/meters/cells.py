@@ -9,7 +9,6 @@ from microgrid_gym.meters import shape
 from microgrid_gym.meters.header import LOOK_AT_ROWS, find_data
 from microgrid_gym.meters.numbers import is_numeric
 from microgrid_gym.meters.table import Table
-from microgrid_gym.meters.wide import as_long_rows
 from microgrid_gym.meters.workbook import SIGNATURES, read_workbook
 
 MAX_BYTES = 1024**3
@@ -71,4 +70,4 @@ def _fit(lines: list[str], separator: str) -> tuple[bool, bool, int]:
     rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
     first, count = find_data(rows)
     has_numbers = count > 0 and any(is_numeric([cell.strip()]) for row in rows[first:] for cell in row)
-    return as_long_rows(rows, iter([])) is not None, has_numbers, count
+    return shape.reshaped(rows, iter([])) is not None, has_numbers, count

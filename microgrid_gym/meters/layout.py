@@ -12,6 +12,7 @@ import pandas as pd
 from microgrid_gym.arrays import Array
 from microgrid_gym.meters.numbers import is_numeric, units_in_cells
 from microgrid_gym.meters.stamps import (
+    date_first,
     date_part,
     is_bare_number,
     is_time,
@@ -74,7 +75,9 @@ class TimeColumn:
                     stamps.append(f"{day} {clocks[time]}" if clocks[time] else date)
                 yield stamps
         elif self.side is None:
-            yield from self.dates.chunks()
+            for cells in self.dates.chunks():
+                is_turned = any(date_first(cell) != cell for cell in (cells[0], cells[-1]))
+                yield list(map(date_first, cells)) if is_turned else cells
         else:
             for cells in self.dates.chunks():
                 parts = map(split_range, cells)

@@ -10,9 +10,10 @@ import numpy as np
 from microgrid_gym.arrays import Array
 from microgrid_gym.meters.header import LOOK_AT_ROWS, find_data, split_header
 from microgrid_gym.meters.numbers import is_numeric
+from microgrid_gym.meters.parts import with_parts_joined
 from microgrid_gym.meters.stamps import is_bare_number, looks_like_stamp
 from microgrid_gym.meters.table import JOINT, Column, Table
-from microgrid_gym.meters.wide import as_long_rows
+from microgrid_gym.meters.wide import Long, as_long_rows
 
 MAX_ROWS = 8_000_000
 _MAX_COLUMNS = 200
@@ -23,7 +24,7 @@ Row = list[str]
 
 def tabulate(rows: Iterator[Row], separator: str) -> Table:
     top = list(islice(rows, LOOK_AT_ROWS))
-    if long := as_long_rows(top, rows):
+    if long := reshaped(top, rows):
         lines: list[int] = []
 
         def cells() -> Iterator[Row]:
@@ -45,6 +46,11 @@ def tabulate(rows: Iterator[Row], separator: str) -> Table:
         [""] * (width - len(names)) + names, chain(top[first:], rows), first + 1, separator
     )
     return Table(titles, columns, np.arange(first + 1, first + 1 + count, dtype=np.int32), separator)
+
+
+def reshaped(top: list[Row], rest: Iterator[Row]) -> Long | None:
+    """The rows of a file that is no plain table of times and readings, made into one."""
+    return as_long_rows(top, rest) or with_parts_joined(top, rest)
 
 
 def _columns(names: Row, rows: Iterator[Row], first_line: int, separator: str) -> tuple[list[Column], int]:

@@ -41,6 +41,7 @@ _TAIL = re.compile(
     r" ?\(?([a-z]{1,4})?\)? ?(?:([-+])(\d\d?):?(\d\d)?)?(?: ?[\[(].*[\])])?"
 )
 _TIME = re.compile(r"\d{1,2}:\d\d")
+_TIME_FIRST = re.compile(r"^(\d\d?:\d\d(?::\d\d)?(?: ?[aApP][mM])?),? (\d+[-/.]\d+[-/.]\d+)$")
 _RANGE = re.compile(
     r"(?<=[\dmMZT)]) (?:-|–|to|bis) (?=\d)|(?<=^\d\d:\d\d)[-–](?=\d\d:\d\d$)|(?<=^\d:\d\d)[-–](?=\d\d?:\d\d$)"
     r"|(?<=[\dZ])/(?=\d{4}-)|(?<=\d{4} \d\d:\d\d)[-–](?=\d\d:\d\d$)"
@@ -79,9 +80,14 @@ def date_part(cell: str) -> str:
     return re.sub(r"[ T]0?0:00(:00)?$", "", _spelled_out(cell) if is_bare_number(cell) else cell.strip())
 
 
+def date_first(cell: str) -> str:
+    """13:00 21/06/2024 as 21/06/2024 13:00."""
+    return _TIME_FIRST.sub(r"\2 \1", cell)
+
+
 def split_range(cell: str) -> list[str]:
     """One stamp, or the start and the end of an interval."""
-    cell = " ".join(cell.split())  # no-break spaces too
+    cell = date_first(" ".join(cell.split()))  # no-break spaces too
     cuts = [match for match in _RANGE.finditer(cell) if ":" in cell[: match.start()]]
     return [cell[: cuts[0].start()], cell[cuts[0].end() :]] if cuts else [cell]
 

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from microgrid_gym.meters.header import LOOK_AT_ROWS, find_data
-from microgrid_gym.meters.shape import tabulate
+from microgrid_gym.meters.shape import reshaped, tabulate
 from microgrid_gym.meters.table import Table
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx, and the old .xls
@@ -34,12 +34,16 @@ def read_workbook(path: Path, sheet: str | None) -> Table:
         return ([_as_text(cell) for cell in row] for row in sheets[name])
 
     names = list(sheets)
-    found = [name for name in names if find_data(list(islice(rows(name), LOOK_AT_ROWS)))[1] > 1]
+    found = [name for name in names if _holds_readings(list(islice(rows(name), LOOK_AT_ROWS)))]
     if (sheet is None and len(found) > 1) or sheet not in (None, *names):
         raise ValueError(f"choose one of the sheets {', '.join(map(repr, found or names))} with --sheet")
     table = tabulate(rows(sheet or (found or names)[0]), "")
     table.counts_from_1904, table.lacks_results = counts_from_1904, lacks_results
     return table
+
+
+def _holds_readings(top: list[list[str]]) -> bool:
+    return find_data(top)[1] > 1 or reshaped(top, iter([])) is not None
 
 
 def _hidden_facts(path: Path) -> tuple[bool, bool]:

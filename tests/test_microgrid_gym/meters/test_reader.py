@@ -293,6 +293,11 @@ MORE_SHAPES = {
         "Point,Value,Type,End",
         lambda s, e, v: f"10000000000,{2 * v},Use (kW),{e}\n10000000000,0,Sun (kW),{e}",
     ),
+    "the time first": lines("Time,kWh", lambda s, e, v: f"{s:%H:%M %d/%m/%Y},{v}"),
+    "every part apart": lines(
+        "Year;Month;Day;Hour;Minute;kWh", lambda s, e, v: f"{s:%Y;%m;%d};{s.hour};{s.minute};{v}"
+    ),
+    "times of four digits": lines("Date,Time,kWh", lambda s, e, v: f"{s:%Y-%m-%d,%H%M},{v}"),
     "two tables": lines("Time,Use (kWh),Time,Sun (kWh)", lambda s, e, v: f"{s},{v},{e},0"),
 }
 
