@@ -18,7 +18,7 @@ _FOUR_DIGITS = re.compile(r"([01]\d|2[0-4])[0-5]\d")
 
 
 def with_parts_joined(top: list[Row], rest: Iterator[Row]) -> Long | None:
-    """None unless a header names a year, a month and a day; or an hour and a minute; or times such as 0030."""
+    """None unless a header names a year, month and day, or an hour and minute, or times such as 0030."""
     for i, header in enumerate(top[:20]):
         where = {
             part: k
