@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import gymnasium
+import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -11,7 +12,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from baselines.controllers.features import Features, features_for
 from baselines.controllers.network import NetworkAgent
 from baselines.rl.adapter import SB3VecEnv
-from baselines.rl.rewards import PricedDeadZone
+from baselines.rl.rewards import AgainstDoingNothing, PricedDeadZone, PricedExcess
 from microgrid_gym import MicrogridVectorEnv, Problem, SteadyRewards
 from microgrid_gym.recorded.timeline import Timeline
 from microgrid_gym.recorded.vector import RecordedVectorEnv
@@ -30,6 +31,7 @@ class Recipe(NamedTuple):
     dead_zone_power: int = 2
     # Each device's noise at the start and at the end. None lets the algorithm learn it.
     deviations: dict[str, tuple[float, float]] | None = None
+    ends_quietly: bool = False  # with a last stretch in which the noise falls to `QUIET_DEVIATIONS`
 
 
 _HIDDEN = [64, 64]
@@ -50,21 +52,23 @@ _SAC = {
 RECIPES = {
     "ppo": Recipe(
         PPO,
-        32_000_000,
+        28_000_000,
         256,
         5.0,
-        (2e-3, 6e-5),
+        (2e-3, 1e-4),
         _PPO | {"gae_lambda": 0.7, "ent_coef": 0.005},
         _ADAM | {"log_std_init": -1.5},
         eased_rewards=True,
         geometric=True,
-        dead_zone_power=1,
+        ends_quietly=True,
     ),
     "sac": Recipe(SAC, 400_000, 32, 10.0, (2e-3, 1e-4), _SAC, {}, eased_rewards=True),
 }
 # Without heating, costs are small and rare baths decide them. Clipping or normalising would mute those.
 _UNHEATED_PPO = RECIPES["ppo"]._replace(
     steps=44_000_000,
+    dead_zone_power=1,
+    ends_quietly=False,
     learning_rate=(2e-3, 2e-4),
     # If learnt, these shrink before the policy is good.
     deviations={"battery": (0.4, 0.06), "tank": (0.3, 0.04), "heater": (0.1, 0.02)},
@@ -75,22 +79,34 @@ _UNHEATED_PPO = RECIPES["ppo"]._replace(
 # Where the sun could cover the heating, the same holds, with more noise for the heater to start with.
 _MILD_PPO = _UNHEATED_PPO._replace(
     steps=32_000_000,
+    ends_quietly=True,
     learning_rate=(2e-3, 1e-4),
     deviations={"battery": (0.4, 0.06), "tank": (0.3, 0.05), "heater": (0.15, 0.015)},
     reward_scale=10.0,
 )
 OTHER_DEVIATIONS = (0.3, 0.04)
+# Noise around zero heats the tank and the rooms. A policy comes to rely on that, and is scored without it.
+QUIET_DEVIATIONS = {"battery": 0.04, "tank": 0.015, "heater": 0.004}
+QUIET_SHARE = 0.25  # of the run
 # The time of day does not tell when an episode ends, so the future is discounted. A few weeks of real days
 # are soon learnt by heart, so the run is short.
 _RECORDED_PPO = RECIPES["ppo"]._replace(
-    steps=8_000_000, options=_PPO | {"gae_lambda": 0.9, "gamma": 0.99, "n_epochs": 4}, eased_rewards=False
+    steps=8_000_000,
+    learning_rate=(1e-3, 1e-4),
+    options=_PPO | {"gae_lambda": 0.9, "gamma": 0.99},
+    policy_options=_ADAM,
+    eased_rewards=False,
 )
+_RECORDED_BATTERY_NOISE_KW = (0.5, 0.08)
 
 
 def recipe_for(problem: Problem, algorithm: str) -> Recipe:
     if problem.is_recorded:
         sac = RECIPES["sac"]._replace(options=_SAC | {"gamma": 0.99}, eased_rewards=False)
-        return _RECORDED_PPO if algorithm == "ppo" else sac
+        # A real battery is far stronger than the load that it follows, so its noise is set in kW.
+        noise_kw = np.array(_RECORDED_BATTERY_NOISE_KW) / max(problem.battery.power_kw, 1.0)
+        first, last = noise_kw.tolist()
+        return _RECORDED_PPO._replace(deviations={"battery": (first, last)}) if algorithm == "ppo" else sac
     if algorithm != "ppo":
         return RECIPES[algorithm]
     gets_cold, lost_kwh = _unheated_episode(problem)
@@ -140,9 +156,9 @@ class GeometricSchedule:
 def training_envs(house: Problem | Timeline, recipe: Recipe) -> SB3VecEnv:
     if isinstance(house, Timeline):
         days = max(min(_RECORDED_EPISODE_DAYS, house.first_assessed // 2), 1)
-        return SB3VecEnv(
-            PricedDeadZone(RecordedVectorEnv(house, recipe.envs, days=days)), recipe.reward_scale
-        )
+        # From random starts, the critic sees what a full battery is worth before the policy ever fills one.
+        houses = RecordedVectorEnv(house.with_plant(random_start=True), recipe.envs, days=days)
+        return SB3VecEnv(PricedExcess(PricedDeadZone(AgainstDoingNothing(houses))), recipe.reward_scale)
     envs = MicrogridVectorEnv(house, recipe.envs)
     return SB3VecEnv(
         PricedDeadZone(SteadyRewards(envs), recipe.dead_zone_power) if recipe.eased_rewards else envs,

@@ -1,4 +1,4 @@
-"""A charge that keeps a policy trying every device. For training only."""
+"""Terms that make the reward easier to learn from. For training only."""
 
 from typing import Any
 
@@ -6,8 +6,10 @@ import numpy as np
 from gymnasium.vector import VectorWrapper
 
 from microgrid_gym.arrays import Array
+from microgrid_gym.devices.base import batch_arithmetic
 
 _DEAD_ZONE_EUR = 0.005  # a step, at an action of -1
+_EXCESS_SHARE_OF_PRICE = 0.05
 
 
 class PricedDeadZone(VectorWrapper):
@@ -27,4 +29,47 @@ class PricedDeadZone(VectorWrapper):
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if info:  # an autoreset has none
             rewards = rewards - np.maximum(-actions, 0) ** self._power @ self._eur
+        return observations, rewards, terminated, truncated, info
+
+
+class PricedExcess(VectorWrapper):
+    """Charges for asking the battery for more than it admits.
+
+    Otherwise a policy may settle on discharging an empty battery, where no small change makes any difference.
+    """
+
+    def __init__(self, envs: Any) -> None:
+        super().__init__(envs)
+        problem = envs.unwrapped.problem
+        self._column, self._power_kw = problem.layout.action_names.index("battery"), problem.battery.power_kw
+        self._eur_per_kw = _EXCESS_SHARE_OF_PRICE * problem.step_h * np.abs(problem.price_eur_per_kwh).mean()
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if info:  # an autoreset has none
+            excess_kw = np.abs(self._power_kw * actions[:, self._column] - info["battery_kw"])
+            rewards = rewards - self._eur_per_kw * excess_kw
+        return observations, rewards, terminated, truncated, info
+
+
+class AgainstDoingNothing(VectorWrapper):
+    """On recorded days, refunds the bill that the house would have had with every device off.
+
+    No action changes that bill, so the best policy stays the same. But a dull day no longer looks like a
+    blunder.
+    """
+
+    def __init__(self, envs: Any) -> None:
+        super().__init__(envs)
+        self._houses = envs.unwrapped
+        self._bill = self._houses.problem.grid.bind_step(
+            self._houses.problem, batch_arithmetic(envs.num_envs, in_step=False)
+        )
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        steps, idle = self._houses.steps_now, dict[str, Array]()
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if info:  # an autoreset has none
+            self._bill(steps, idle, info["load_kw"] - info["pv_kw"])
+            rewards = rewards + idle["bill"]
         return observations, rewards, terminated, truncated, info

@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -17,7 +17,16 @@ from baselines.progress import progress_bar
 from baselines.reporting.figures import save_figure
 from baselines.reporting.learning import plot_learning
 from baselines.rl.callback import EuroCallback, LearningDaysCallback
-from baselines.rl.recipes import OTHER_DEVIATIONS, RECIPES, Recipe, new_model, recipe_for, training_envs
+from baselines.rl.recipes import (
+    OTHER_DEVIATIONS,
+    QUIET_DEVIATIONS,
+    QUIET_SHARE,
+    RECIPES,
+    Recipe,
+    new_model,
+    recipe_for,
+    training_envs,
+)
 from baselines.store.run import BEST, CURVE_PICTURE, CURVE_TABLE, FILES, LATEST, RECORD, Run
 from baselines.store.tables import write_csv
 from microgrid_gym import MicrogridEnv, Problem
@@ -158,22 +167,23 @@ class _RecordedKeeper(_Keeper, LearningDaysCallback):
 
 
 class _Exploration(BaseCallback):
-    """Shrinks the policy's noise geometrically, if the recipe has a schedule for it."""
+    """Shrinks the policy's noise geometrically, as far as the recipe has a schedule for it."""
 
     def __init__(self, problem: Problem, recipe: Recipe, steps: int) -> None:
         super().__init__()
-        given, self._steps = recipe.deviations, steps
-        self._deviations = given and [
-            given.get(name, OTHER_DEVIATIONS) for name in problem.layout.action_names
-        ]
+        self._recipe, self._steps, self._names = recipe, steps, problem.layout.action_names
 
     def _on_rollout_start(self) -> None:
-        if self._deviations:
-            policy: Any = self.model.policy
-            first, last = torch.tensor(self._deviations).log().T
-            policy.log_std.requires_grad_(False).copy_(
-                first.lerp(last, self.model.num_timesteps / self._steps)
-            )
+        recipe, policy, done = self._recipe, cast(Any, self.model.policy), self.model.num_timesteps
+        loud_steps = self._steps * (1 - QUIET_SHARE * recipe.ends_quietly)
+        if recipe.ends_quietly and done >= loud_steps:
+            quiet = torch.tensor([QUIET_DEVIATIONS.get(name, OTHER_DEVIATIONS[1]) for name in self._names])
+            rollouts_left = (self._steps - done) / (recipe.envs * recipe.options["n_steps"])
+            policy.log_std.requires_grad_(False).lerp_(quiet.log(), 1 / max(rollouts_left, 1))
+        elif recipe.deviations:
+            ends = [recipe.deviations.get(name, OTHER_DEVIATIONS) for name in self._names]
+            first, last = torch.tensor(ends).log().T
+            policy.log_std.requires_grad_(False).copy_(first.lerp(last, done / loud_steps))
 
     def _on_step(self) -> bool:
         return True

@@ -171,7 +171,7 @@ def savings(
     batteries = {size: _sized(house, size) for size in dict.fromkeys([*map(float, sizes_kwh), 0.0])}
 
     tasks = [
-        ((size, name), partial(_play, timeline.with_devices(battery=battery), name))
+        ((size, name), partial(_play, timeline.with_plant(battery=battery), name))
         for name in sorted(CONTROLLERS)  # adaptive is the slowest, so it starts first
         for size, battery in batteries.items()
     ]

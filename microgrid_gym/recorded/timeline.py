@@ -41,8 +41,8 @@ class Timeline:
         """The steps of the back-test."""
         return slice(int(self.day_starts[self.first_assessed]), int(self.day_starts[-1]))
 
-    def with_devices(self, **devices: Any) -> Self:
-        return replace(self, problem=replace(self.problem, **devices))
+    def with_plant(self, **changes: Any) -> Self:
+        return replace(self, problem=replace(self.problem, **changes))
 
     @cached_property
     def is_midnight(self) -> Array:
