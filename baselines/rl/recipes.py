@@ -92,6 +92,7 @@ QUIET_SHARE = 0.25  # of the run
 # are soon learnt by heart, so the run is short.
 _RECORDED_PPO = RECIPES["ppo"]._replace(
     steps=8_000_000,
+    ends_quietly=False,
     learning_rate=(1e-3, 1e-4),
     options=_PPO | {"gae_lambda": 0.9, "gamma": 0.99},
     policy_options=_ADAM,

@@ -51,6 +51,7 @@ def test_json_stands_alone_and_matches_python():
     ).read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_example_house_shows_what_a_battery_saves():
     microgrid("init", "--example")
     first, second = (microgrid("compare", "house.toml", "--json") for _ in range(2))

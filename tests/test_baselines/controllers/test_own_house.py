@@ -28,6 +28,7 @@ HOUSES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HOUSES)
 def test_every_controller_follows_the_house(name):
     env = house(step_minutes=60, **HOUSES[name])

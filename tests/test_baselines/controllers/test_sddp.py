@@ -67,6 +67,7 @@ def test_the_cuts_are_the_same_on_one_core_and_on_two(monkeypatch):
     assert same_cuts(alone, MarkovSDDP(problem).train(6)) and len(sent) == 3
 
 
+@pytest.mark.slow
 def test_default_training_beats_mpc_in_winter():
     env = make("winter")
     agent = SDDP(env).train()

@@ -21,7 +21,7 @@ from baselines.controllers.saved import SavedAgent
 from baselines.rl import EuroCallback, SB3VecEnv
 from baselines.rl.imitation import imitate
 from baselines.rl.recipes import export_ppo
-from baselines.rl.rewards import PricedDeadZone
+from baselines.rl.rewards import AgainstDoingNothing, PricedDeadZone
 from baselines.rl.training import train
 from baselines.store.run import Run
 from microgrid_gym import DiscreteActions, SteadyRewards
@@ -74,6 +74,23 @@ def test_the_summer_recipe_shrinks_its_noise_on_schedule_across_a_resume(monkeyp
     assert PPO.load("run/latest.zip").policy.log_std.exp().tolist() == pytest.approx(halfway)
 
 
+def test_a_heated_house_ends_its_training_with_little_noise(monkeypatch):
+    monkeypatch.setattr("baselines.rl.training._VALIDATION_DAYS", 10)
+    train(make("winter").unwrapped.problem, "ppo", Path("run"), steps=4 * 96 * 256)
+    assert PPO.load("run/latest.zip").policy.log_std.exp().tolist() == pytest.approx(
+        [0.04, 0.015, 0.004], rel=1e-4
+    )
+
+
+def test_on_recorded_days_doing_nothing_earns_nothing():
+    envs = AgainstDoingNothing(gym.make_vec("Microgrid-Recorded-v0", 8))
+    envs.reset(seed=0)
+    for _ in range(24):
+        _, rewards, _, _, info = envs.step(np.zeros((8, 3)))
+        assert rewards == pytest.approx(0, abs=1e-12) and info["bill"].any()
+
+
+@pytest.mark.slow
 def test_ppo_learns_and_its_arrays_act_like_the_network():
     agents = json.loads(
         microgrid("train", "winter", "--steps", 1_000_000, "--episodes", 20, "--out", "run", "--json").stdout
@@ -96,6 +113,7 @@ def test_ppo_learns_and_its_arrays_act_like_the_network():
     )
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_agent_and_resume_goes_on(monkeypatch):
     monkeypatch.setattr("baselines.rl.training._VALIDATION_DAYS", 10)
     folder = Path("runs/summer-sac")
@@ -175,6 +193,7 @@ def test_a_house_with_every_device_trains_and_records():
     assert minari.load_dataset("all-v0")[0].actions.shape == (24, 4)
 
 
+@pytest.mark.slow
 def test_dqn_learns_on_discrete_actions():
     env = DiscreteActions(house(step_minutes=60))
     model = DQN("MlpPolicy", env, learning_rate=1e-3, gamma=0.95, target_update_interval=500, seed=0)
@@ -185,6 +204,7 @@ def test_dqn_learns_on_discrete_actions():
     assert after["dqn"] < min(before, after["idle"])
 
 
+@pytest.mark.slow
 def test_imitation_learns_and_its_arrays_act_like_the_network():
     env = make()
     agent, network = imitate(pretrained("markov-sddp", env), rounds=2, days=64, updates=500)

@@ -61,6 +61,7 @@ def test_what_the_heater_saves_is_not_put_down_to_the_battery():
     assert any("heater.present = false" in each for each in found.cautions)
 
 
+@pytest.mark.slow
 def test_from_an_export_to_a_page_in_which_text_stays_text():
     export(**{"Import <b>&": (LOAD_KWH - PV_KWH).clip(0), 'Export "x"': (PV_KWH - LOAD_KWH).clip(0)})
     microgrid("init", "--from", "m.csv")

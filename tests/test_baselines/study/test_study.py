@@ -35,6 +35,7 @@ def stored(folder):
     return {path.name: (np.load(path)["costs"], np.load(path)["gaps"]) for path in Path(folder).glob("*.npz")}
 
 
+@pytest.mark.slow
 def test_a_killed_study_and_a_cluster_give_the_same_figures():
     process = subprocess.Popen([sys.executable, "-c", CHILD, "killed"])
     while process.poll() is None and len(list(Path("killed").glob("*.npz"))) < 3:
@@ -51,6 +52,7 @@ def test_a_killed_study_and_a_cluster_give_the_same_figures():
     np.testing.assert_equal(stored("killed"), stored("cluster"))
 
 
+@pytest.mark.slow
 def test_the_report_is_whole_and_agrees_with_compare(monkeypatch):
     monkeypatch.setattr(plan, "AGENTS", ("rule", "mpc", "sddp", "ppo", "oracle"))
     days = optimisation_days(make(household="family").unwrapped.problem, 4)
