@@ -12,7 +12,7 @@ from microgrid_gym import MicrogridEnv, MicrogridVectorEnv, Problem
 from microgrid_gym.arrays import Array
 from microgrid_gym.env_support import draw_start
 from microgrid_gym.layout import MEASURED
-from microgrid_gym.scenarios import Days, select_days
+from microgrid_gym.scenarios import Days, fixed_pv_kw, select_days
 
 
 class Record(NamedTuple):
@@ -48,6 +48,8 @@ def play(env: Any, agent: Any, days: Days, first_episode: int = 0) -> Record:
     `env` may be a `Problem`, which stands for its bare environment.
     """
     problem = env if isinstance(env, Problem) else env.unwrapped.problem
+    if "pv_kw" not in days:  # every agent must meet the same noise
+        days = days | {"pv_kw": fixed_pv_kw(problem, "replay", len(days["load_kw"]))}
     if is_portable(agent):  # a cold copy, so that the result depends on these days alone
         env, agent = problem, agent.fresh_copy()
     if plays_together(env, agent):
@@ -119,7 +121,6 @@ def play_together(
 ) -> Record:
     """Play all the days at once. `act_batch` takes a row of observations a day."""
     count, layout = len(days["load_kw"]), problem.layout
-    days = {"pv_kw": np.tile(problem.weather.pv_kw, (count, 1))} | days if not problem.pv_sigma else days
     envs, deciding_s = MicrogridVectorEnv(problem, count), 0.0
     seed = list(range(first_episode, first_episode + count)) if problem.random_start else first_episode
     observations, _ = envs.reset(seed=seed, options={"scenario": days})
