@@ -35,6 +35,7 @@ class Recipe(NamedTuple):
 
 
 _HIDDEN = [64, 64]
+_SHORT_RUN_STEPS = 8_000_000
 _RECORDED_EPISODE_DAYS = 4
 _JOULES_PER_KWH = 3.6e6
 # The houses are in step, so a rollout must span a whole day, or each update forgets the rest of it.
@@ -114,6 +115,13 @@ def recipe_for(problem: Problem, algorithm: str) -> Recipe:
     if not (gets_cold and problem.heater.power_kw):
         return _UNHEATED_PPO
     return _MILD_PPO if lost_kwh < problem.step_h * problem.weather.pv_kw.sum() else RECIPES["ppo"]
+
+
+def for_length(recipe: Recipe, steps: int) -> Recipe:
+    """A short run is still learning the basics at its end, so it keeps its learning rate and noise up."""
+    if not recipe.geometric or steps >= _SHORT_RUN_STEPS:
+        return recipe
+    return recipe._replace(geometric=False, ends_quietly=False, learning_rate=(recipe.learning_rate[0], 0.0))
 
 
 def _unheated_episode(problem: Problem) -> tuple[bool, float]:

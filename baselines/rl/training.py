@@ -23,6 +23,7 @@ from baselines.rl.recipes import (
     QUIET_SHARE,
     RECIPES,
     Recipe,
+    for_length,
     new_model,
     recipe_for,
     training_envs,
@@ -70,6 +71,8 @@ def train(
         else _new_run(problem, algorithm, folder, seed or 0, overwrite)
     )
     run.steps = steps or run.steps
+    recipe = for_length(recipe, run.steps)
+    run.recipe = run.recipe if resume else repr(recipe)
     run.write(folder)
 
     torch.set_num_threads(1)  # the networks are too small to gain from more

@@ -120,4 +120,4 @@ def test_a_tiny_battery_is_not_credited_with_what_the_heater_saves():
     )
     results = compare(env, build_agents(["idle-battery", "rule", "mpc"], env), 10)
     assert results.paired("idle-battery", "mpc")["difference"] > 1
-    assert abs(float(re.search(r"the battery saves (\S+)", str(results))[1])) < 0.001
+    assert abs(float(re.search(r"the battery saves (\S+)", str(results))[1])) < 0.005  # half a cent

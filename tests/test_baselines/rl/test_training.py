@@ -76,6 +76,7 @@ def test_the_summer_recipe_shrinks_its_noise_on_schedule_across_a_resume(monkeyp
 
 def test_a_heated_house_ends_its_training_with_little_noise(monkeypatch):
     monkeypatch.setattr("baselines.rl.training._VALIDATION_DAYS", 10)
+    monkeypatch.setattr("baselines.rl.recipes._SHORT_RUN_STEPS", 1)
     train(make("winter").unwrapped.problem, "ppo", Path("run"), steps=4 * 96 * 256)
     assert PPO.load("run/latest.zip").policy.log_std.exp().tolist() == pytest.approx(
         [0.04, 0.015, 0.004], rel=1e-4
