@@ -1,19 +1,22 @@
 """Both promises: documented names give what they gave, and stored files open.
 
-The files in tests/data/v1 were written by the release at 10d6c2c. Never regenerate them: add a folder for
-each new format version.
+The files in tests/data/v1 were written by the release at 10d6c2c, and those in tests/data/v2 by the one at
+cd88561. Never regenerate them: add a folder for each release.
 """
 
+import json
+import pkgutil
 import shutil
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pins
+import pins_v2
 import pytest
 from support import ROOT, house, make, microgrid, short_problem
 
-from baselines import SDDP, MarkovSDDP, Results, compare
+from baselines import SDDP, Backtest, MarkovSDDP, Results, backtest, compare
 from baselines.controllers.catalogue import build_agents
 from baselines.store.archive import peek_header
 from baselines.store.run import Run
@@ -24,12 +27,20 @@ from microgrid_gym.config.demand import generated_days
 from microgrid_gym.fingerprint import fingerprint
 from microgrid_gym.meters import Readings
 
-V1 = ROOT / "tests/data/v1"
+V1, V2 = ROOT / "tests/data/v1", ROOT / "tests/data/v2"
 
 
-@pytest.mark.parametrize(("part", "tolerance"), [(pins.environments, 1e-12), (pins.controllers, 2e-6)])
-def test_results_are_those_of_the_release(part, tolerance):
-    pinned = np.load(V1 / "pins.npz")
+@pytest.mark.parametrize(
+    ("folder", "part", "tolerance"),
+    [
+        (V1, pins.environments, 1e-12),
+        (V1, pins.controllers, 2e-6),
+        (V2, pins_v2.environments, 1e-12),
+        (V2, pins_v2.controllers, 2e-6),
+    ],
+)
+def test_results_are_those_of_the_release(folder, part, tolerance):
+    pinned = np.load(folder / "pins.npz")
     for name, values in part().items():
         np.testing.assert_allclose(values, pinned[name], rtol=0, atol=tolerance, err_msg=name)
 
@@ -111,3 +122,52 @@ def test_the_last_bits_of_the_readings_do_not_change_the_problem(monkeypatch):
 
     monkeypatch.setattr(Readings, "by_day", disturbed)
     assert gym.make("Microgrid-v0", config="house.toml").unwrapped.problem.fingerprint == before
+
+
+def test_cuts_and_results_of_a_house_with_every_device_open():
+    agent = MarkovSDDP.load(V2 / "cuts.npz", house(**pins_v2.DEVICES))
+    assert agent.lower_bound == pytest.approx(-3.54329926)
+    assert agent.train(1, paths=2).lower_bound > -3.5
+    summary = Results.from_json(V2 / "results.json").summary
+    assert summary.loc["rule", ["cost", "wear"]].tolist() == pytest.approx([7.58490926, 0.22705769])
+
+
+def test_a_back_test_opens_and_its_model_of_recorded_days_scores_as_it_did():
+    stored = Backtest.from_json(V2 / "backtest.json").summary["cost_per_day"]
+    assert stored.tolist() == pytest.approx([1.5842057, 1.35319265, 2.39540466])
+    pins_v2.write_short_year()
+    played = backtest(shutil.copy(V2 / "house.toml", "stored.toml"), ["oracle", str(V2 / "run")])
+    assert played.summary["cost_per_day"].tolist() == pytest.approx(stored.tolist()[1:], abs=1e-5)
+
+
+def test_savings_keep_their_keys():
+    stored = json.loads((V2 / "savings.json").read_text())
+    pins_v2.write_short_year()
+    found = json.loads(microgrid("savings", "house.toml", "--battery-kwh", "5", "--json").stdout)
+    assert set(stored) <= set(found) and set(stored["options"][0]) <= set(found["options"][0])
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "baselines.cache:cache_path",
+        "baselines.controllers.base:Controller",
+        "baselines.controllers.protocols:UsesRecords",
+        "baselines.rl:require_extra",
+        "baselines.rl.recipes:FixedFeatures",
+        "baselines.rl.recipes:GeometricSchedule",
+        "microgrid_gym.config:House",
+        "microgrid_gym.env:MicrogridEnv",
+        "microgrid_gym.layout:Layout",
+        "microgrid_gym.meters:Readings",
+        "microgrid_gym.recorded.env:RecordedEnv",
+        "microgrid_gym.recorded.knowledge:Knowledge",
+        "microgrid_gym.recorded.vector:RecordedVectorEnv",
+        "microgrid_gym.rewards:SteadyRewards",
+        "microgrid_gym.vector:MicrogridVectorEnv",
+        "microgrid_gym.wrappers:DiscreteActions",
+        "microgrid_gym.wrappers:ForecastObservation",
+    ],
+)
+def test_paths_that_a_manual_or_a_stored_file_names_stay(path):
+    assert callable(pkgutil.resolve_name(path))

@@ -7,14 +7,19 @@ if TYPE_CHECKING:
     from baselines.rl.adapter import SB3VecEnv
     from baselines.rl.callback import EuroCallback
 
-__all__ = ["EuroCallback", "SB3VecEnv"]
+__all__ = ["EuroCallback", "SB3VecEnv", "require_extra"]
 _MODULES = {"SB3VecEnv": "adapter", "EuroCallback": "callback"}
+
+
+def require_extra() -> None:
+    """Raise an `ImportError` that says what to install, unless Stable-Baselines3 and torch are there."""
+    from baselines.controllers import saved
+
+    saved.require_extra()
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'baselines.rl' has no attribute {name!r}")
-    from baselines.controllers.saved import require_extra
-
     require_extra()
     return getattr(import_module(f"baselines.rl.{_MODULES[name]}"), name)
