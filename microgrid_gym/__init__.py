@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from microgrid_gym.env import MicrogridEnv
-from microgrid_gym.layout import OBSERVATION_FIELDS, decode_observation
-from microgrid_gym.problem import Problem
+from microgrid_gym.envs.ids import ENV_IDS, HOUSE_ID, RECORDED_ID
+from microgrid_gym.layout import decode_observation
+from microgrid_gym.model.days import assessment_days, optimisation_days
+from microgrid_gym.model.layout import OBSERVATION_FIELDS
+from microgrid_gym.model.problem import Problem
 from microgrid_gym.rewards import SteadyRewards
-from microgrid_gym.scenarios import assessment_days, optimisation_days
-from microgrid_gym.seasons import ENV_IDS, HOUSE_ID, RECORDED_ID
 from microgrid_gym.vector import MicrogridVectorEnv
 from microgrid_gym.wrappers import DiscreteActions, ForecastObservation
 

@@ -11,10 +11,11 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from microgrid_gym.arrays import Array
-from microgrid_gym.checks import check_choice, check_count, check_number
-from microgrid_gym.forecasts import forecasts_for
-from microgrid_gym.problem import Problem
+from microgrid_gym.envs.forecasts import forecasts_for
+from microgrid_gym.envs.shared import check_bare, native
+from microgrid_gym.model.problem import Problem
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_choice, check_count, check_number
 
 _LEVELS = {"battery": (-1, -0.25, 0, 1), "tank": (0, 0.5), "heater": (0, 0.25, 1)}
 
@@ -75,7 +76,7 @@ class DiscreteActions(gymnasium.ActionWrapper[Array, int, Array], RecordConstruc
 class _VectorDiscreteActions(VectorActionWrapper):
     def __init__(self, env: Any, levels: dict[str, Sequence[float]]) -> None:
         super().__init__(env)
-        self.table = _action_table(_native(env).problem, levels)
+        self.table = _action_table(native(env).problem, levels)
         self.single_action_space = Discrete(len(self.table))
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
@@ -135,16 +136,3 @@ class _VectorForecastObservation(VectorWrapper):
             last = self._forecasts.extend(np.stack(info["final_obs"]), self.unwrapped, ended=True)
             info = info | {"final_obs": np.fromiter(last, object, len(last))}
         return self._forecasts.extend(observations, self.unwrapped), rewards, terminated, truncated, info
-
-
-def _native(env: Any) -> Any:
-    if not hasattr(env.unwrapped, "problem"):
-        raise TypeError(
-            "this is not the native vector environment: give make_vec the wrapper as wrappers=[...]"
-        )
-    return env.unwrapped
-
-
-def check_bare(env: Any, wrapper: str) -> None:
-    if env.observation_space != _native(env).observation_space:
-        raise ValueError(f"{wrapper} reads the bare observation: apply it before other observation wrappers")

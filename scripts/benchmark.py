@@ -26,8 +26,8 @@ from baselines import MPC, SDDP, MarkovSDDP, RuleBased, backtest, compare, pretr
 from baselines.scoring.play import play
 from baselines.solvers.sddp import Approximation, Risk, iterate
 from microgrid_gym import assessment_days
-from microgrid_gym.recorded.synthetic import HOUSE_FILE, year_as_csv
-from microgrid_gym.seasons import ENV_IDS
+from microgrid_gym.config.synthetic import HOUSE_FILE, year_as_csv
+from microgrid_gym.envs.ids import ENV_IDS
 
 SUMMER = ENV_IDS["summer"]
 ROOT = Path(__file__).resolve().parents[1]

@@ -3,7 +3,7 @@
 from baselines import pretrained
 from baselines.controllers.shipped import shipped_path
 from baselines.scoring.certificate import certify
-from microgrid_gym.seasons import SEASONS, season_problem
+from microgrid_gym.config.seasons import SEASONS, season_problem
 
 if __name__ == "__main__":
     for season in SEASONS:

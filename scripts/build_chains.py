@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from microgrid_gym.config.demand import refit_chain
-from microgrid_gym.files import write_text
-from microgrid_gym.seasons import HOUSEHOLDS
+from microgrid_gym.config.seasons import HOUSEHOLDS
+from microgrid_gym.support.files import write_text
 
 if __name__ == "__main__":
     for household in HOUSEHOLDS:

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from baselines.controllers.sddp import SDDP, MarkovSDDP
 from baselines.controllers.shipped import shipped_path
 from baselines.solvers.sddp import forward, height, scatter
-from microgrid_gym.arrays import Array
-from microgrid_gym.seasons import SEASONS, season_problem
+from microgrid_gym.config.seasons import SEASONS, season_problem
+from microgrid_gym.support.arrays import Array
 
 # The class, its (iterations, paths) in turn, and the cuts kept for each step and regime.
 RECIPES: dict[str, tuple[type[SDDP | MarkovSDDP], list[tuple[int, int]], int]] = {

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from microgrid_gym.config.demand import generated_days
-from microgrid_gym.files import write_text
-from microgrid_gym.seasons import season_problem
+from microgrid_gym.config.seasons import season_problem
+from microgrid_gym.support.files import write_text
 
 DAYS = 60
 

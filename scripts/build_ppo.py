@@ -13,7 +13,7 @@ from baselines.rl.recipes import RECIPES, export_ppo
 from baselines.rl.training import train
 from baselines.store.run import RECORD, Run
 from microgrid_gym import MicrogridEnv
-from microgrid_gym.seasons import SEASONS, season_problem
+from microgrid_gym.config.seasons import SEASONS, season_problem
 
 
 def report(algorithm: str, season: str, folders: list[Path]) -> None:

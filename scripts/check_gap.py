@@ -10,8 +10,8 @@ from baselines.scoring.comparison import chunks
 from baselines.scoring.gap import regrets
 from baselines.scoring.intervals import half_width, skewed_interval
 from baselines.scoring.play import play
-from microgrid_gym.scenarios import fixed_days
-from microgrid_gym.seasons import SEASONS, season_problem
+from microgrid_gym.config.seasons import SEASONS, season_problem
+from microgrid_gym.model.days import fixed_days
 
 
 def check(season: str, name: str, count: int, sample: int) -> None:

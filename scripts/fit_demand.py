@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from microgrid_gym.demand_fit import demand_statistics, fit_chain
-from microgrid_gym.files import write_text
-from microgrid_gym.scenarios import read_days
+from microgrid_gym.config.day_files import read_days
+from microgrid_gym.model.demand_fit import demand_statistics, fit_chain
+from microgrid_gym.support.files import write_text
 
 EDGES_KW = {"single": [0.05, 0.15, 0.35, 0.9], "family": [0.2, 0.45, 0.9, 1.8]}
 SAMPLE_DAYS = 400_000

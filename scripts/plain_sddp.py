@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.solvers.highs import warm_stage
 from baselines.solvers.sddp import Approximation, Multistage
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 
 def plain_bounds(model: Multistage, seed: int) -> Iterator[float]:

@@ -9,8 +9,8 @@ import numpy as np
 from baselines.controllers.network import NetworkAgent
 from baselines.controllers.shipped import shipped_path
 from microgrid_gym import MicrogridEnv
-from microgrid_gym.arrays import Array
-from microgrid_gym.files import write_text
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.files import write_text
 
 
 def ship(name: str, season: str, agent: NetworkAgent, torch_actions: Callable[[Array], Array]) -> None:

@@ -10,8 +10,8 @@ import gymnasium as gym
 import numpy as np
 
 import microgrid_gym  # noqa: F401
-from microgrid_gym.seasons import season_problem
-from microgrid_gym.weather import Weather
+from microgrid_gym.config.seasons import season_problem
+from microgrid_gym.model.weather import Weather
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "baselines.cli"]

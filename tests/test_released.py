@@ -22,10 +22,11 @@ from baselines.store.archive import peek_header
 from baselines.store.run import Run
 from baselines.study.plan import Size
 from baselines.study.store import Study
-from microgrid_gym import House, demand_fit
+from microgrid_gym import House
 from microgrid_gym.config.demand import generated_days
-from microgrid_gym.fingerprint import fingerprint
 from microgrid_gym.meters import Readings
+from microgrid_gym.model import demand_fit
+from microgrid_gym.support.fingerprint import fingerprint
 
 V1, V2 = ROOT / "tests/data/v1", ROOT / "tests/data/v2"
 

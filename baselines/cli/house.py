@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from baselines.cli.options import AsJson
-from microgrid_gym.files import write_text
+from microgrid_gym.support.files import write_text
 
 Column = Annotated[
     list[str] | None, Option(help="A column or register, or part of its name. Several are added up.")
@@ -75,7 +75,7 @@ def init(
             raise ValueError(f"{path} is the export itself: name another file to write")
         texts = {path: house_file_for(export, path, column or [], given)}
     elif year:
-        from microgrid_gym.recorded import synthetic
+        from microgrid_gym.config import synthetic
 
         texts = {path: synthetic.HOUSE_FILE, path.with_name("year.csv"): synthetic.year_as_csv()}
     elif example:

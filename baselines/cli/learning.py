@@ -10,7 +10,7 @@ from typer import Exit, Option
 
 from baselines.cli.options import AsJson, Episodes, Household, HouseName, PvSigma, RandomStart, make_env, show
 from baselines.progress import say
-from microgrid_gym.seasons import RECORDED_ID
+from microgrid_gym.envs.ids import RECORDED_ID
 
 
 def train(

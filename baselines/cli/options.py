@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import gymnasium
 from typer import Argument, Option
 
-from microgrid_gym.checks import check_choice
-from microgrid_gym.files import check_writable
-from microgrid_gym.seasons import ENV_IDS, HOUSE_ID
+from microgrid_gym.envs.ids import ENV_IDS, HOUSE_ID
+from microgrid_gym.support.checks import check_choice
+from microgrid_gym.support.files import check_writable
 
 HouseName = Annotated[str, Argument(metavar="HOUSE", help="winter, spring, summer, or a house file (.toml).")]
 Household = Annotated[str | None, Option(help="single (the default) or family.")]

@@ -9,8 +9,8 @@ from typer import Argument, Option
 
 from baselines.cli.options import AsJson, Results, Workers, check_results_path, save, show
 from baselines.progress import say
-from microgrid_gym.checks import check_choice
-from microgrid_gym.files import check_writable
+from microgrid_gym.support.checks import check_choice
+from microgrid_gym.support.files import check_writable
 
 HouseFile = Annotated[Path, Argument(metavar="HOUSE", help="A house file (.toml) with meter data.")]
 _AGENTS_HELP = (

@@ -24,8 +24,9 @@ from baselines.cli.options import (
     show,
 )
 from baselines.progress import say
-from microgrid_gym.checks import check_choice
-from microgrid_gym.scenarios import assessment_days, read_days
+from microgrid_gym.config.day_files import read_days
+from microgrid_gym.model.days import assessment_days
+from microgrid_gym.support.checks import check_choice
 
 _AGENTS_HELP = (
     "Comma-separated: rule, timer, mpc, sddp, markov-sddp, scenario-mpc, hybrid-mpc, ppo, imitation, "

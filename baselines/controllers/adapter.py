@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from baselines.controllers.inputs import Transform, training_transforms
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 
 class _Function:

@@ -16,8 +16,8 @@ from scipy.signal import lfilter
 from baselines.controllers.base import Reading
 from baselines.controllers.battery_costs import BatteryCosts
 from baselines.controllers.rolling import RecordedController
-from microgrid_gym.arrays import Array
-from microgrid_gym.recorded.knowledge import Knowledge
+from microgrid_gym.model.knowledge import Knowledge
+from microgrid_gym.support.arrays import Array
 
 # One set of settings for every home, chosen on eight of them (docs/backtest.md).
 _DAYS = 60

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from microgrid_gym import Problem
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 Solver = TypeVar("Solver")
 

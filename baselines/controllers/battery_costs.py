@@ -3,9 +3,9 @@
 import numpy as np
 
 from microgrid_gym import Problem
-from microgrid_gym.arrays import Array
-from microgrid_gym.devices import OPTIONAL_DEVICES
-from microgrid_gym.devices.base import batch_arithmetic
+from microgrid_gym.model.devices import OPTIONAL_DEVICES
+from microgrid_gym.model.devices.base import batch_arithmetic
+from microgrid_gym.support.arrays import Array
 
 
 def is_battery_only(problem: Problem) -> bool:
@@ -25,7 +25,7 @@ class BatteryCosts:
         room_kwh = battery.capacity_kwh - battery.minimum_kwh
         self.most_gained_kwh = min(battery.power_kw * self._charge_h, room_kwh)
         self.most_lost_kwh = min(battery.power_kw * self._discharge_h, room_kwh)
-        self._bill = problem.grid.bind_step(problem, batch_arithmetic(1, in_step=False))
+        self._bill = problem.grid.bind_step(problem.conditions, batch_arithmetic(1, in_step=False))
         self._kinks_kw = np.array([kink.at_kw for kink in problem.grid.kinks(0, 0)])
 
     def power_kw(self, gain_kwh: Array) -> Array:

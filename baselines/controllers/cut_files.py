@@ -7,7 +7,7 @@ import numpy as np
 from baselines.solvers.sddp import Approximation
 from baselines.store.archive import check_problem, describe, read_archive, write_archive
 from microgrid_gym import Problem
-from microgrid_gym.files import PathLike
+from microgrid_gym.support.files import PathLike
 
 FORMAT_VERSION = 1
 # The LP that the cuts were made with. Version 1, which files do not name, overstated the bill wherever there

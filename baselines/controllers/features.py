@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microgrid_gym import Problem
-from microgrid_gym.layout import PAPER_FIELDS
+from microgrid_gym.model.layout import PAPER_FIELDS
 
 _TIME_KNOTS = 25
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from microgrid_gym import Problem, optimisation_days
-from microgrid_gym.arrays import Array
-from microgrid_gym.devices.grid import CERTAIN, ImportCurve
+from microgrid_gym.model.devices.grid import CERTAIN, ImportCurve
+from microgrid_gym.support.arrays import Array
 
 POINTS = 10  # to which a law is quantised, unless the user says otherwise
 _RESTARTS = 3

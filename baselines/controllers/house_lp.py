@@ -11,9 +11,9 @@ import numpy as np
 
 from baselines.solvers.stage import Choice, Stage
 from microgrid_gym import Problem
-from microgrid_gym.arrays import Array
-from microgrid_gym.devices.block import TIE_STORED_EUR_PER_KWH, Block, Known
-from microgrid_gym.devices.grid import CERTAIN, ImportCurve
+from microgrid_gym.model.devices.block import TIE_STORED_EUR_PER_KWH, Block, Known
+from microgrid_gym.model.devices.grid import CERTAIN, ImportCurve
+from microgrid_gym.support.arrays import Array
 
 Ties = Literal["store", "spend"]
 TIES = ("store", "spend")
@@ -36,10 +36,10 @@ def house_stage(
     """
     if t == problem.steps:
         return final_stage(problem, known)
-    lp = Block(problem.layout.stock_names, known)
+    lp = _empty_block(problem, known)
     for device in problem.devices:
-        device.add_to_lp(problem, t, lp)
-    problem.grid.add_to_lp(problem, t, lp, curve)
+        device.add_to_lp(problem.conditions, t, lp)
+    problem.grid.add_to_lp(problem.conditions, t, lp, curve)
     if draw_risk is not None:
         risked_kwh = lp.helper("water at risk")
         lp.require(risked_kwh - draw_risk.lines(-lp.next_stocks["tank_kwh"], lp.one))
@@ -53,15 +53,20 @@ def house_stage(
 def final_stage(problem: Problem, known: Known | None = None, prices: Sequence[float] | None = None) -> Stage:
     """`prices` for ending below the start, one for each stock, replace the problem's own."""
     layout = problem.layout
-    lp = Block(layout.stock_names, known)
+    lp = _empty_block(problem, known)
     for device in problem.devices:
-        device.end_lp(problem, lp)
+        device.end_lp(problem.conditions, lp)
     for i, (stock, price) in enumerate(zip(layout.stocks, prices or problem.final_eur_per_unit, strict=True)):
         lacking = lp.helper(f"lacking {i}")
         lp.require(lacking + lp.next_stocks[stock.name] - stock.start * lp.one)
         lp.pay(price * lacking)
     free = np.full(len(layout.stocks), np.inf)
     return _as_stage("the end of the episode", lp, -free, free)
+
+
+def _empty_block(problem: Problem, known: Known | None) -> Block:
+    layout = problem.layout
+    return Block(layout.stock_names, layout.most_taken_kw, layout.most_given_kw, known)
 
 
 def _as_stage(name: str, lp: Block, next_low: Array, next_high: Array) -> Stage:

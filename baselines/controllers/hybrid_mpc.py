@@ -9,9 +9,9 @@ from baselines.controllers.receding import Receding
 from baselines.controllers.sddp import SDDP, MarkovSDDP
 from baselines.controllers.shipped import is_shipped, pretrained
 from baselines.solvers.horizon import HorizonLP
-from microgrid_gym.arrays import Array
-from microgrid_gym.checks import check_count
-from microgrid_gym.devices.grid import ImportCurve
+from microgrid_gym.model.devices.grid import ImportCurve
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_count
 
 
 class HybridMPC(Receding):

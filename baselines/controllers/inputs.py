@@ -13,8 +13,8 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from microgrid_gym import DiscreteActions, ForecastObservation
-from microgrid_gym.arrays import Array
-from microgrid_gym.layout import MEASURED, PAPER_FIELDS
+from microgrid_gym.model.layout import MEASURED, PAPER_FIELDS
+from microgrid_gym.support.arrays import Array
 
 Transform = Callable[[Any], Any]
 _COLUMN = {field.name: i for i, field in enumerate(PAPER_FIELDS)}

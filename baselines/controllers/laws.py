@@ -8,9 +8,9 @@ from baselines.controllers.forecast import lloyd_max
 from baselines.controllers.house_lp import DRAW, NET_LOAD, cost_floor, house_stage, stage_noise
 from baselines.solvers.sddp import Multistage
 from microgrid_gym import Problem, optimisation_days
-from microgrid_gym.arrays import Array
-from microgrid_gym.devices.grid import CERTAIN, ImportCurve
-from microgrid_gym.expectations import expected_import_kw, load_law, mean_pv_kw, pv_cells
+from microgrid_gym.model.devices.grid import CERTAIN, ImportCurve
+from microgrid_gym.model.expectations import expected_import_kw, load_law, mean_pv_kw, pv_cells
+from microgrid_gym.support.arrays import Array
 
 _TANGENTS = 40
 _START_CELLS = 4  # along each stock

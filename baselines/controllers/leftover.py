@@ -13,7 +13,7 @@ import numpy as np
 from baselines.controllers.base import Reading
 from baselines.controllers.battery_costs import is_battery_only
 from microgrid_gym import Problem, optimisation_days
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 
 class LeftoverGuard:

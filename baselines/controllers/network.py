@@ -7,8 +7,8 @@ import numpy as np
 from baselines.controllers.base import Controller, Reading, problem_of
 from baselines.controllers.features import Features
 from baselines.store.archive import check_problem, describe, read_archive, write_archive
-from microgrid_gym.arrays import Array
-from microgrid_gym.files import PathLike
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.files import PathLike
 
 FORMAT_VERSION = 1
 

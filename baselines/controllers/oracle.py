@@ -14,9 +14,9 @@ from baselines.solvers.horizon import HorizonLP
 from baselines.solvers.piecewise import Piecewise, cheapest_moves
 from baselines.solvers.stage import Stage
 from microgrid_gym import Problem
-from microgrid_gym.arrays import Array
-from microgrid_gym.devices.block import Known
-from microgrid_gym.scenarios import checked_days
+from microgrid_gym.model.days import checked_days
+from microgrid_gym.model.devices.block import Known
+from microgrid_gym.support.arrays import Array
 
 _TIME_LIMIT_S = 600
 _PROHIBITIVE_EUR_PER_KWH = 1000.0

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
 
 from microgrid_gym import Problem
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 if TYPE_CHECKING:
-    from microgrid_gym.recorded.knowledge import Knowledge
+    from microgrid_gym.model.knowledge import Knowledge
 
 
 @runtime_checkable

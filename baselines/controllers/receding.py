@@ -23,14 +23,15 @@ from baselines.controllers.leftover import LeftoverGuard
 from baselines.solvers.horizon import HorizonLP
 from baselines.solvers.stage import Stage
 from microgrid_gym import Problem
-from microgrid_gym.arrays import Array
-from microgrid_gym.checks import check_choice, check_count
-from microgrid_gym.devices.grid import CERTAIN, ImportCurve
+from microgrid_gym.model.devices.grid import CERTAIN, ImportCurve
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_choice, check_count
 
 
 def has_odd_prices(problem: Problem) -> bool:
     """Whether some step's bill is not convex, or pays a battery to burn energy."""
-    return bool(problem.grid.inexactness(problem) or (problem.pays_to_waste.any() and problem.inexactness))
+    is_not_convex = problem.grid.inexactness(problem.conditions)
+    return bool(is_not_convex or (problem.pays_to_waste.any() and problem.inexactness))
 
 
 class Receding(Planner):

@@ -20,9 +20,9 @@ from baselines.controllers.house_lp import (
 from baselines.controllers.receding import has_odd_prices
 from baselines.solvers.horizon import HorizonLP
 from baselines.solvers.stage import Stage
-from microgrid_gym.arrays import Array
-from microgrid_gym.devices.grid import CERTAIN, ImportCurve
-from microgrid_gym.recorded.knowledge import Knowledge
+from microgrid_gym.model.devices.grid import CERTAIN, ImportCurve
+from microgrid_gym.model.knowledge import Knowledge
+from microgrid_gym.support.arrays import Array
 
 _MEAN_OF_DAYS = 28
 _DRAW_LAW_DAYS = 90

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from baselines.controllers.base import Controller, Reading
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 _THERMOSTAT_BAND_K = 0.5
 
@@ -33,7 +33,7 @@ class RuleBased(Controller):
         names = problem.layout.action_names
         powers_kw = np.zeros((len(names), len(now.stocks)))
         for i, device in enumerate(problem.devices):
-            if need := device.need(problem, now.t, stocks):
+            if need := device.need(problem.conditions, now.t, stocks):
                 powers_kw[i] = np.minimum(need.kw, problem.power_limits_kw[i])
 
         threshold_c, indoor_c = problem.threshold_c[now.t], stocks["indoor_c"]

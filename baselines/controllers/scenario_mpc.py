@@ -9,9 +9,9 @@ from baselines.controllers.house_lp import stage_inputs, stage_noise
 from baselines.controllers.receding import Receding
 from baselines.solvers.horizon import HorizonLP
 from microgrid_gym import optimisation_days
-from microgrid_gym.arrays import Array
-from microgrid_gym.checks import check_count
-from microgrid_gym.devices.grid import CERTAIN, ImportCurve
+from microgrid_gym.model.devices.grid import CERTAIN, ImportCurve
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_count
 
 _MAX_FUTURES = 200
 

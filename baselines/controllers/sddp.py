@@ -20,9 +20,9 @@ from baselines.solvers.helper import Helper
 from baselines.solvers.highs import warm_stage
 from baselines.solvers.sddp import Approximation, BoundStalling, Multistage, Risk, iterate
 from baselines.solvers.stage import Stage, StageLP
-from microgrid_gym.arrays import Array
-from microgrid_gym.checks import check_count, check_number
-from microgrid_gym.files import PathLike, check_writable
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_count, check_number
+from microgrid_gym.support.files import PathLike, check_writable
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ from baselines.controllers.network import NetworkAgent
 from baselines.controllers.sddp import SDDP, MarkovSDDP
 from baselines.store.cache import train_with_cache
 from microgrid_gym import Problem
-from microgrid_gym.checks import check_choice
-from microgrid_gym.seasons import SEASONS, season_problem
+from microgrid_gym.config.seasons import SEASONS, season_problem
+from microgrid_gym.support.checks import check_choice
 
 CutAgent = TypeVar("CutAgent", bound=SDDP | MarkovSDDP)
 _CLASSES: dict[str, Any] = {

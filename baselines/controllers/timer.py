@@ -6,10 +6,10 @@ import numpy as np
 
 from baselines.controllers.base import Controller, Reading
 from microgrid_gym import Problem
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 if TYPE_CHECKING:
-    from microgrid_gym.recorded.knowledge import Knowledge
+    from microgrid_gym.model.knowledge import Knowledge
 
 # Chosen on the optimisation days of the three seasons.
 _CHEAP_SHARE_OF_RANGE = 1 / 3  # of the way from the day's lowest price to its highest
@@ -111,7 +111,7 @@ class Timer(Controller):
         surplus_kw = surplus_kw - powers_kw["heater"]
 
         for device, action in zip(problem.devices, problem.layout.actions, strict=True):
-            if action.name not in powers_kw and (need := device.need(problem, now.t, stocks)):
+            if action.name not in powers_kw and (need := device.need(problem.conditions, now.t, stocks)):
                 # Leave to steps that are no dearer as much as they can deliver before it is due.
                 later_prices = np.resize(np.roll(programme.price, -t), need.steps_left)[1:]
                 cheaper = np.count_nonzero(later_prices <= programme.price[t])

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from baselines.reporting.figures import colours, literal, new_figure
 from baselines.scoring.backtest_results import Backtest
 from baselines.scoring.savings import CONTROLLERS, Option, Savings
-from microgrid_gym.rendering import colour_of
+from microgrid_gym.envs.rendering import colour_of
 
 _WEEK_DAYS = 7
 _LABELS = {"self-consumption": "factory setting", "adaptive": "smart control", "oracle": "perfect foresight"}

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from baselines.reporting.figures import colours, literal, new_figure
 from baselines.scoring.results import Results
-from microgrid_gym.rendering import label_of
+from microgrid_gym.envs.rendering import label_of
 
 
 def _per_day(results: Results) -> pd.DataFrame:

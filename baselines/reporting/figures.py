@@ -7,8 +7,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from microgrid_gym.checks import check_choice
-from microgrid_gym.files import PathLike, atomic_write, check_writable
+from microgrid_gym.support.checks import check_choice
+from microgrid_gym.support.files import PathLike, atomic_write, check_writable
 
 # Paul Tol's "muted" scheme, and his "vibrant" one for other names: both are safe for colour-blind readers.
 _COLOURS = {

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from baselines.reporting.backtest import plot_months, plot_sizes, plot_week, typical_week
 from baselines.scoring.savings import Option, Savings, years_text
-from microgrid_gym.files import PathLike, write_text
+from microgrid_gym.support.files import PathLike, write_text
 
 _STYLE = """
 body { font: 17px/1.5 system-ui, sans-serif; color: #1d2329; background: #fff; margin: 0 auto;

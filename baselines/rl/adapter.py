@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
-from microgrid_gym.arrays import Array
-from microgrid_gym.vector import HouseVectorEnv
+from microgrid_gym.envs.batch import HouseVectorEnv
+from microgrid_gym.support.arrays import Array
 
 
 class SB3VecEnv(VecEnv):

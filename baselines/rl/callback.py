@@ -18,9 +18,9 @@ from baselines.scoring.certificate import find_certificate
 from baselines.scoring.gap import regrets
 from baselines.scoring.play import play, reset
 from microgrid_gym import MicrogridEnv
-from microgrid_gym.checks import check_count
+from microgrid_gym.model.days import fixed_days
 from microgrid_gym.recorded.vector import RecordedVectorEnv
-from microgrid_gym.scenarios import fixed_days
+from microgrid_gym.support.checks import check_count
 
 
 class EuroCallback(BaseCallback):

@@ -15,7 +15,7 @@ from baselines.controllers.adapter import as_agent
 from baselines.controllers.protocols import Foresees
 from baselines.progress import progress_bar
 from baselines.scoring.play import reset
-from microgrid_gym.seasons import HOUSE_ID
+from microgrid_gym.envs.ids import HOUSE_ID
 
 try:
     import h5py  # noqa: F401

@@ -14,8 +14,8 @@ from baselines.progress import progress_bar
 from baselines.rl.recipes import to_arrays
 from baselines.scoring.play import play_together
 from microgrid_gym import MicrogridVectorEnv
-from microgrid_gym.arrays import Array
-from microgrid_gym.scenarios import fixed_days
+from microgrid_gym.model.days import fixed_days
+from microgrid_gym.support.arrays import Array
 
 _HIDDEN = (128, 128, 64)
 _BATCH = 512

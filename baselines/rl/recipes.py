@@ -14,7 +14,7 @@ from baselines.controllers.network import NetworkAgent
 from baselines.rl.adapter import SB3VecEnv
 from baselines.rl.rewards import AgainstDoingNothing, PricedDeadZone, PricedExcess
 from microgrid_gym import MicrogridVectorEnv, Problem, SteadyRewards
-from microgrid_gym.recorded.timeline import Timeline
+from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.recorded.vector import RecordedVectorEnv
 
 

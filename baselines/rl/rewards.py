@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorWrapper
 
-from microgrid_gym.arrays import Array
-from microgrid_gym.devices.base import batch_arithmetic
+from microgrid_gym.model.devices.base import batch_arithmetic
+from microgrid_gym.support.arrays import Array
 
 _DEAD_ZONE_EUR = 0.005  # a step, at an action of -1
 _EXCESS_SHARE_OF_PRICE = 0.05
@@ -63,7 +63,7 @@ class AgainstDoingNothing(VectorWrapper):
         super().__init__(envs)
         self._houses = envs.unwrapped
         self._bill = self._houses.problem.grid.bind_step(
-            self._houses.problem, batch_arithmetic(envs.num_envs, in_step=False)
+            self._houses.problem.conditions, batch_arithmetic(envs.num_envs, in_step=False)
         )
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:

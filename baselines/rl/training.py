@@ -31,10 +31,10 @@ from baselines.rl.recipes import (
 from baselines.store.run import BEST, CURVE_PICTURE, CURVE_TABLE, FILES, LATEST, RECORD, Run
 from baselines.store.tables import write_csv
 from microgrid_gym import MicrogridEnv, Problem
-from microgrid_gym.checks import check_choice, check_count
-from microgrid_gym.files import atomic_write
+from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.recorded.env import RecordedEnv
-from microgrid_gym.recorded.timeline import Timeline
+from microgrid_gym.support.checks import check_choice, check_count
+from microgrid_gym.support.files import atomic_write
 
 _SCORES = 40  # in a run
 _VALIDATION_DAYS = 200

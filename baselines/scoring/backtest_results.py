@@ -9,10 +9,10 @@ import pandas as pd
 from baselines.scoring.intervals import block_half_width
 from baselines.scoring.table import agent_cell, interval, laid_out, printable
 from baselines.store.tables import as_plain, read_json, write_csv, write_json
-from microgrid_gym.arrays import Array
-from microgrid_gym.checks import check_choice
-from microgrid_gym.files import PathLike
-from microgrid_gym.recorded.timeline import Timeline
+from microgrid_gym.model.timeline import Timeline
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_choice
+from microgrid_gym.support.files import PathLike
 
 _FORMAT, FORMAT_VERSION = "microgrid-gym backtest", 1
 _LEAST_LEAD_EUR = 1e-6  # a day: with less, there is no way to the oracle to take a share of

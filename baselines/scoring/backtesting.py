@@ -19,9 +19,9 @@ from baselines.scoring.backtest_results import Backtest, Run
 from baselines.scoring.borrowing import borrowed
 from baselines.scoring.play import is_portable, reset
 from microgrid_gym import Problem
+from microgrid_gym.model.knowledge import Knowledge
+from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.recorded.env import RecordedEnv
-from microgrid_gym.recorded.knowledge import Knowledge
-from microgrid_gym.recorded.timeline import Timeline
 
 DEFAULT_AGENTS = ("idle-battery", "self-consumption", "adaptive", "oracle")
 REFERENCE = "self-consumption"

@@ -10,7 +10,7 @@ from baselines.controllers.rule import RuleBased, SelfConsumption
 from baselines.scoring.intervals import half_width
 from baselines.scoring.table import interval
 from microgrid_gym import Problem
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 
 def battery_notes(problem: Problem, agents: Mapping[str, Any], costs: Mapping[str, Array]) -> list[str]:

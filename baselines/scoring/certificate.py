@@ -15,10 +15,10 @@ from baselines.solvers.batch import solve_batch
 from baselines.solvers.sddp import forward, highest, scatter
 from baselines.store.archive import check_problem, describe, read_archive, write_archive
 from microgrid_gym import Problem
-from microgrid_gym.arrays import Array
-from microgrid_gym.files import PathLike
-from microgrid_gym.scenarios import fixed_days
-from microgrid_gym.seasons import season_problem
+from microgrid_gym.config.seasons import season_problem
+from microgrid_gym.model.days import fixed_days
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.files import PathLike
 
 FORMAT_VERSION = 1
 _PATHS = 192

@@ -19,8 +19,8 @@ from baselines.scoring.play import Record, is_portable, play, plays_together
 from baselines.scoring.results import Results, Score
 from baselines.scoring.workers import run_tasks, worker_count
 from microgrid_gym import MicrogridEnv, Problem, assessment_days
-from microgrid_gym.checks import check_choice, check_count
-from microgrid_gym.scenarios import Days, checked_days, fixed_pv_kw, select_days
+from microgrid_gym.model.days import Days, checked_days, fixed_pv_kw, select_days
+from microgrid_gym.support.checks import check_choice, check_count
 
 # Days are played in fixed chunks, each from cold solvers, so the number of workers changes nothing.
 CHUNK_DAYS = 1000

@@ -11,8 +11,8 @@ import numpy as np
 
 from baselines.scoring.certificate import Certificate
 from baselines.scoring.play import Record
-from microgrid_gym.arrays import Array
-from microgrid_gym.expectations import expected_bill, load_law, mean_pv_kw, pv_cells
+from microgrid_gym.model.expectations import expected_bill, load_law, mean_pv_kw, pv_cells
+from microgrid_gym.support.arrays import Array
 
 _PV_CELLS = 24
 

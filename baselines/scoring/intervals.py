@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 FEWEST_FOR_A_GAP = 30  # episodes
 _FEWEST_BLOCKS = 4

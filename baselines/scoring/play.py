@@ -9,10 +9,10 @@ import numpy as np
 from baselines.controllers.protocols import ActsInBatch, Foresees, Portable, stands_for_act
 from baselines.scoring.borrowing import borrowed, is_bare
 from microgrid_gym import MicrogridEnv, MicrogridVectorEnv, Problem
-from microgrid_gym.arrays import Array
-from microgrid_gym.env_support import draw_start
-from microgrid_gym.layout import MEASURED
-from microgrid_gym.scenarios import Days, fixed_pv_kw, select_days
+from microgrid_gym.envs.shared import draw_start
+from microgrid_gym.model.days import Days, fixed_pv_kw, select_days
+from microgrid_gym.model.layout import MEASURED
+from microgrid_gym.support.arrays import Array
 
 
 class Record(NamedTuple):

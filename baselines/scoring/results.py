@@ -9,10 +9,10 @@ import pandas as pd
 from baselines.scoring.intervals import FEWEST_FOR_A_GAP, half_width, skewed_interval
 from baselines.scoring.table import as_text, printable
 from baselines.store.tables import as_plain, read_json, write_csv, write_json
-from microgrid_gym.arrays import Array
-from microgrid_gym.checks import check_choice
-from microgrid_gym.files import PathLike
-from microgrid_gym.layout import PAPER_COSTS
+from microgrid_gym.model.layout import PAPER_COSTS
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_choice
+from microgrid_gym.support.files import PathLike
 
 _FORMAT = "microgrid-gym results"
 _VERSIONS = (1, 2)  # 2 has more costs than the paper's four, which a reader of 1 would drop

@@ -14,14 +14,14 @@ from baselines.scoring.intervals import block_half_width
 from baselines.scoring.table import laid_out, printable
 from baselines.scoring.workers import run_tasks, worker_count
 from baselines.store.tables import as_plain
-from microgrid_gym.arrays import Array
-from microgrid_gym.checks import check_number
 from microgrid_gym.config import House
 from microgrid_gym.config.building import as_house, build_battery
 from microgrid_gym.config.timeline import build_timeline
-from microgrid_gym.devices import Battery
+from microgrid_gym.model.devices import Battery
+from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.recorded.env import RecordedEnv
-from microgrid_gym.recorded.timeline import Timeline
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_number
 
 CONTROLLERS = ("self-consumption", "adaptive", "oracle")
 FORMAT_VERSION = 1

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from baselines.progress import say
 from baselines.solvers.helper import follow_parent
-from microgrid_gym.checks import check_count
+from microgrid_gym.support.checks import check_count
 
 Key = TypeVar("Key")
 MAX_WORKERS = 1024

@@ -17,7 +17,7 @@ import numpy as np
 
 from baselines.solvers.highs import solve_each
 from baselines.solvers.stage import Solutions, StageLP
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 _TOLERANCE = 1e-9
 _SMALLEST_PIVOT = 1e-9

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from baselines.solvers.stage import Solutions, StageLP
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 _OPTIONS: dict[str, Any] = {
     "solver": "choose",

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from baselines.solvers.highs import WarmLP
 from baselines.solvers.stage import Stage
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 _ABOVE_ZERO = 1e-7
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 _SAME_LEVEL = 1e-9
 _SAME_COST = 1e-9

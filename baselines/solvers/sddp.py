@@ -11,7 +11,7 @@ from baselines.solvers.batch import solve_batch
 from baselines.solvers.helper import Helper
 from baselines.solvers.horizon import HorizonLP
 from baselines.solvers.stage import Stage, StageLP
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 _ITERATIONS_REMEMBERED = 16  # whose trial points decide which cuts stay
 _LEAST_GAIN = 1e-7

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 
 class StageLP(NamedTuple):

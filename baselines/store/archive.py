@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from microgrid_gym import Problem
-from microgrid_gym.arrays import Array
-from microgrid_gym.files import PathLike, atomic_write
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.files import PathLike, atomic_write
 
 MAX_BYTES = 2 * 1024**3  # unpacked
 

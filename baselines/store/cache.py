@@ -10,7 +10,7 @@ from platformdirs import user_cache_path
 
 from baselines.progress import say
 from microgrid_gym import Problem
-from microgrid_gym.files import check_writable
+from microgrid_gym.support.files import check_writable
 
 _KEY_VERSION = 1
 

@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from microgrid_gym.files import write_text
+from microgrid_gym.support.files import write_text
 
 FORMAT_VERSION = 1
 RECORD, BEST, LATEST, CURVE_TABLE, CURVE_PICTURE, REGRET_PICTURE = FILES = (

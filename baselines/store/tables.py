@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from microgrid_gym.files import PathLike, write_text
+from microgrid_gym.support.files import PathLike, write_text
 
 if TYPE_CHECKING:
     import pandas as pd

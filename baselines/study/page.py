@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from baselines.reporting.figures import save_figure
 from baselines.scoring.table import interval
 from baselines.store.tables import write_csv
-from microgrid_gym.files import write_text
+from microgrid_gym.support.files import write_text
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; }

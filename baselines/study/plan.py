@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from baselines.study.tasks import Task
 from microgrid_gym import optimisation_days
-from microgrid_gym.scenarios import Days, checked_days, read_days, select_days
-from microgrid_gym.seasons import HOUSEHOLDS, SEASONS, season_problem
+from microgrid_gym.config.day_files import read_days
+from microgrid_gym.config.seasons import HOUSEHOLDS, SEASONS, season_problem
+from microgrid_gym.model.days import Days, checked_days, select_days
 
 AGENTS = (
     "rule",

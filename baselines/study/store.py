@@ -11,7 +11,7 @@ from baselines.scoring.workers import run_tasks
 from baselines.store.archive import read_archive, write_archive
 from baselines.study.plan import AGENTS, RecordedFile, Size, plan
 from baselines.study.tasks import MEAN, TRACED, Task
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 FORMAT_VERSION = 1
 

@@ -10,7 +10,7 @@ from baselines.scoring.results import Results
 from baselines.study import paper
 from baselines.study.plan import SDDPS
 from baselines.study.store import Study
-from microgrid_gym.seasons import SEASONS
+from microgrid_gym.config.seasons import SEASONS
 
 _TITLES = {"cost": "Total cost (€)", "bill": "Bill (€)", "difference": "Above SDDP (€)", "gap": "Gap (€)"}
 

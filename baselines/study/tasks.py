@@ -16,9 +16,9 @@ from baselines.scoring.comparison import chunks, score
 from baselines.scoring.play import play
 from baselines.scoring.results import Score
 from microgrid_gym import Problem, assessment_days
-from microgrid_gym.arrays import Array
-from microgrid_gym.scenarios import Days, checked_days, select_days
-from microgrid_gym.seasons import season_problem
+from microgrid_gym.config.seasons import season_problem
+from microgrid_gym.model.days import Days, checked_days, select_days
+from microgrid_gym.support.arrays import Array
 
 TRACED = ("bill", "battery_kwh", "tank_kwh", "indoor_c", "heater_kw", "battery_kw")
 MEAN = "mean "  # starts the name of each of a score's means by step

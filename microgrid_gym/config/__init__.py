@@ -1,6 +1,18 @@
-"""A house described in a file or in Python. This imports pydantic, so it loads only on demand."""
+"""From a season's name, a house file or a `House` to a problem."""
 
-from microgrid_gym.config.building import build_problem
-from microgrid_gym.config.schema import House
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from microgrid_gym.config.building import build_problem
+    from microgrid_gym.config.schema import House
 
 __all__ = ["House", "build_problem"]
+
+
+def __getattr__(name: str) -> Any:
+    # These bring in pydantic, which the three seasons do not need.
+    if name not in __all__:
+        raise AttributeError(f"module 'microgrid_gym.config' has no attribute {name!r}")
+    from microgrid_gym.config import building
+
+    return getattr(building, name)

@@ -3,9 +3,9 @@
 import warnings
 
 from microgrid_gym.config.schema import House
-from microgrid_gym.devices import Envelope
-from microgrid_gym.house import Penalties
-from microgrid_gym.problem import Problem
+from microgrid_gym.model.conditions import Penalties
+from microgrid_gym.model.devices import Envelope
+from microgrid_gym.model.problem import Problem
 
 _PAPER_PRICE_EUR_PER_KWH = 0.148  # the mean price, for which the default penalties were set
 _START_BELOW_COMFORT_K = 0.4  # as in the paper's house, after a night's setback

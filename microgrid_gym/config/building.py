@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_gym.checks import check_choice
 from microgrid_gym.config import series
 from microgrid_gym.config.advice import warn_of_misfits
 from microgrid_gym.config.demand import chain_for_days, pv_law, without_draws
 from microgrid_gym.config.recorded import recorded_days
 from microgrid_gym.config.schema import House
+from microgrid_gym.config.seasons import HOUSEHOLDS, START_C, household_chain
 from microgrid_gym.config.weather import episode_weather
-from microgrid_gym.devices import OPTIONAL_DEVICES, Battery, Envelope, Grid, Heater, Tank
-from microgrid_gym.house import Penalties
-from microgrid_gym.problem import Problem
-from microgrid_gym.seasons import HOUSEHOLDS, START_C, household_chain
+from microgrid_gym.model.conditions import Penalties
+from microgrid_gym.model.devices import OPTIONAL_DEVICES, Battery, Envelope, Grid, Heater, Tank
+from microgrid_gym.model.problem import Problem
+from microgrid_gym.support.checks import check_choice
 
 
 def as_house(config: Any) -> House:

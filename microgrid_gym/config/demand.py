@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
-from microgrid_gym.demand import DemandChain
-from microgrid_gym.demand_fit import fit_chain
-from microgrid_gym.problem import MAX_PV_SIGMA
-from microgrid_gym.scenarios import fixed_uniform
-from microgrid_gym.seasons import household_chain
+from microgrid_gym.config.seasons import household_chain
+from microgrid_gym.model.days import fixed_uniform
+from microgrid_gym.model.demand import DemandChain
+from microgrid_gym.model.demand_fit import fit_chain
+from microgrid_gym.model.problem import MAX_PV_SIGMA
+from microgrid_gym.support.arrays import Array
 
 _REFIT_DAYS = 10_000
 _BAND_QUANTILES = (0.25, 0.5, 0.75, 0.92)

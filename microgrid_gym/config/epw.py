@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from microgrid_gym.arrays import Array
-from microgrid_gym.house import Surfaces
-from microgrid_gym.solar import project
-from microgrid_gym.weather import Weather
+from microgrid_gym.config.solar import project
+from microgrid_gym.model.weather import Surfaces, Weather
+from microgrid_gym.support.arrays import Array
 
 _MAX_BYTES = 20_000_000
 _HEADER_LINES = 8

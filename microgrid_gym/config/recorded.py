@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.config.schema import House, Meter
 from microgrid_gym.config.sources import as_power_kw, demand_sources, open_source
-from microgrid_gym.layout import MEASURED
-from microgrid_gym.problem import Recorded
+from microgrid_gym.model.layout import MEASURED
+from microgrid_gym.model.problem import Recorded
+from microgrid_gym.support.arrays import Array
 
 MIN_FIT_DAYS = 14
 _ASSESSED_SHARE = 0.3

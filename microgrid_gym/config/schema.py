@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, Field, StrictInt, ValidationError, field_validator, model_validator
 
-from microgrid_gym import devices as paper
 from microgrid_gym.config.errors import explain
 from microgrid_gym.config.fields import (
     Date,
@@ -26,12 +25,13 @@ from microgrid_gym.config.fields import (
     one_of,
     text,
 )
-from microgrid_gym.files import PathLike
-from microgrid_gym.hours import touches
-from microgrid_gym.house import Penalties as PaperPenalties
-from microgrid_gym.house import Surfaces
-from microgrid_gym.problem import MAX_PV_SIGMA
-from microgrid_gym.seasons import HOUSEHOLDS, SEASONS
+from microgrid_gym.config.seasons import HOUSEHOLDS, SEASONS
+from microgrid_gym.model import devices as paper
+from microgrid_gym.model.conditions import Penalties as PaperPenalties
+from microgrid_gym.model.hours import touches
+from microgrid_gym.model.problem import MAX_PV_SIGMA
+from microgrid_gym.model.weather import Surfaces
+from microgrid_gym.support.files import PathLike
 
 FORMAT_VERSION = 1
 MAX_DAYS = 31

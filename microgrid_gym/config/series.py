@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.config.fields import MAX_PRICE
 from microgrid_gym.config.schema import House, PriceSource
+from microgrid_gym.config.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH, PEAK_HOURS
 from microgrid_gym.config.sources import open_source
-from microgrid_gym.hours import DAY_MINUTES, during, touches
-from microgrid_gym.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH, PEAK_HOURS
+from microgrid_gym.model.hours import DAY_MINUTES, during, touches
+from microgrid_gym.support.arrays import Array
 
 
 def _by_step(house: House, by_minute: Array) -> Array:

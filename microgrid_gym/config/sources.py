@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.config.schema import House, Meter, Source
-from microgrid_gym.devices.tank import KWH_PER_LITRE
+from microgrid_gym.model.devices.tank import KWH_PER_LITRE
+from microgrid_gym.support.arrays import Array
 
 if TYPE_CHECKING:
     from microgrid_gym.meters import Readings

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.config import series
 from microgrid_gym.config.advice import fitting_start_c, low_penalties
 from microgrid_gym.config.building import as_house, plant
 from microgrid_gym.config.schema import House, Meter, Source
+from microgrid_gym.config.seasons import household_chain
 from microgrid_gym.config.sources import COARSEST_S, as_power_kw, demand_sources, open_source
 from microgrid_gym.config.weather import recorded_weather
-from microgrid_gym.layout import MEASURED
 from microgrid_gym.meters.clock import DAY_S
 from microgrid_gym.meters.joining import OnSteps, on_steps, shifts_to_join
-from microgrid_gym.problem import Problem
-from microgrid_gym.recorded.timeline import SPARE_DAYS, Timeline, usual_so_far
-from microgrid_gym.seasons import household_chain
+from microgrid_gym.model.layout import MEASURED
+from microgrid_gym.model.problem import Problem
+from microgrid_gym.model.timeline import SPARE_DAYS, Timeline, usual_so_far
+from microgrid_gym.support.arrays import Array
 
 LEARNING_DAYS = 30  # before the back-test starts, unless the file says otherwise
 _PRICE_GAP_MINUTES = 60

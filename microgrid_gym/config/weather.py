@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.config.schema import House
-from microgrid_gym.house import Surfaces
-from microgrid_gym.seasons import SEASONS, season_problem
-from microgrid_gym.weather import Weather
+from microgrid_gym.config.seasons import SEASONS, season_problem
+from microgrid_gym.model.weather import Surfaces, Weather
+from microgrid_gym.support.arrays import Array
 
 if TYPE_CHECKING:
     from microgrid_gym.config.epw import WeatherFile
@@ -59,7 +58,7 @@ def _repeated(house: House, season: str, steps: Array) -> Weather:
     """A season's day, over and over."""
     day = season_problem(season).weather
     if _surfaces(house) != Surfaces():
-        from microgrid_gym.solar import paris_day
+        from microgrid_gym.config.solar import paris_day
 
         day = paris_day(*SEASONS[season], _surfaces(house))
     merged = (values.reshape(-1, house.step_minutes // 15).mean(axis=1) for values in day.as_dict().values())

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.meters.stamps import NO_OFFSET, Stamps
+from microgrid_gym.support.arrays import Array
 
 HOUR_S, DAY_S = 3600, 86400
 # With no zone given, a repeated or missing night hour counts as a clock change on these zones' dates.

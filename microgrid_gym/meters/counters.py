@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 _COUNTER_WORDS = re.compile(
     r"cumul|kumul|counter|index|z.hlerstand|meterstand|meter reading|lifetime|today", re.I

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.meters.clock import DAY_S, HOUR_S
 from microgrid_gym.meters.layout import END_WORDS, START_WORDS
+from microgrid_gym.support.arrays import Array
 
 _IRREGULAR_REACH_S = 1.1 * HOUR_S  # a logger that writes on change is trusted for this long
 _MOST_LENGTHS = 20

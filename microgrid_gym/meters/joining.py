@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.meters.clock import DAY_S, Clock, zone_clock
 from microgrid_gym.meters.readings import Readings
+from microgrid_gym.support.arrays import Array
 
 
 class OnSteps(NamedTuple):

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.meters.numbers import is_numeric, units_in_cells
 from microgrid_gym.meters.stamps import (
     date_first,
@@ -22,6 +21,7 @@ from microgrid_gym.meters.stamps import (
 )
 from microgrid_gym.meters.table import Column, Table
 from microgrid_gym.meters.units import UNIT_NAMES, Unit, find_unit
+from microgrid_gym.support.arrays import Array
 
 _TIME_WORDS = re.compile(r"time|date|datum|zeit|stamp|epoch|unix|start|end|^ts$|^column 1$", re.I)
 END_WORDS = re.compile(

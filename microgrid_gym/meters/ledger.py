@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 _LINES_LISTED = 5
 

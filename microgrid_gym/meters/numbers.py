@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.meters.table import JOINT, Column
 from microgrid_gym.meters.units import Unit, find_unit
+from microgrid_gym.support.arrays import Array
 
 _MISSING = {
     "",

@@ -7,9 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
-from microgrid_gym.checks import check_choice
-from microgrid_gym.files import PathLike
 from microgrid_gym.meters import intervals
 from microgrid_gym.meters.blocks import series_in_blocks
 from microgrid_gym.meters.cells import read_table
@@ -25,6 +22,9 @@ from microgrid_gym.meters.table import Table
 from microgrid_gym.meters.times import row_times
 from microgrid_gym.meters.units import UNIT_NAMES, Unit, find_unit
 from microgrid_gym.meters.wide import TOTAL_WORDS
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_choice
+from microgrid_gym.support.files import PathLike
 
 _TIME_OF_DAY = re.compile(r"\d:\d\d")
 _MAX_YEARS = 50

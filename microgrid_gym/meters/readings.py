@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.meters.clock import DAY_S, Clock
 from microgrid_gym.meters.units import Unit
+from microgrid_gym.support.arrays import Array
 
 
 class Intervals(NamedTuple):

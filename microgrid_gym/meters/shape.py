@@ -7,13 +7,13 @@ from itertools import chain, islice, pairwise, zip_longest
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.meters.header import LOOK_AT_ROWS, find_data, split_header
 from microgrid_gym.meters.numbers import is_numeric
 from microgrid_gym.meters.parts import with_parts_joined
 from microgrid_gym.meters.stamps import is_bare_number, looks_like_stamp
 from microgrid_gym.meters.table import JOINT, Column, Table
 from microgrid_gym.meters.wide import Long, as_long_rows
+from microgrid_gym.support.arrays import Array
 
 MAX_ROWS = 8_000_000
 _MAX_COLUMNS = 200

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 NO_OFFSET = 99_999

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from microgrid_gym.arrays import Array
+from microgrid_gym.support.arrays import Array
 
 JOINT = "\x1f"
 _SAMPLED_CHUNKS = 320

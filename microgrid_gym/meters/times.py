@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from microgrid_gym.arrays import Array
 from microgrid_gym.meters.clock import DAY_S, HOUR_S, change_nights
 from microgrid_gym.meters.layout import Layout
 from microgrid_gym.meters.stamps import NO_OFFSET, Stamps, is_bare_number, parse_stamps
+from microgrid_gym.support.arrays import Array
 
 _DAYS_1900_TO_1904 = 1462
 _CHANGE_AT_S = 2 * HOUR_S

@@ -1,1 +1,1 @@
-"""Real days, one after the other: their time line, what may be known along it, and their environments."""
+"""The environments of a real home's recorded days."""

@@ -4,12 +4,12 @@ from typing import Any
 
 from gymnasium.spaces import Box
 
-from microgrid_gym.arrays import Array
-from microgrid_gym.env import HouseEnv
-from microgrid_gym.env_support import draw_start
-from microgrid_gym.layout import MEASURED
-from microgrid_gym.recorded.episodes import LearningDays, RecordedForecasts, load_timeline, shown_by_step
-from microgrid_gym.recorded.timeline import Timeline
+from microgrid_gym.envs.episodes import LearningDays, RecordedForecasts, load_timeline, shown_by_step
+from microgrid_gym.envs.shared import draw_start
+from microgrid_gym.envs.single import HouseEnv
+from microgrid_gym.model.layout import MEASURED
+from microgrid_gym.model.timeline import Timeline
+from microgrid_gym.support.arrays import Array
 
 _NEVER = -1
 

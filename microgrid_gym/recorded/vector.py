@@ -6,11 +6,11 @@ import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode
 
-from microgrid_gym.arrays import Array
-from microgrid_gym.devices.base import batch_arithmetic
-from microgrid_gym.inlining import inlined_step
-from microgrid_gym.recorded.episodes import LearningDays, RecordedForecasts, load_timeline
-from microgrid_gym.vector import HouseVectorEnv
+from microgrid_gym.envs.batch import HouseVectorEnv
+from microgrid_gym.envs.episodes import LearningDays, RecordedForecasts, load_timeline
+from microgrid_gym.envs.inlining import inlined_step
+from microgrid_gym.model.devices.base import batch_arithmetic
+from microgrid_gym.support.arrays import Array
 
 
 class RecordedVectorEnv(HouseVectorEnv):

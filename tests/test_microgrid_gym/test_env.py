@@ -13,7 +13,10 @@ from stable_baselines3.common import env_checker, env_util
 from support import house, make, random_actions, rollout
 
 from microgrid_gym import assessment_days, decode_observation
-from microgrid_gym.scenarios import select_days
+from microgrid_gym.layout import Layout
+from microgrid_gym.model.days import select_days
+from microgrid_gym.model.devices import OPTIONAL_DEVICES, Device
+from microgrid_gym.model.devices.base import Field
 
 IDLE = np.zeros(3, np.float32)
 DAY = {"load_kw": np.full(96, 0.2), "hot_water_kwh": np.zeros(96)}
@@ -185,3 +188,19 @@ def test_rendering_shows_the_day_so_far():
         env.step(np.ones(3))
     assert text.render().startswith("01:15") and "\n" not in text.render()
     assert empty.shape == (640, 800, 3) and empty.dtype == np.uint8 and (picture.render() != empty).any()
+
+
+def test_a_new_device_with_as_many_fields_is_not_taken_for_a_car(monkeypatch):
+    class Pool(Device):
+        fields = tuple(Field(f"pool_{i}_c", 0, 1, 0, 1) for i in range(3))
+
+    env = house(ev={})
+    observation = env.reset(seed=0)[0]
+    assert decode_observation(observation)["ev_kwh"] == 20
+    monkeypatch.setitem(OPTIONAL_DEVICES, "pool", Pool)
+    with pytest.raises(ValueError, match="pass its environment"):
+        decode_observation(observation)
+    for source in (env, env.unwrapped.problem, Layout(env.unwrapped.problem)):
+        assert decode_observation(observation, source)["ev_kwh"] == 20
+    with pytest.raises(ValueError, match="has 12 fields"):
+        decode_observation(observation, make())

@@ -6,7 +6,7 @@ import pytest
 from support import make, rollout
 
 from microgrid_gym import MicrogridVectorEnv, assessment_days
-from microgrid_gym.scenarios import select_days
+from microgrid_gym.model.days import select_days
 
 
 def test_it_agrees_with_the_single_environment():

@@ -4,7 +4,7 @@ import pytest
 from support import make, random_actions, rollout
 
 from microgrid_gym import DiscreteActions, ForecastObservation, assessment_days
-from microgrid_gym.scenarios import select_days
+from microgrid_gym.model.days import select_days
 
 
 def test_action_zero_is_idle_and_all_actions_differ():

@@ -21,7 +21,7 @@ from baselines.controllers.catalogue import build_agents
 from baselines.rl import EuroCallback, SB3VecEnv
 from baselines.rl.dataset import record_dataset
 from microgrid_gym import DiscreteActions, assessment_days, decode_observation
-from microgrid_gym.scenarios import select_days
+from microgrid_gym.model.days import select_days
 
 torch.set_num_threads(1)
 SPRING, DAYS = "Microgrid-Spring-v0", 2

@@ -5,7 +5,7 @@ from support import make, rollout
 from baselines import MPC, HybridMPC, PerfectForesight, RuleBased, ScenarioMPC, compare, pretrained
 from baselines.controllers.catalogue import build_agents
 from microgrid_gym import assessment_days
-from microgrid_gym.scenarios import select_days
+from microgrid_gym.model.days import select_days
 
 
 def test_the_rule_does_what_the_paper_says():

@@ -8,7 +8,7 @@ from support import ROOT, house, rollout
 from baselines import MPC, SDDP, HybridMPC, MarkovSDDP, PerfectForesight, RuleBased, ScenarioMPC, compare
 from baselines.controllers.catalogue import build_agents
 from microgrid_gym import assessment_days
-from microgrid_gym.scenarios import select_days
+from microgrid_gym.model.days import select_days
 
 HOUSES = {
     "heat pump": {

@@ -15,7 +15,7 @@ from baselines import MPC, SDDP, PerfectForesight, Results, RuleBased, compare, 
 from baselines.scoring import comparison
 from baselines.scoring.workers import run_tasks
 from microgrid_gym import DiscreteActions, MicrogridEnv, assessment_days
-from microgrid_gym.scenarios import select_days
+from microgrid_gym.model.days import select_days
 
 
 class Own:

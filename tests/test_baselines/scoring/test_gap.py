@@ -12,8 +12,8 @@ from baselines.scoring.gap import regrets
 from baselines.scoring.intervals import block_half_width, half_width, skewed_interval
 from baselines.scoring.play import play, play_together
 from microgrid_gym import assessment_days, decode_observation
-from microgrid_gym.devices import Battery, Car, Grid, Tank
-from microgrid_gym.scenarios import fixed_days
+from microgrid_gym.model.days import fixed_days
+from microgrid_gym.model.devices import Battery, Car, Grid, Tank
 
 EVERY_DEVICE = {
     "battery": Battery(wear_eur_per_kwh=0.03),

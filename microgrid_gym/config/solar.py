@@ -1,0 +1,50 @@
+"""From sunshine to PV output and heat gains. This imports pvlib, so the package loads it only on demand."""
+
+import numpy as np
+import pandas as pd
+import pvlib
+from scipy.optimize import brentq
+
+from microgrid_gym.model.weather import Surfaces, Weather
+from microgrid_gym.support.arrays import Array
+
+_FACADE_AZIMUTHS_DEG = (0, 90, 180, 270)
+_PARIS_DEG = (48.85, 2.35)
+
+
+def project(surfaces: Surfaces, sun: pd.DataFrame, sky_w_m2: pd.DataFrame, outdoor_c: Array) -> Weather:
+    """Project the sky's `ghi`, `dni` and `dhi` on each surface: isotropic sky, no ground reflection."""
+
+    def kw_per_m2(tilt_deg: float, azimuth_deg: float) -> Array:
+        position = sun["zenith"].to_numpy(), sun["azimuth"].to_numpy()
+        sky = (sky_w_m2[name].to_numpy() for name in ("dni", "ghi", "dhi"))
+        total = pvlib.irradiance.get_total_irradiance(tilt_deg, azimuth_deg, *position, *sky, albedo=0)
+        return np.asarray(total["poa_global"]) / 1e3
+
+    s = surfaces
+    facades = np.array([kw_per_m2(90, azimuth) for azimuth in _FACADE_AZIMUTHS_DEG])
+    windows_m2 = np.array(s.windows_m2)
+    return Weather(
+        outdoor_c=outdoor_c,
+        pv_kw=s.pv_area_m2 * s.pv_efficiency * kw_per_m2(s.pv_tilt_deg, s.pv_azimuth_deg),
+        window_gain_kw=s.window_transmittance * windows_m2 @ facades,
+        wall_gain_kw=s.wall_absorptance
+        * ((s.facade_m2 - windows_m2) @ facades + s.roof_m2 * kw_per_m2(0, 180)),
+    )
+
+
+def paris_day(date: str, mean_c: float, amplitude_k: float, pv_kwh: float, surfaces: Surfaces) -> Weather:
+    """96 steps of a clear sky over Paris, dimmed until the paper's array yields `pv_kwh`."""
+    hours = (np.arange(96) + 0.5) / 4
+    times = pd.Timestamp(date, tz="Europe/Paris") + pd.to_timedelta(hours, unit="h")
+    sun = pvlib.solarposition.get_solarposition(times, *_PARIS_DEG)
+    clear_w_m2 = pvlib.clearsky.simplified_solis(sun["apparent_elevation"])["ghi"]
+    outdoor_c = mean_c + amplitude_k * np.cos(2 * np.pi * (hours - 15) / 24)
+
+    def dimmed(factor: float, onto: Surfaces) -> Weather:
+        ghi = factor * clear_w_m2
+        return project(onto, sun, pvlib.irradiance.erbs(ghi, sun["zenith"], times).assign(ghi=ghi), outdoor_c)
+
+    return dimmed(
+        brentq(lambda factor: dimmed(factor, Surfaces()).pv_kw.sum() / 4 - pv_kwh, 0.05, 1.5), surfaces
+    )

@@ -1,0 +1,1 @@
+"""What the environments share: observations, forecasts, rendering and the luck in a reward."""

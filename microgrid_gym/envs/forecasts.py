@@ -1,0 +1,71 @@
+"""The blocks that `ForecastObservation` adds to an observation."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from microgrid_gym.envs.observation import known_in_advance
+from microgrid_gym.model.problem import Problem
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_count
+
+_SERIES = ("price_eur_per_kwh", "pv_forecast_kw", "outdoor_c")
+BLOCK_FIELDS = (*_SERIES, "last_load_kw", "last_hot_water_kwh")  # the field that each block is scaled like
+
+
+class Forecasts(Protocol):
+    space: Box
+
+    def extend(self, observations: Array, env: Any, ended: bool = False) -> Array:
+        """One observation or a batch, with the blocks. `ended` is for the episode before the present one."""
+
+
+def forecasts_for(env: Any, space: Any, horizon_steps: int) -> Forecasts:
+    check_count("horizon_steps", horizon_steps, 1, 2 * env.problem.steps_per_day)
+    if hasattr(env, "forecasts"):
+        return env.forecasts(space, horizon_steps)
+    return _ModelForecasts(env.problem, space, horizon_steps)
+
+
+def extended_bounds(problem: Problem, space: Box, horizon_steps: int) -> tuple[Array, Array]:
+    blocks = np.repeat([problem.layout.column(name) for name in BLOCK_FIELDS], horizon_steps)
+    columns = [*range(space.shape[0]), *blocks]
+    return space.low[columns], space.high[columns]
+
+
+class _ModelForecasts:
+    """The episode's own series, and the means of the demand chain."""
+
+    def __init__(self, problem: Problem, space: Box, horizon_steps: int) -> None:
+        layout, chain, self._problem = problem.layout, problem.demand, problem
+        ahead = (np.arange(problem.steps + 1)[:, None] + np.arange(horizon_steps)) % problem.steps
+        series = known_in_advance(problem)[:, [layout.column(name) for name in _SERIES]]
+        series = series[ahead].transpose(0, 2, 1).reshape(len(ahead), 1, -1).repeat(chain.regimes, axis=1)
+
+        load_kw = (chain.load_kw * chain.load_probability).sum(axis=2)
+        draw_kwh = chain.draw_probability @ chain.draw_kwh
+        means = np.stack(
+            [layout.scaled("last_load_kw", load_kw), layout.scaled("last_hot_water_kwh", draw_kwh)], -1
+        )
+        odds, expected = np.eye(chain.regimes), []  # odds: (step, visible regime, regime ahead)
+        for k, hours in enumerate(problem.hours[ahead].T):
+            if k or not problem.measure_first:  # else the coming step's regime is the visible one
+                odds = odds @ chain.transition[hours]
+            expected.append(odds @ means[hours])
+        demand = np.stack(expected, -1).reshape(len(ahead), chain.regimes, -1)
+        self._blocks = np.concatenate([series, demand], axis=2).astype(np.float32)  # (step, regime, values)
+
+        low, high = extended_bounds(problem, space, horizon_steps)
+        high[space.shape[0] :] = np.maximum(high[space.shape[0] :], self._blocks.max(axis=(0, 1)))
+        self.space: Box = Box(low, high, dtype=np.float32)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_ModelForecasts":
+        return self  # it never changes
+
+    def extend(self, observations: Array, env: Any, ended: bool = False) -> Array:
+        problem, layout = self._problem, self._problem.layout
+        time_h = layout.physical(observations, "time_h")
+        regime = problem.demand.regime_of(layout.physical(observations, "last_load_kw"))
+        blocks = self._blocks[np.rint(time_h / problem.step_h).astype(int), regime]
+        return np.concatenate([observations, blocks], axis=-1)

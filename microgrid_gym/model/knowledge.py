@@ -1,0 +1,104 @@
+"""Everything that a controller may know at one step of a back-test, and nothing more."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from microgrid_gym.model.problem import Problem
+from microgrid_gym.model.timeline import USUAL_DAYS, Timeline
+from microgrid_gym.model.weather import Weather
+from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_choice, check_count
+
+_WEATHER_DAYS = 2  # the weather has a shorter memory than habits and prices
+
+
+class Knowledge:
+    """What an agent's `inform` is given before each step of a back-test.
+
+    Attributes:
+        t: The number of steps that have been recorded before this one.
+    """
+
+    def __init__(self, timeline: Timeline, t: int, most_published_steps: int | None = None) -> None:
+        self._timeline, self.t, self._most_published_steps = timeline, t, most_published_steps
+
+    @property
+    def is_new_day(self) -> bool:
+        """Whether this step starts at midnight."""
+        return bool(self._timeline.is_midnight[self.t])
+
+    @property
+    def published_steps(self) -> int:
+        """For how many steps, from this one on, prices and forecasts from files have been published."""
+        steps = int(self._timeline.published[self.t]) - self.t
+        return min(steps, self._most_published_steps or steps)
+
+    @property
+    def has_pv_forecast(self) -> bool:
+        """Whether the PV forecast comes from the user's file."""
+        return "pv_kw" in self._timeline.announced
+
+    def past(self, name: str) -> Array:
+        """Every reading before this step of "load_kw", "pv_kw" or "hot_water_kwh", oldest first."""
+        check_choice("name", name, self._timeline.measured)
+        readings = self._timeline.measured[name][: self.t]
+        readings.flags.writeable = False
+        return readings
+
+    def pv_forecasts_kw(self) -> Array:
+        """The PV forecast of every step from the first recorded one, as far as it has been published."""
+        end = self.t + (self.published_steps if self.has_pv_forecast else 1)
+        return self._timeline.problem.weather.pv_kw[:end]
+
+    def is_weekend(self, steps: Array) -> Array:
+        """Whether each of these steps, none after the present one, lay on a Saturday or a Sunday."""
+        days = self._timeline.day_starts.searchsorted(np.minimum(steps, self.t), "right") - 1
+        return ~np.is_busday(self._timeline.dates[days.clip(0)])
+
+    def earlier_steps(self, steps: int, days: int) -> Array:
+        """(days, steps): row i holds the steps that were i + 1 days before the coming ones.
+
+        Past 24 hours, a row starts again. There are fewer rows while fewer days have been recorded.
+        """
+        day = self._timeline.problem.steps_per_day
+        back = day * np.arange(1, min(days, self.t // day) + 1)
+        return self.t + np.arange(steps) % day - back[:, None]
+
+    def usual(self, name: str, steps: int, days: int = USUAL_DAYS) -> Array:
+        """For each of the coming `steps`, the mean of `past(name)` at that time on the last `days`."""
+        return self._mean(self.past(name), steps, days, unknown=0.0)
+
+    def ahead(self, steps: int) -> Problem:
+        """The house under the conditions that are expected for the coming `steps`, up to two days' worth.
+
+        Prices and PV forecasts are the published ones as far as those go, and the usual ones after that.
+        The weather is that of the last two days, moved to the present temperature.
+        """
+        timeline, t = self._timeline, self.t
+        whole = timeline.problem
+        check_count("steps", steps, 1, 2 * whole.steps_per_day + 1)
+        true = whole.at_steps(slice(t, t + steps))
+        is_published = np.arange(steps) < self.published_steps
+
+        def expected(values: Array, days: int) -> Array:
+            return self._mean(values[:t], steps, days, unknown=values[t])
+
+        prices = {
+            name: np.where(is_published, getattr(true, name), expected(getattr(whole, name), USUAL_DAYS))
+            for name in timeline.announced
+            if name != "pv_kw"
+        }
+        weather = Weather(*(expected(values, _WEATHER_DAYS) for values in whole.weather.as_dict().values()))
+        weather = replace(
+            weather,
+            outdoor_c=weather.outdoor_c + true.weather.outdoor_c[0] - weather.outdoor_c[0],
+            pv_kw=np.where(
+                is_published & self.has_pv_forecast, true.weather.pv_kw, self.usual("pv_kw", steps)
+            ),
+        )
+        return true.with_conditions(weather=weather, **prices)
+
+    def _mean(self, past: Array, steps: int, days: int, unknown: float) -> Array:
+        earlier = self.earlier_steps(steps, days)
+        return past[earlier].mean(axis=0) if len(earlier) else np.full(steps, unknown)

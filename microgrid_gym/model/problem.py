@@ -1,0 +1,228 @@
+"""The frozen description that an environment and all of its controllers share."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from microgrid_gym.model.conditions import Conditions, Penalties
+from microgrid_gym.model.demand import DemandChain
+from microgrid_gym.model.devices import OPTIONAL_DEVICES, Battery, Car, Device, Envelope, Grid, Heater, Tank
+from microgrid_gym.model.devices.base import added_later
+from microgrid_gym.model.devices.heating import thermal_map
+from microgrid_gym.model.layout import Layout
+from microgrid_gym.model.weather import Weather
+from microgrid_gym.support.arrays import Array, Frozen
+from microgrid_gym.support.checks import check_choice, check_number
+from microgrid_gym.support.fingerprint import fingerprint
+
+MAX_PV_SIGMA = 10.0
+_NOT_FOR_CONTROLLERS = {"fingerprint": "never"}
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded(Frozen):
+    """A user's own days, which take the place of the two fixed sets.
+
+    Each array is (load kW, hot water kWh, PV kW; days or episodes; steps).
+    """
+
+    earlier_days: Array  # for fitting
+    later_episodes: Array = field(metadata=_NOT_FOR_CONTROLLERS)  # for scoring, and for nothing else
+    later_previous_load_kw: Array = field(metadata=_NOT_FOR_CONTROLLERS)
+    note: str  # how the days were split, and how many were left out
+    has_pv: bool = field(default=True, metadata=_NOT_FOR_CONTROLLERS)  # or PV comes from the weather
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(Frozen):
+    """One episode of one house. An environment has it as `env.unwrapped.problem`.
+
+    It has three parts that change apart. The **plant** is the devices, `envelope`, `grid` and `penalties`.
+    The **law of chance** is `demand`, `pv_sigma`, `random_start` and `measure_first`. The **conditions** are
+    the series, which have one value a step from midnight; `with_conditions` swaps them.
+
+    Attributes:
+        weather: The series `outdoor_c`, `pv_kw`, `window_gain_kw` and `wall_gain_kw`.
+        demand: The Markov chain of the load and the hot-water draw.
+        price_eur_per_kwh: The import price.
+        export_eur_per_kwh: The export price.
+        threshold_c: The indoor temperature below which there is discomfort.
+        step_h: The length of a step in hours.
+        pv_sigma: The relative deviation that the PV noise reaches at the end of the day.
+        measure_first: Whether a step's load and PV output are seen before its action.
+        clock_h: On recorded days, the time of day at which each step starts.
+    """
+
+    name: str
+    weather: Weather
+    demand: DemandChain
+    price_eur_per_kwh: Array
+    export_eur_per_kwh: Array
+    threshold_c: Array
+    battery: Battery
+    tank: Tank
+    heater: Heater
+    envelope: Envelope
+    penalties: Penalties
+    step_h: float = 0.25
+    pv_sigma: float = 0.0
+    random_start: bool = False
+    recorded: Recorded | None = None
+    grid: Grid = added_later(Grid())  # noqa: RUF009
+    measure_first: bool = added_later(False)
+    clock_h: Array | None = added_later(None)  # noqa: RUF009
+    ev: Car | None = added_later(None)  # noqa: RUF009
+
+    def __post_init__(self) -> None:
+        check_number("pv_sigma", self.pv_sigma, 0, MAX_PV_SIGMA)
+        check_choice("random_start", self.random_start, (False, True))
+        check_choice("measure_first", self.measure_first, (False, True))
+        super().__post_init__()
+
+    def with_conditions(self, **series: Any) -> Self:
+        """The same plant and law under other series, which may be of another length."""
+        return replace(self, **series)
+
+    def at_steps(self, steps: Array | slice) -> Self:
+        """The same plant under the conditions of these steps alone."""
+        return self.with_conditions(
+            weather=Weather(*(values[steps] for values in self.weather.as_dict().values())),
+            price_eur_per_kwh=self.price_eur_per_kwh[steps],
+            export_eur_per_kwh=self.export_eur_per_kwh[steps],
+            threshold_c=self.threshold_c[steps],
+            clock_h=self.time_of_day_h[steps],
+        )
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether its steps are those of real days. It then has no law of chance, and `demand` is unused."""
+        return self.clock_h is not None
+
+    @cached_property
+    def devices(self) -> tuple[Device, ...]:
+        """Those with an action, in its order. An absent battery, tank or heater is there with no power."""
+        optional = (getattr(self, name) for name in OPTIONAL_DEVICES)
+        return self.battery, self.tank, self.heater, *filter(None, optional)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """What the devices are told."""
+        dearest = max(self.price_eur_per_kwh.max(), self.export_eur_per_kwh.max())
+        if self.grid.import_limit_kw < np.inf:
+            dearest += self.grid.excess_eur_per_kwh
+        return Conditions(
+            step_h=self.step_h,
+            time_of_day_h=self.time_of_day_h,
+            price_eur_per_kwh=self.price_eur_per_kwh,
+            export_eur_per_kwh=self.export_eur_per_kwh,
+            pays_to_waste=self.pays_to_waste,
+            dearest_eur_per_kwh=dearest,
+            threshold_c=self.threshold_c,
+            weather=self.weather,
+            envelope=self.envelope,
+            penalties=self.penalties,
+            random_start=self.random_start,
+        )
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The names and the order of the stocks, actions, costs and observation fields."""
+        return Layout(self)
+
+    @cached_property
+    def steps(self) -> int:
+        """The number of steps in an episode."""
+        return len(self.price_eur_per_kwh)
+
+    @cached_property
+    def steps_per_day(self) -> int:
+        return round(24 / self.step_h)
+
+    @cached_property
+    def time_of_day_h(self) -> Array:
+        """What the clock shows as each step starts."""
+        if self.clock_h is not None:
+            return self.clock_h
+        return np.arange(self.steps) % self.steps_per_day * self.step_h
+
+    @cached_property
+    def hours(self) -> Array:
+        """The hour of the day in which each step falls."""
+        return self.time_of_day_h.astype(int)
+
+    @cached_property
+    def start(self) -> tuple[float, ...]:
+        """The nominal start of each stock, to which the final cost refers."""
+        return tuple(stock.start for stock in self.layout.stocks)
+
+    @cached_property
+    def start_range(self) -> tuple[Array, Array]:
+        """The box in which the starting stocks are uniform: a point, unless `random_start`."""
+        if not self.random_start:
+            return np.array(self.start), np.array(self.start)
+        low, high = np.array([stock.random_start for stock in self.layout.stocks]).T
+        return low, high
+
+    @cached_property
+    def power_limits_kw(self) -> tuple[float, ...]:
+        """The power that an action of 1 asks of each device."""
+        return tuple(action.power_kw for action in self.layout.actions)
+
+    @cached_property
+    def final_eur_per_unit(self) -> tuple[float, ...]:
+        """The price of ending one kWh or one kelvin below the nominal start, for each stock."""
+        return tuple(self.penalties.final_eur_per_kwh * stock.kwh_per_unit for stock in self.layout.stocks)
+
+    @cached_property
+    def earned_eur_per_kwh(self) -> Array:
+        """The export price, or zero in a step in which all surplus is curtailed."""
+        return self.grid.earned_eur_per_kwh(self.export_eur_per_kwh)
+
+    @cached_property
+    def pays_to_waste(self) -> Array:
+        """Whether, in each step, using more energy can lower the bill."""
+        return (self.price_eur_per_kwh < 0) | (self.earned_eur_per_kwh < 0)
+
+    @cached_property
+    def inexactness(self) -> str | None:
+        """Why an LP without binaries is only an approximation of this problem, or None if it is exact."""
+        reasons = [self.grid.inexactness(self.conditions)]
+        reasons += [device.inexactness(self.conditions) for device in self.devices]
+        return next(filter(None, reasons), None)
+
+    @cached_property
+    def thermal(self) -> tuple[Array, Array]:
+        """(A, drift), such that the next (wall, indoor) is A @ (wall, indoor, heater kW) + drift[t]."""
+        return thermal_map(self.conditions, self.heater)
+
+    @cached_property
+    def pv_deviation_kw(self) -> Array:
+        """The standard deviation of each step's PV output, before it is cut at zero."""
+        # A step's output is revealed at its end, so the last step has the full pv_sigma.
+        elapsed = (np.arange(self.steps) % self.steps_per_day + 1) / self.steps_per_day
+        return self.weather.pv_kw * self.pv_sigma * elapsed
+
+    def noisy_pv_kw(self, normal: Array, t: int | slice = slice(None)) -> Array:
+        """The PV output for the given standard normal numbers."""
+        return np.maximum(self.weather.pv_kw[t] + self.pv_deviation_kw[t] * normal, 0.0)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of every number that a controller may use. Stored cuts and agents are matched to it."""
+        return fingerprint(self)
+
+    def answers_to(self, stored: str) -> bool:
+        """Whether a stored fingerprint is this problem's, as this release or the first one took it."""
+        if stored == self.fingerprint:
+            return True
+        return any(
+            fingerprint(replace(self, demand=twin)) == stored for twin in self.demand.other_roundings()
+        )
+
+    def __str__(self) -> str:
+        noise = f", pv_sigma={self.pv_sigma:g}" if self.pv_sigma else ""
+        return self.name + noise + (", random start" if self.random_start else "")
+
+    __repr__ = __str__

@@ -1,0 +1,58 @@
+"""A house's recorded days, end to end."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from microgrid_gym.model.problem import Problem
+from microgrid_gym.support.arrays import Array
+
+USUAL_DAYS = 7  # what is not known of the future is taken to be the mean of so many days before
+SPARE_DAYS = 3  # of conditions after the last reading, so that looking ahead does not show where they end
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Each array has a value a step. A day on which the clocks change has 23 or 25 hours of them.
+
+    Days with a long gap are not there at all. The steps run on for `SPARE_DAYS` after the last of `dates`.
+    """
+
+    problem: Problem  # the plant, and every step's conditions. `weather.pv_kw` is the forecast.
+    measured: dict[str, Array]  # load_kw, hot_water_kwh and pv_kw
+    dates: Array  # (days,)
+    day_starts: Array  # (days + 1,): the first step of each day, and the end of the last
+    first_assessed: int  # the days before this one are for learning
+    published: Array  # the step up to which prices and forecasts from files are known
+    announced: tuple[
+        str, ...
+    ]  # which of price_eur_per_kwh, export_eur_per_kwh and pv_kw come from such files
+    notes: tuple[str, ...]  # what was read, and what was assumed
+    cautions: tuple[str, ...] = ()  # defaults that may well be wrong for this home
+    from_registers: bool = False  # the load and the PV output are really the grid's import and export
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # it never changes
+
+    @property
+    def assessed(self) -> slice:
+        """The steps of the back-test."""
+        return slice(int(self.day_starts[self.first_assessed]), int(self.day_starts[-1]))
+
+    def with_plant(self, **changes: Any) -> Self:
+        return replace(self, problem=replace(self.problem, **changes))
+
+    @cached_property
+    def is_midnight(self) -> Array:
+        flags = np.zeros(self.problem.steps, bool)
+        flags[self.day_starts] = True
+        return flags
+
+
+def usual_so_far(values: Array, steps_per_day: int) -> Array:
+    """For each step, the mean at that time of the `USUAL_DAYS` before it. The first day gets zeros."""
+    earlier = np.arange(len(values))[:, None] - steps_per_day * np.arange(1, USUAL_DAYS + 1)
+    is_there = earlier >= 0
+    return (values[earlier.clip(0)] * is_there).sum(axis=1) / is_there.sum(axis=1).clip(1)

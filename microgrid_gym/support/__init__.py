@@ -1,0 +1,1 @@
+"""Arrays, checks, atomic files and fingerprints. Nothing here knows of houses."""
