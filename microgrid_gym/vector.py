@@ -6,7 +6,6 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from microgrid_gym.envs.batch import HouseVectorEnv
-from microgrid_gym.envs.inlining import inlined_step
 from microgrid_gym.envs.observation import known_in_advance, observation_space
 from microgrid_gym.envs.shared import build_problem, draw_day, requested_days
 from microgrid_gym.model.days import Days, select_days
@@ -66,7 +65,7 @@ class MicrogridVectorEnv(HouseVectorEnv):
         self._replay: Days | None = None
 
     def _bind(self) -> None:
-        self._step = inlined_step(self.problem, batch_arithmetic(self.num_envs))
+        self._bind_arithmetic(batch_arithmetic(self.num_envs))
 
     def _requested(self, options: Any) -> Days | None:
         return requested_days(self.problem, options, (self.num_envs,))
@@ -94,10 +93,9 @@ class MicrogridVectorEnv(HouseVectorEnv):
         state, measure_first = self.state, self.problem.measure_first
         self._shown = self._coming if measure_first else self._reveal(t)
         state["load_kw"], state["hot_water_kwh"], state["pv_kw"] = self._shown
-        is_last = t + 1 == self.episode_steps
-        if measure_first and not is_last:
+        if measure_first and t + 1 < self.episode_steps:
             self._measure_ahead(t + 1)
-        return self._step(t, state, requests, is_last)  # type: ignore[arg-type]
+        return self._step(t, state, requests)
 
     def _measure_ahead(self, t: int) -> None:
         """Show step t's load and PV output, but not its draw."""

@@ -72,8 +72,8 @@ def stepping(env: Any, steps: int) -> Callable[[], None]:
 
 def environments() -> None:
     cases = [
-        ("gym.make", "Pendulum-v1", gym.make, 1, 9600, 2),
-        ("1,024 vector", "CartPole-v1", partial(gym.make_vec, num_envs=1024), 1024, 976, 1.5),
+        ("gym.make", "Pendulum-v1", gym.make, 1, 9600, 2.7),
+        ("1,024 vector", "CartPole-v1", partial(gym.make_vec, num_envs=1024), 1024, 976, 1.3),
     ]
     for name, rival, make, size, steps, target in cases:
         works = [stepping(make(each), steps) for each in (SUMMER, rival)]  # type: ignore[operator]

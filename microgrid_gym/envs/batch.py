@@ -17,8 +17,9 @@ from microgrid_gym.envs.shared import (
     checked_final_key,
     draw_start,
 )
-from microgrid_gym.model.devices.base import State
+from microgrid_gym.model.devices.base import Arithmetic, State
 from microgrid_gym.model.problem import Problem
+from microgrid_gym.model.step import bind_final_cost, bind_step
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice, check_count
 
@@ -63,6 +64,10 @@ class HouseVectorEnv(Portable, VectorEnv):
         self._t: int | None = None
         self._bind()
 
+    def _bind_arithmetic(self, arithmetic: Arithmetic) -> None:
+        self._step = bind_step(self.problem, arithmetic)
+        self._final_cost = bind_final_cost(self.problem, arithmetic)
+
     def _requested(self, options: Any) -> Any:
         """What the options of `reset` ask for, once checked."""
         raise NotImplementedError
@@ -72,7 +77,10 @@ class HouseVectorEnv(Portable, VectorEnv):
         raise NotImplementedError
 
     def _advance(self, t: int, requests: Array) -> Array:
-        """Play step t on the state, and return the rewards. `requests` is (actions, houses)."""
+        """Play step t on the state, and return the rewards but for any final cost.
+
+        `requests` is (actions, houses).
+        """
         raise NotImplementedError
 
     def _observe(self, t: int) -> Array:
@@ -129,6 +137,9 @@ class HouseVectorEnv(Portable, VectorEnv):
         requests = checked_action(actions, layout.action_names, (count,)).T.astype(float, order="C")
         rewards = self._advance(t, requests)
         self._t = t = t + 1
+        if t == self.episode_steps:
+            self.state["final"] = self._final_cost(self.state)
+            rewards = rewards - self.state["final"]
         observations, info = self._observe(t), self._report()
         if t < self.episode_steps:
             return observations, rewards, np.zeros(count, bool), np.zeros(count, bool), info

@@ -32,7 +32,7 @@ def known_in_advance(problem: Problem) -> Array:
     return table
 
 
-def show_measured(problem: Problem, day: Days, known: Array, highest: Array) -> list[tuple[float, ...]]:
+def show_measured(problem: Problem, day: Days, known: Array, highest: Array) -> list[list[float]]:
     """Write into `known` what has been measured by each step, up to `highest`.
 
     Returns each step's load, draw and PV output.
@@ -41,11 +41,13 @@ def show_measured(problem: Problem, day: Days, known: Array, highest: Array) -> 
     shown = np.zeros((len(MEASURED), problem.steps + 1))
     shown[0, 0] = day["previous_load_kw"]
     shown[0, 1:], shown[1, 1:], shown[2, 1:] = load_kw, draw_kwh, pv_kw
+    measured = shown[:, 1:].T.tolist()
     if problem.measure_first:  # the observation at the end then repeats the last values
         shown[0, :-1], shown[2, :-1] = load_kw, pv_kw
     columns = problem.layout.measured_columns
-    known[:, columns] = np.minimum(shown.T / problem.layout.scale[columns], highest)
-    return list(zip(load_kw.tolist(), draw_kwh.tolist(), pv_kw.tolist(), strict=True))
+    shown /= problem.layout.scale[columns, None]
+    known.T[columns] = np.minimum(shown, highest[:, None])
+    return measured
 
 
 def observation_space(problem: Problem, known: Array) -> Box:

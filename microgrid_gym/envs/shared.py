@@ -129,11 +129,11 @@ class Portable:
         self._spec = spec
 
     def _bind(self) -> None:
-        """Make `_step`. It is a closure, which does not pickle, so a copy makes its own."""
+        """Make `_step` and `_final_cost`. Closures do not pickle, so a copy makes its own."""
         raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_step"}
+        return {name: value for name, value in vars(self).items() if name not in ("_step", "_final_cost")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():

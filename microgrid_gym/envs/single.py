@@ -1,12 +1,12 @@
 """Stepping, observing and rendering one house."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
-from microgrid_gym.envs.inlining import inlined_showing, inlined_step
 from microgrid_gym.envs.shared import (
     Portable,
     action_space,
@@ -15,6 +15,7 @@ from microgrid_gym.envs.shared import (
 )
 from microgrid_gym.model.devices.base import FLOATS, State
 from microgrid_gym.model.problem import Problem
+from microgrid_gym.model.step import bind_final_cost, bind_step
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice
 
@@ -39,23 +40,31 @@ class HouseEnv(Portable, gymnasium.Env[Array, Array]):
         self.log: list[State] = []
 
         self._known, self._final_key = known, checked_final_key(final_key, problem)
+        self._renames_final = final_key != "final"
         self._action_size = len(problem.layout.actions)
+        self._stock_fields = problem.layout.stock_fields
         self._state: State = {}
-        self._measured: list[tuple[float, ...]] = []  # each step's load, draw and PV output
+        self._measured: Sequence[Sequence[float]] = []  # each step's load, draw and PV output
         self._first = self._t = self._end = self._final_step = 0
         self._view: DayView | None = None
         self._bind()
 
     def _bind(self) -> None:
-        self._step = inlined_step(self.problem, FLOATS)
-        self._show = inlined_showing(self.problem)
+        self._step, self._final_cost = bind_step(self.problem, FLOATS), bind_final_cost(self.problem, FLOATS)
+
+    def _observe(self, t: int, state: State) -> Array:
+        observation = self._known[t].copy()
+        values = observation.data  # a memoryview takes single numbers in half the time that an array does
+        for column, name, offset, scale in self._stock_fields:
+            values[column] = (state[name] - offset) / scale
+        return observation
 
     def _begin(self, stocks: list[float], first: int, end: int) -> tuple[Array, dict[str, Any]]:
         """Start an episode of the steps from `first` up to `end`."""
         self._first = self._t = first
         self._end = self._final_step = end
         self._state, self.log = self.problem.layout.idle_state(stocks), []
-        return self._show(self._known[first].copy(), self._state), self._report(self._state)
+        return self._observe(first, self._state), self._report(self._state)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         t, state = self._t, self._state
@@ -76,9 +85,12 @@ class HouseEnv(Portable, gymnasium.Env[Array, Array]):
 
         state["load_kw"], state["hot_water_kwh"], state["pv_kw"] = self._measured[t]
         self._t = following = t + 1
-        reward = self._step(t, state, request, following == self._final_step)
-        info = self._report(state) if self.keeps_log or self._final_key != "final" else state.copy()
-        return self._show(self._known[following].copy(), state), reward, following == self._end, False, info
+        reward = self._step(t, state, request)
+        if following == self._final_step:
+            state["final"] = self._final_cost(state)
+            reward -= state["final"]
+        info = self._report(state) if self.keeps_log or self._renames_final else state.copy()
+        return self._observe(following, state), reward, following == self._end, False, info
 
     def _report(self, state: State) -> dict[str, Any]:
         if self.keeps_log:
@@ -86,7 +98,7 @@ class HouseEnv(Portable, gymnasium.Env[Array, Array]):
             if self.render_mode == "human":
                 self.render()
         info = state.copy()
-        if self._final_key != "final":
+        if self._renames_final:
             info[self._final_key] = info.pop("final")
         return info
 
@@ -112,4 +124,4 @@ class HouseEnv(Portable, gymnasium.Env[Array, Array]):
             self._view = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_view": None, "_show": None}
+        return super().__getstate__() | {"_view": None}

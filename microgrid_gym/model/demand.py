@@ -61,7 +61,7 @@ class DemandChain(Frozen):
 
     def sample_start(self, uniform: Array) -> tuple[Array, Array]:
         """The regime and load of the step before midnight, one for each number in [0, 1)."""
-        cumulative = self._start_weights.cumsum()
+        cumulative = self._start_cumulative
         index = cumulative.searchsorted(uniform * cumulative[-1], side="right")
         return index // self.load_kw.shape[2], self.load_kw[-1].take(index)
 
@@ -81,10 +81,10 @@ class DemandChain(Frozen):
         uniform *= width
         slot = uniform.astype(np.intp)
         slot += row
-        is_alias = uniform >= keep_below.take(slot)
+        is_alias = uniform >= keep_below[slot]
         slot += slot
         slot += is_alias
-        return next_row.take(slot), load_kw.take(slot), draw_kwh.take(slot)
+        return next_row[slot], load_kw[slot], draw_kwh[slot]
 
     def row_of(self, regime: Array) -> Array:
         return regime * self._alias_tables.width
@@ -109,17 +109,22 @@ class DemandChain(Frozen):
         regimes, load_kw, draw_kwh = self.sample_step(
             hours[:, None], np.arange(self.regimes), uniform[1:, None]
         )
-        regime, path = int(start), []
-        following = regimes.ravel().tolist()
-        for row in range(0, regimes.size, self.regimes):
-            path.append(row + regime)
-            regime = following[row + regime]
+        # Cell (step, last regime) leads to the cell (next step, regime). Both are counted row by row.
+        following = (regimes + self.regimes * np.arange(1, len(hours) + 1)[:, None]).ravel().tolist()
+        cell, path = int(start), []
+        while cell < regimes.size:
+            path.append(cell)
+            cell = following[cell]
         index = np.array(path)
         return previous_kw, load_kw.take(index), draw_kwh.take(index)
 
     @cached_property
     def _start_weights(self) -> Array:
         return (self.start_probability[:, None] * self.load_probability[-1]).ravel()
+
+    @cached_property
+    def _start_cumulative(self) -> Array:
+        return self._start_weights.cumsum()
 
     @cached_property
     def _alias_tables(self) -> _AliasTables:

@@ -75,6 +75,9 @@ class Layout:
         self.offset = np.array([field.offset for field in self.fields], float)
         self.scale = np.array([field.scale for field in self.fields], float)
         self.stock_columns = [self.column(name) for name in self.stock_names]
+        self.stock_fields = [  # each stock's column, name, offset and scale
+            (i, self.field_names[i], float(self.offset[i]), float(self.scale[i])) for i in self.stock_columns
+        ]
         self.measured_columns = np.array([self.column(field) for field in MEASURED.values()])
         self.stock_low = np.array([stock.low for stock in self.stocks], float)
         self.stock_high = np.array([stock.high for stock in self.stocks], float)

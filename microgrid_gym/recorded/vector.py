@@ -8,7 +8,6 @@ from gymnasium.vector import AutoresetMode
 
 from microgrid_gym.envs.batch import HouseVectorEnv
 from microgrid_gym.envs.episodes import LearningDays, RecordedForecasts, load_timeline
-from microgrid_gym.envs.inlining import inlined_step
 from microgrid_gym.model.devices.base import batch_arithmetic
 from microgrid_gym.support.arrays import Array
 
@@ -45,7 +44,7 @@ class RecordedVectorEnv(HouseVectorEnv):
         self.steps_now = self.ended_steps = np.zeros(num_envs, int)
 
     def _bind(self) -> None:
-        self._step = inlined_step(self.problem, batch_arithmetic(self.num_envs, in_step=False))
+        self._bind_arithmetic(batch_arithmetic(self.num_envs, in_step=False))
 
     def _requested(self, options: Any) -> int | None:
         return self._learning.requested(options)
@@ -64,7 +63,7 @@ class RecordedVectorEnv(HouseVectorEnv):
         steps, self.steps_now = self.steps_now, self.steps_now + 1
         for name, readings in self._learning.timeline.measured.items():
             self.state[name] = readings[steps]
-        return self._step(steps, self.state, requests, t + 1 == self.episode_steps)  # type: ignore[arg-type]
+        return self._step(steps, self.state, requests)
 
     def _observe(self, t: int) -> Array:
         observations, layout = self._learning.shown[self.steps_now], self.problem.layout

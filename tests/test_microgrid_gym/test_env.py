@@ -194,7 +194,7 @@ def test_a_new_device_with_as_many_fields_is_not_taken_for_a_car(monkeypatch):
     class Pool(Device):
         fields = tuple(Field(f"pool_{i}_c", 0, 1, 0, 1) for i in range(3))
 
-    env = house(ev={})
+    env, without_car = house(ev={}), make()
     observation = env.reset(seed=0)[0]
     assert decode_observation(observation)["ev_kwh"] == 20
     monkeypatch.setitem(OPTIONAL_DEVICES, "pool", Pool)
@@ -203,4 +203,4 @@ def test_a_new_device_with_as_many_fields_is_not_taken_for_a_car(monkeypatch):
     for source in (env, env.unwrapped.problem, Layout(env.unwrapped.problem)):
         assert decode_observation(observation, source)["ev_kwh"] == 20
     with pytest.raises(ValueError, match="has 12 fields"):
-        decode_observation(observation, make())
+        decode_observation(observation, without_car)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import field
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -25,10 +25,11 @@ def added_later(default: Any) -> Any:
 
 
 class Arithmetic(NamedTuple):
-    """What lets one step function serve Python floats and NumPy batches alike."""
+    """What lets one step function serve Python floats, NumPy batches and JAX alike."""
 
     maximum: Callable[[Value, Value], Value]
     minimum: Callable[[Value, Value], Value]
+    clip: Callable[[Value, Value, Value], Value]  # a value, the lowest and the highest
     limit: Callable[[float], Value]  # a constant, in the form that is quickest in `maximum` and `minimum`
     factor: Callable[[float], Value]  # a constant, in the form that is quickest in a product or a sum
     series: Callable[[Array], Any]  # a value a step, in a form to index by the step's number
@@ -42,7 +43,18 @@ def _smaller(a: float, b: float) -> float:
     return a if a < b else b
 
 
-FLOATS = Arithmetic(_larger, _smaller, float, float, lambda values: values.tolist())
+def _clip(value: float, lowest: float, highest: float) -> float:
+    if value < lowest:
+        return lowest
+    return value if value < highest else highest
+
+
+def _clip_arrays(values: Array, lowest: Array, highest: Array) -> Array:
+    raised = np.maximum(values, lowest)
+    return np.minimum(raised, highest, out=raised)  # quicker than np.clip
+
+
+FLOATS = Arithmetic(_larger, _smaller, _clip, float, float, lambda values: values.tolist())
 
 
 def batch_arithmetic(houses: int, in_step: bool = True) -> Arithmetic:
@@ -51,7 +63,8 @@ def batch_arithmetic(houses: int, in_step: bool = True) -> Arithmetic:
     def series(values: Array) -> Any:
         return [np.array(value) for value in values] if in_step else values
 
-    return Arithmetic(np.maximum, np.minimum, partial(aligned_array, houses), np.array, series)
+    limit = cache(partial(aligned_array, houses))  # devices share them, so that more stays in the CPU's cache
+    return Arithmetic(np.maximum, np.minimum, _clip_arrays, limit, np.array, series)
 
 
 class Field(NamedTuple):

@@ -65,19 +65,20 @@ class Battery(Device):
         self, step_h: float, arithmetic: Arithmetic
     ) -> Callable[[Value, Value], tuple[Value, Value]]:
         """A function from a level and a requested power to the power that it admits, and the next level."""
-        maximum, minimum, limit, factor, _ = arithmetic
-        zero, empty_kwh, full_kwh = limit(0), limit(self.minimum_kwh), limit(self.capacity_kwh)
+        _, minimum, clip, limit, factor, _ = arithmetic
+        empty_kwh, full_kwh = limit(self.minimum_kwh), limit(self.capacity_kwh)
         charge_h = factor(step_h * self.charge_efficiency)
         discharge_h = factor(step_h / self.discharge_efficiency)
-        loss_h = factor(discharge_h - charge_h)
         per_charge_h, per_discharge_h = factor(1 / charge_h), factor(1 / discharge_h)
 
         def flow(level_kwh: Value, power_kw: Value) -> tuple[Value, Value]:
-            power_kw = maximum(power_kw, (empty_kwh - level_kwh) * per_discharge_h)
-            power_kw = minimum(power_kw, (full_kwh - level_kwh) * per_charge_h)
-            level_kwh = level_kwh + discharge_h * power_kw - loss_h * maximum(power_kw, zero)
+            emptying_kw = (empty_kwh - level_kwh) * per_discharge_h
+            filling_kw = (full_kwh - level_kwh) * per_charge_h
+            power_kw = clip(power_kw, emptying_kw, filling_kw)
+            # Either way, the losses leave it with the lower of these two.
+            level_kwh = level_kwh + minimum(charge_h * power_kw, discharge_h * power_kw)
             # The limits are applied again, as rounding could leave the level a hair outside.
-            return power_kw, minimum(maximum(level_kwh, empty_kwh), full_kwh)
+            return power_kw, clip(level_kwh, empty_kwh, full_kwh)
 
         return flow
 

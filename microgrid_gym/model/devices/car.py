@@ -75,7 +75,7 @@ class Car(Device):
         return {"ev_home": timetable.is_home, "ev_leaves_in_h": timetable.hours_to_leave}
 
     def bind_step(self, conditions: Conditions, arithmetic: Arithmetic) -> DeviceStep:
-        maximum, _, limit, factor, series = arithmetic
+        maximum, _, _, limit, factor, series = arithmetic
         timetable, flow = _timetable(conditions, self), self._cells.bind_flow(conditions.step_h, arithmetic)
         zero, lowest_action = limit(0), limit(-1 if self.discharge else 0)
         plugged_kw = series(self.power_kw * timetable.is_home)

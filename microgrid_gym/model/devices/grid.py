@@ -85,7 +85,7 @@ class Grid:
 
     def bind_step(self, conditions: Conditions, arithmetic: Arithmetic) -> GridStep:
         """A step that takes the power that the house lacks, in place of an action."""
-        maximum, minimum, limit, factor, series = arithmetic
+        maximum, minimum, _, limit, factor, series = arithmetic
         zero, step_h = limit(0), conditions.step_h
         import_eur_per_kw = series(step_h * conditions.price_eur_per_kwh)
         export_eur_per_kw = series(step_h * conditions.export_eur_per_kwh)

@@ -39,7 +39,7 @@ class Heater(Device):
         return Action("heater", self.power_kw)
 
     def bind_step(self, conditions: Conditions, arithmetic: Arithmetic) -> DeviceStep:
-        maximum, _, limit, factor, series = arithmetic
+        maximum, _, _, limit, factor, series = arithmetic
         zero, full_power_kw = limit(0), factor(self.power_kw)
         matrix, drift_k = thermal_map(conditions, self)
         wall_wall, wall_air, wall_heat, air_wall, air_air, air_heat = map(factor, matrix.flat)
@@ -51,8 +51,15 @@ class Heater(Device):
             wall_c, air_c = state["wall_c"], state["indoor_c"]
             state["heater_kw"] = power_kw = full_power_kw * maximum(action, zero)
             state["discomfort"] = discomfort_eur_per_k * maximum(threshold_c[t] - air_c, zero)
-            state["wall_c"] = wall_wall * wall_c + wall_air * air_c + wall_heat * power_kw + wall_drift_k[t]
-            state["indoor_c"] = air_wall * wall_c + air_air * air_c + air_heat * power_kw + air_drift_k[t]
+            # Summed in place, a batch makes half as many new arrays.
+            next_wall_c, next_air_c = wall_wall * wall_c, air_wall * wall_c
+            next_wall_c += wall_air * air_c
+            next_air_c += air_air * air_c
+            next_wall_c += wall_heat * power_kw
+            next_air_c += air_heat * power_kw
+            next_wall_c += wall_drift_k[t]
+            next_air_c += air_drift_k[t]
+            state["wall_c"], state["indoor_c"] = next_wall_c, next_air_c
             return power_kw
 
         return step

@@ -46,7 +46,7 @@ class Tank(Device):
         return Action("tank", self.power_kw)
 
     def bind_step(self, conditions: Conditions, arithmetic: Arithmetic) -> DeviceStep:
-        maximum, minimum, limit, factor, _ = arithmetic
+        maximum, minimum, clip, limit, factor, _ = arithmetic
         zero, full_kwh, full_power_kw = limit(0), limit(self.capacity_kwh), factor(self.power_kw)
         kwh_per_kw = factor(self.kwh_per_kw(conditions.step_h))
         kw_per_kwh = factor(1 / kwh_per_kw)
@@ -55,7 +55,7 @@ class Tank(Device):
         def step(t: Any, state: State, action: Value) -> Value:
             level_kwh = state["tank_kwh"]
             # The draw is not known yet, so the tank must not overflow if there is none.
-            power_kw = minimum(full_power_kw * maximum(action, zero), (full_kwh - level_kwh) * kw_per_kwh)
+            power_kw = clip(full_power_kw * action, zero, (full_kwh - level_kwh) * kw_per_kwh)
             balance_kwh = minimum(level_kwh + kwh_per_kw * power_kw, full_kwh) - state["hot_water_kwh"]
             state["tank_kwh"] = level_kwh = maximum(balance_kwh, zero)
             state["shortage"] = shortage_eur_per_kwh * (level_kwh - balance_kwh)
