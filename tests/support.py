@@ -8,6 +8,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 
 import microgrid_gym  # noqa: F401
 from microgrid_gym.config.seasons import season_problem
@@ -27,6 +28,7 @@ tariff = { export_eur_per_kwh = 0.05 }
 weather = { season = "spring" }
 """
 EVERY_DEVICE = tomllib.loads(EVERY_DEVICE_FILE)
+SPOT = {"prices": {"file": "p.csv", "add_eur_per_kwh": 0.15}, "export_prices": {"file": "p.csv"}}
 
 
 def make(season="summer", **settings):
@@ -112,3 +114,26 @@ def random_house(seed):
             "export_eur_per_kwh": pick(0, 0, -0.15, 0.3, prices(-0.05, 0.1)),
         },
     }
+
+
+def write(name, times, unit, values):
+    pd.DataFrame({"time": times, f"value ({unit})": values}).to_csv(name, index=False)
+
+
+def home(days=12, learning_days=8, change=lambda series: None, **keys):
+    """An invented home with dull and bright days, and spot prices that go below zero."""
+    rng, times = np.random.default_rng(0), pd.date_range("2024-05-01", periods=24 * days, freq="h")
+    sun = np.sin(np.pi * (times.hour.to_numpy() - 6) / 12).clip(0) * rng.uniform(0.1, 1, days).repeat(24)
+    series = {
+        "l.csv": rng.gamma(3, 0.2, len(times)),
+        "s.csv": 4 * sun,
+        "p.csv": 0.1 - 0.14 * sun + 0.1 * (times.hour.to_numpy() == 19) + rng.uniform(0, 0.03, len(times)),
+        "w.csv": 2.0 * (rng.random(len(times)) < 0.08),
+    }
+    change(series)
+    for name, values in series.items():
+        write(name, times, "EUR/kWh" if name == "p.csv" else "kWh", values.round(4))
+    meter = {"load": {"file": "l.csv"}, "pv": {"file": "s.csv"}, "hot_water": {"file": "w.csv"}}
+    meter["assess_from"] = times[24 * learning_days].date()
+    plain = {"step_minutes": 60, "measure_first": True, "tank": False, "heater": False, "tariff": SPOT}
+    return plain | {"battery": {"capacity_kwh": 8, "power_kw": 3}, "meter": meter} | keys

@@ -63,13 +63,16 @@ class LearningDays:
     def __deepcopy__(self, memo: dict[int, Any]) -> "LearningDays":
         return self  # it never changes
 
-    def requested(self, options: Any) -> int | None:
-        """The first step of the episode that `reset`'s options ask for, if they do."""
+    def check_episodes(self) -> None:
         if not len(self.starts):
             raise ValueError(
                 f"an episode has {self.steps // self.problem.steps_per_day} days, but only "
                 f"{self.timeline.first_assessed} usable days come before meter.assess_from: set that later"
             )
+
+    def requested(self, options: Any) -> int | None:
+        """The first step of the episode that `reset`'s options ask for, if they do."""
+        self.check_episodes()
         date, dates = own_options(options, "date"), self.timeline.dates[: len(self.starts)]
         if date is None:
             return None

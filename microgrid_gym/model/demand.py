@@ -18,7 +18,7 @@ _MOST_TIES_COMBINED = 8
 _LAST_BITS = 32  # how far apart two machines' sums may be, in units of the last place
 
 
-class _AliasTables(NamedTuple):
+class AliasTables(NamedTuple):
     """Walker's tables, flattened: a row is an (hour, last regime), a slot is an outcome of the step."""
 
     width: int
@@ -61,7 +61,7 @@ class DemandChain(Frozen):
 
     def sample_start(self, uniform: Array) -> tuple[Array, Array]:
         """The regime and load of the step before midnight, one for each number in [0, 1)."""
-        cumulative = self._start_cumulative
+        cumulative = self.start_cumulative
         index = cumulative.searchsorted(uniform * cumulative[-1], side="right")
         return index // self.load_kw.shape[2], self.load_kw[-1].take(index)
 
@@ -69,7 +69,7 @@ class DemandChain(Frozen):
         self, hour: Array | int, last_regime: Array, uniform: Array
     ) -> tuple[Array, Array, Array]:
         """The regime, load and draw of one step, one for each number in [0, 1). Arguments broadcast."""
-        tables = self._alias_tables
+        tables = self.alias_tables
         position = uniform * float(tables.width)
         slot = (hour * self.regimes + last_regime) * tables.width + position.astype(np.intp)
         index = slot + slot + (position >= tables.keep_below.take(slot))
@@ -87,11 +87,11 @@ class DemandChain(Frozen):
         return next_row[slot], load_kw[slot], draw_kwh[slot]
 
     def row_of(self, regime: Array) -> Array:
-        return regime * self._alias_tables.width
+        return regime * self.alias_tables.width
 
     @cached_property
     def _tables_by_hour(self) -> list[tuple[Array, ...]]:
-        width, keep_below, regime, load_kw, draw_kwh = self._alias_tables
+        width, keep_below, regime, load_kw, draw_kwh = self.alias_tables
         parts = (each.reshape(24, -1) for each in (keep_below, self.row_of(regime), load_kw, draw_kwh))
         return [(np.array(float(width)), *hourly) for hourly in zip(*parts, strict=True)]
 
@@ -123,11 +123,11 @@ class DemandChain(Frozen):
         return (self.start_probability[:, None] * self.load_probability[-1]).ravel()
 
     @cached_property
-    def _start_cumulative(self) -> Array:
+    def start_cumulative(self) -> Array:
         return self._start_weights.cumsum()
 
     @cached_property
-    def _alias_tables(self) -> _AliasTables:
+    def alias_tables(self) -> AliasTables:
         joint = (
             self.transition[:, :, :, None, None]
             * self.load_probability[:, None, :, :, None]
@@ -139,7 +139,7 @@ class DemandChain(Frozen):
         outcome = np.stack(np.broadcast_arrays(np.arange(width), alias), axis=-1)
         regime, level, draw = np.unravel_index(outcome, joint.shape[2:])
         hour = (np.arange(len(rows)) // self.regimes)[:, None, None]
-        return _AliasTables(
+        return AliasTables(
             width,
             (keep + np.arange(width)).ravel(),
             regime.ravel(),

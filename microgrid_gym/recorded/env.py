@@ -39,19 +39,19 @@ class RecordedEnv(HouseEnv):
         final_key: str = "final",
     ) -> None:
         timeline, own_days = load_timeline(config)
-        self._learning = learning = LearningDays(timeline, own_days if days is None else days)
+        self.learning = learning = LearningDays(timeline, own_days if days is None else days)
         super().__init__(learning.problem, learning.shown, learning.space, render_mode, final_key)
         self.is_assessing = False
         self._measured = self._readings(learning.end)
 
     def _readings(self, end: int) -> list[tuple[float, ...]]:
-        measured = self._learning.timeline.measured
+        measured = self.learning.timeline.measured
         return list(zip(*(measured[name][:end].tolist() for name in MEASURED), strict=True))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        learning = self._learning
+        learning = self.learning
         if self.is_assessing:
             assessed = learning.timeline.assessed
             first_step = self._begin(list(self.problem.start), assessed.start, assessed.stop)
@@ -66,11 +66,11 @@ class RecordedEnv(HouseEnv):
 
     def whole_timeline(self) -> Timeline:
         """The assessed days too. It is for scoring, and never for an agent."""
-        return self._learning.timeline
+        return self.learning.timeline
 
     def start_assessing(self) -> None:
         """From now on, the one episode is the back-test: every assessed day, and no final cost."""
-        timeline = self._learning.timeline
+        timeline = self.learning.timeline
         self.problem, self._known = timeline.problem, shown_by_step(timeline)
         self._measured, self.is_assessing = self._readings(timeline.assessed.stop), True
         self._bind()
@@ -81,4 +81,4 @@ class RecordedEnv(HouseEnv):
         return self._t
 
     def forecasts(self, space: Box, horizon_steps: int) -> RecordedForecasts:
-        return RecordedForecasts(self._learning, space, horizon_steps)
+        return RecordedForecasts(self.learning, space, horizon_steps)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
-from support import EVERY_DEVICE, house, microgrid
+from support import EVERY_DEVICE, home, house, microgrid, write
 
 from baselines import MPC, Backtest, backtest
 from microgrid_gym import ForecastObservation, decode_observation
@@ -21,31 +21,7 @@ LOSSLESS = {
     "charge_efficiency": 1,
     "discharge_efficiency": 1,
 }
-SPOT = {"prices": {"file": "p.csv", "add_eur_per_kwh": 0.15}, "export_prices": {"file": "p.csv"}}
 CAUSAL = ["idle-battery", "self-consumption", "timer", "mpc", "adaptive"]
-
-
-def write(name, times, unit, values):
-    pd.DataFrame({"time": times, f"value ({unit})": values}).to_csv(name, index=False)
-
-
-def home(days=12, learning_days=8, change=lambda series: None, **keys):
-    """An invented home with dull and bright days, and spot prices that go below zero."""
-    rng, times = np.random.default_rng(0), pd.date_range("2024-05-01", periods=24 * days, freq="h")
-    sun = np.sin(np.pi * (times.hour.to_numpy() - 6) / 12).clip(0) * rng.uniform(0.1, 1, days).repeat(24)
-    series = {
-        "l.csv": rng.gamma(3, 0.2, len(times)),
-        "s.csv": 4 * sun,
-        "p.csv": 0.1 - 0.14 * sun + 0.1 * (times.hour.to_numpy() == 19) + rng.uniform(0, 0.03, len(times)),
-        "w.csv": 2.0 * (rng.random(len(times)) < 0.08),
-    }
-    change(series)
-    for name, values in series.items():
-        write(name, times, "EUR/kWh" if name == "p.csv" else "kWh", values.round(4))
-    meter = {"load": {"file": "l.csv"}, "pv": {"file": "s.csv"}, "hot_water": {"file": "w.csv"}}
-    meter["assess_from"] = times[24 * learning_days].date()
-    plain = {"step_minutes": 60, "measure_first": True, "tank": False, "heater": False, "tariff": SPOT}
-    return plain | {"battery": {"capacity_kwh": 8, "power_kw": 3}, "meter": meter} | keys
 
 
 def steady(**keys):

@@ -1,0 +1,32 @@
+"""From an id and the keywords of `gym.make` to an environment in JAX."""
+
+from typing import Any
+
+import gymnasium
+
+from microgrid_gym.envs.ids import ENV_IDS, HOUSE_ID, RECORDED_ID
+from microgrid_gym.jax.days import Days, GeneratedDays, RecordedDays
+from microgrid_gym.jax.env import EnvParams, JaxEnv
+from microgrid_gym.support.checks import check_choice
+
+
+def make(env_id: str, /, *, single_done: bool = False, **keywords: Any) -> tuple[JaxEnv, EnvParams]:
+    """An environment in JAX, and its parameters.
+
+    Args:
+        env_id: Any of the ids that `microgrid_gym` registers.
+        single_done: Whether `step` returns five values, with one `done`, as Rejax and PureJaxRL expect.
+        **keywords: Those of `gym.make` for this id, except `render_mode`.
+
+    Returns:
+        The environment, and the `params` that its functions take.
+    """
+    check_choice("the id", env_id, [*ENV_IDS.values(), HOUSE_ID, RECORDED_ID])
+    check_choice("single_done", single_done, (False, True))
+    if keywords.get("render_mode") is not None:
+        raise ValueError("the JAX environment has no render_mode: replay a day in gym.make's to see it")
+    # Through Gymnasium, so that the two take and check the same keywords.
+    house: Any = gymnasium.make(env_id, **keywords).unwrapped
+    days: Days = RecordedDays(house.learning) if env_id == RECORDED_ID else GeneratedDays(house.problem)
+    env = JaxEnv(env_id, days, single_done, keywords.get("final_key", "final"))
+    return env, env.default_params
