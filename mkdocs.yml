@@ -34,6 +34,6 @@ plugins:
 nav:
   - index.md
   - Tutorials: [train-an-agent.md, meter-to-saving.md]
-  - Guides: [environment.md, agents.md, own-agents.md, learning.md, house.md, meters.md, backtest.md, study.md]
+  - Guides: [environment.md, jax.md, agents.md, own-agents.md, learning.md, house.md, meters.md, backtest.md, study.md]
   - Background: [results.md, optimum.md, model.md, design.md]
   - Look up: [reference.md, formats.md]

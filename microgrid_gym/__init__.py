@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
+from microgrid_gym.actions import SelfConsumptionActions
 from microgrid_gym.env import MicrogridEnv
 from microgrid_gym.envs.ids import ENV_IDS, HOUSE_ID, RECORDED_ID
 from microgrid_gym.layout import decode_observation
@@ -29,6 +30,7 @@ __all__ = [
     "MicrogridEnv",
     "MicrogridVectorEnv",
     "Problem",
+    "SelfConsumptionActions",
     "SteadyRewards",
     "assessment_days",
     "decode_observation",

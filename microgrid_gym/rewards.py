@@ -33,8 +33,8 @@ class SteadyRewards(gymnasium.Wrapper[Array, Any, Array, Any], RecordConstructor
         gymnasium.Wrapper.__init__(self, env)
         self._problem = _checked_problem(env)
 
-    def reset(self, **arguments: Any) -> tuple[Array, dict[str, Any]]:
-        observation, info = self.env.reset(**arguments)
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
         self._seen = observation.copy()
         return observation, info
 

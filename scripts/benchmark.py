@@ -12,6 +12,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -87,6 +88,47 @@ def environments() -> None:
             target,
             at_least=True,
         )
+
+
+def compiled_stepping(houses: int, steps: int, env: Any, params: Any) -> Callable[[], Any]:
+    """`stepping` under `vmap` and `scan`. A step's observations and rewards are kept, as a learner needs."""
+    import jax
+
+    shape = 16, houses, *env.action_space(params).shape
+    actions = jax.random.uniform(jax.random.key(0), shape, minval=-1, maxval=1)
+
+    def step(carried: Any, key: Any) -> Any:
+        t, state, _, total = carried
+        play = jax.vmap(env.step, (0, 0, 0, None))
+        observations, state, rewards, *_ = play(jax.random.split(key, houses), state, actions[t % 16], params)
+        return (t + 1, state, observations, total + rewards), None
+
+    @jax.jit
+    def play_all(key: Any) -> Any:
+        observations, state = jax.vmap(env.reset, (0, None))(jax.random.split(key, houses), params)
+        first = 0, state, observations, jax.numpy.zeros(houses)
+        return jax.lax.scan(step, first, jax.random.split(key, steps))[0]
+
+    return lambda: jax.block_until_ready(play_all(jax.random.key(1)))
+
+
+def in_jax(houses: int = 1024, steps: int = 976) -> None:
+    """For one core, start the script under `taskset -c 0`."""
+    from microgrid_gym.jax import make
+
+    works = {"JAX": compiled_stepping(houses, steps, *make(SUMMER))}
+    works["our NumPy"] = stepping(gym.make_vec(SUMMER, houses), steps)
+    if find_spec("gymnax"):
+        import gymnax
+
+        works["gymnax's Pendulum"] = compiled_stepping(houses, steps, *gymnax.make("Pendulum-v1"))
+    else:
+        print("gymnax is not installed, so its Pendulum is not timed")
+    times_s = [[seconds(work) for work in works.values()] for _ in range(22)][1:]  # the first compiles
+    ours, *others = houses * steps / np.median(times_s, axis=0)
+    for name, theirs, target in zip(list(works)[1:], others, (1.5, 1), strict=False):
+        figure = f"{ours:,.0f}, {name} {theirs:,.0f}"
+        line("steps a second, 1,024 in JAX", figure, ours / theirs, target, at_least=True)
 
 
 def controllers() -> None:
@@ -272,6 +314,7 @@ if __name__ == "__main__":
         each.__name__: each
         for each in (
             environments,
+            in_jax,
             controllers,
             solver,
             scaling,

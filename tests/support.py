@@ -28,6 +28,13 @@ tariff = { export_eur_per_kwh = 0.05 }
 weather = { season = "spring" }
 """
 EVERY_DEVICE = tomllib.loads(EVERY_DEVICE_FILE)
+LOSSLESS = {
+    "capacity_kwh": 8,
+    "minimum_kwh": 0,
+    "power_kw": 4,
+    "charge_efficiency": 1,
+    "discharge_efficiency": 1,
+}
 SPOT = {"prices": {"file": "p.csv", "add_eur_per_kwh": 0.15}, "export_prices": {"file": "p.csv"}}
 
 

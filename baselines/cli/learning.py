@@ -15,7 +15,9 @@ from microgrid_gym.envs.ids import RECORDED_ID
 
 def train(
     house: HouseName,
-    algo: Annotated[str, Option(help="ppo or sac.")] = "ppo",
+    algo: Annotated[
+        str, Option(help="ppo, sac, or gradient, which uses the model and so is not model-free RL.")
+    ] = "ppo",
     steps: Annotated[
         int | None, Option(min=1, help="Environment steps in all. Default: the recipe's.")
     ] = None,
@@ -35,7 +37,7 @@ def train(
     random_start: RandomStart = False,
     as_json: AsJson = False,
 ) -> None:
-    """Train an agent with Stable-Baselines3, save it, and compare it with the rule, MPC and SDDP."""
+    """Train an agent, save it, and compare it with the rule, MPC and SDDP."""
     if resume and overwrite:
         raise ValueError("--resume and --overwrite contradict each other: pass one")
     if recorded and (episodes or household or pv_sigma is not None or random_start):
@@ -47,11 +49,8 @@ def train(
         if recorded
         else make_env(house, household, pv_sigma, random_start)
     )
-    from baselines.controllers.saved import SavedAgent, require_extra
-
-    require_extra()
     from baselines import backtest, compare
-    from baselines.controllers.catalogue import build_agents
+    from baselines.controllers.catalogue import build_agents, load_agent
     from baselines.reporting.comparison import plot_regret
     from baselines.reporting.figures import save_figure
     from baselines.rl import training
@@ -75,10 +74,10 @@ def train(
     say(f"The agent and its learning curve are in {folder}.")
     if recorded:
         rivals = {name: name for name in ("self-consumption", "adaptive", "oracle")}
-        show(backtest(env, rivals | {algo: SavedAgent(folder, env)}), as_json)
+        show(backtest(env, rivals | {algo: load_agent(folder, env)}), as_json)
         return
     idle = ["idle-battery"] if problem.recorded is not None and problem.battery.power_kw else []
-    agents = build_agents([*idle, "rule", "mpc", "sddp"], env) | {algo: SavedAgent(folder, env)}
+    agents = build_agents([*idle, "rule", "mpc", "sddp"], env) | {algo: load_agent(folder, env)}
     results = compare(env, agents, episodes)
     show(results, as_json)
     if algo in results.regret:

@@ -30,8 +30,8 @@ from microgrid_gym.support.checks import check_choice
 
 _AGENTS_HELP = (
     "Comma-separated: rule, timer, mpc, sddp, markov-sddp, scenario-mpc, hybrid-mpc, ppo, imitation, "
-    "idle-battery, self-consumption, oracle (perfect foresight), a saved agent's path, or module:Class. "
-    "Default: rule,mpc,sddp."
+    "gradient (a network that learnt through the model), idle-battery, self-consumption, "
+    "oracle (perfect foresight), a saved agent's path, or module:Class. Default: rule,mpc,sddp."
 )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.controllers.inputs import Transform, training_transforms
+from baselines.controllers.inputs import Transform, missing_departures, training_transforms
 from microgrid_gym.support.arrays import Array
 
 
@@ -80,6 +80,23 @@ class BatchPredictor(Predictor):
         return self._predict(observations, len(observations))
 
 
+class SB3Agent(BatchPredictor):
+    """A Stable-Baselines3 model, with what it trained through and `env` lacks."""
+
+    def __init__(self, model: Any, env: Any, find_statistics: Callable[[], Any] | None = None) -> None:
+        super().__init__(model, training_transforms(model, env, find_statistics))
+        self._departures = missing_departures(model, env)
+
+    def reset(self) -> None:
+        super().reset()
+        if self._departures:
+            self._departures.reset()
+
+    def _predict(self, observation: Any, days: int) -> Any:
+        action = super()._predict(observation, days)
+        return self._departures.plain_actions(observation, action) if self._departures else action
+
+
 def _keywords_taken(function: Callable[..., Any], names: tuple[str, ...]) -> list[str]:
     parameters = inspect.signature(function).parameters
     takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters.values())
@@ -103,7 +120,7 @@ def as_agent(agent: Any, env: Any, name: str = "the agent") -> Any:
         return agent
     if is_sb3(agent):
         try:
-            return BatchPredictor(agent, training_transforms(agent, env))
+            return SB3Agent(agent, env)
         except ValueError as error:
             raise ValueError(f"{name} {error}") from None
     if hasattr(agent, "predict"):

@@ -44,10 +44,7 @@ class Controller:
     is_slow = False
 
     def __init__(self, env: Any) -> None:
-        self.problem = problem_of(env)
-        if self.problem.is_recorded:  # observations show the time of day, so one plain day is what it needs
-            first_of_each_time = np.unique(self.problem.time_of_day_h, return_index=True)[1]
-            self.problem = self.problem.at_steps(first_of_each_time)
+        self.problem = problem_of(env).as_observed()
 
     def reset(self) -> None:
         """Call before each episode."""

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from baselines.controllers import gradient
 from baselines.controllers.base import problem_of
 from baselines.controllers.hybrid_mpc import HybridMPC
 from baselines.controllers.mpc import MPC
@@ -20,6 +21,7 @@ from baselines.controllers.sddp import SDDP, MarkovSDDP
 from baselines.controllers.shipped import pretrained, trained
 from baselines.controllers.timer import Timer
 from baselines.store.archive import peek_header
+from baselines.store.run import BEST_POLICY, GRADIENT, LATEST_POLICY, RECORD, Run
 
 # Each takes the environment.
 RULES: dict[str, Callable[[Any], Any]] = {
@@ -32,6 +34,7 @@ _QUICK: dict[str, Callable[[Any], Any]] = RULES | {
     "mpc": MPC,
     "scenario-mpc": ScenarioMPC,
     "ppo": lambda env: pretrained("ppo", env),
+    "gradient": lambda env: pretrained("gradient", env),
     "imitation": lambda env: pretrained("imitation", env),
     "oracle": PerfectForesight,
 }
@@ -67,7 +70,7 @@ def users_agent(name: str, env: Any, ours: Collection[str]) -> Any:
         sys.path.append("")  # an installed command does not look in the current folder by itself
     for path in (Path(name).expanduser(), Path(f"{name}.zip").expanduser()):
         if path.exists():
-            return _load(path, env)
+            return load_agent(path, env)
     module, _, attribute = name.partition(":")
     if attribute.isidentifier() and all(part.isidentifier() for part in module.split(".")):
         try:
@@ -81,12 +84,15 @@ def users_agent(name: str, env: Any, ours: Collection[str]) -> Any:
     )
 
 
-def _load(path: Path, env: Any) -> Any:
+def load_agent(path: Path, env: Any) -> Any:
+    if (path / RECORD).exists() and Run.read(path).algorithm == GRADIENT:
+        path = path / (BEST_POLICY if (path / BEST_POLICY).exists() else LATEST_POLICY)
     if path.suffix != ".npz":
         return SavedAgent(path, env)
-    kind: Any = {"SDDP": SDDP, "MarkovSDDP": MarkovSDDP}.get(
-        str(peek_header(path).get("agent")), NetworkAgent
-    )
+    header = peek_header(path)
+    if header.get("format") == f"microgrid-gym {gradient.KIND}":
+        return gradient.GradientAgent.load(path, env)
+    kind: Any = {"SDDP": SDDP, "MarkovSDDP": MarkovSDDP}.get(str(header.get("agent")), NetworkAgent)
     return kind.load(path, problem_of(env))
 
 

@@ -52,13 +52,18 @@ def features_for(problem: Problem) -> Features:
         (battery.capacity_kwh - battery.minimum_kwh) / 3,
     )
     add("tank_kwh", tank.capacity_kwh / 2, tank.capacity_kwh / 4)
-    # The costs turn on tenths of a kelvin near the threshold and near the start, so look closely there.
-    add("wall_c", wall_c, 0.5)
-    add("wall_c", wall_c, 0.1, limit=1.5)
-    add("indoor_c", indoor_c, 1.5)
-    add("indoor_c", 0.0, 0.4, limit=2.0, less="threshold_c")
-    add("last_load_kw", 0.0, 0.5)
-    for edge_kw in problem.demand.edges_kw:
+    if not is_recorded:
+        # The costs turn on tenths of a kelvin near the threshold and near the start, so look closely there.
+        add("wall_c", wall_c, 0.5)
+        add("wall_c", wall_c, 0.1, limit=1.5)
+    elif problem.heater.power_kw:
+        add("wall_c", wall_c, 2.0)
+    # Over months, temperatures that nobody controls drift to where no episode of training has been.
+    if problem.heater.power_kw or not is_recorded:
+        add("indoor_c", indoor_c, 1.5)
+        add("indoor_c", 0.0, 0.4, limit=2.0, less="threshold_c")
+    add("last_load_kw", 0.0, 2.0 if is_recorded else 0.5)
+    for edge_kw in [] if is_recorded else problem.demand.edges_kw:
         add("last_load_kw", edge_kw, edge_kw / 3, limit=0.5)
     add("last_pv_kw", 0.0, 1.0, less="pv_forecast_kw")
     series = {

@@ -13,6 +13,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from microgrid_gym import DiscreteActions, ForecastObservation
+from microgrid_gym.envs.departures import Departures, is_marked
 from microgrid_gym.model.layout import MEASURED, PAPER_FIELDS
 from microgrid_gym.support.arrays import Array
 
@@ -83,6 +84,20 @@ def training_transforms(
         f"the model's file cannot tell whether it trained through VecNormalize. If so, {remedy}", stacklevel=2
     )
     return stack
+
+
+def missing_departures(model: Any, env: Any) -> Departures | None:
+    """What stands in for `SelfConsumptionActions`, if the model trained through it and `env` lacks it."""
+    layers = [each.action_space for each in wrappers_of(env)]
+    if not is_marked(model.action_space):
+        if is_marked(env.action_space):
+            raise ValueError("did not train through SelfConsumptionActions: take that wrapper off")
+        return None
+    if any(map(is_marked, layers)):
+        return None
+    if _reshaping(env) or env.observation_space != env.unwrapped.observation_space:
+        raise ValueError(f"trained through SelfConsumptionActions: {_ADVICE}")
+    return Departures(env.unwrapped.problem)
 
 
 def _is_bare(space: Any) -> bool:

@@ -2,12 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from baselines.controllers.base import Controller, Reading
+from microgrid_gym.model.layout import BATTERY
+from microgrid_gym.model.plain_rules import plain_powers_kw
 from microgrid_gym.support.arrays import Array
-
-_THERMOSTAT_BAND_K = 0.5
 
 
 class RuleBased(Controller):
@@ -30,23 +28,12 @@ class RuleBased(Controller):
 
     def decide(self, now: Reading) -> Array:
         problem, stocks = self.problem, self.stocks_by_name(now)
-        names = problem.layout.action_names
-        powers_kw = np.zeros((len(names), len(now.stocks)))
-        for i, device in enumerate(problem.devices):
-            if need := device.need(problem.conditions, now.t, stocks):
-                powers_kw[i] = np.minimum(need.kw, problem.power_limits_kw[i])
-
-        threshold_c, indoor_c = problem.threshold_c[now.t], stocks["indoor_c"]
-        self._heating = (indoor_c < threshold_c) | (
-            self._heating & (indoor_c <= threshold_c + _THERMOSTAT_BAND_K)
-        )
-        powers_kw[names.index("heater")] = problem.heater.power_kw * self._heating
-
+        powers_kw, self._heating = plain_powers_kw(problem, now.t, stocks, self._heating)
         if self.use_battery:
             surplus_kw = now.pv_kw - now.load_kw
             for power_kw in powers_kw:
                 surplus_kw = surplus_kw - power_kw
-            powers_kw[names.index("battery")] = surplus_kw
+            powers_kw[BATTERY] = surplus_kw
         return problem.layout.to_action(powers_kw.T)
 
 

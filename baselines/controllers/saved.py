@@ -10,8 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from baselines.controllers.adapter import BatchPredictor
-from baselines.controllers.inputs import training_transforms
+from baselines.controllers.adapter import SB3Agent
 from baselines.progress import say
 from baselines.store.run import BEST, LATEST, RECORD, Run
 
@@ -72,7 +71,7 @@ def load_model(path: Path, env: Any = None) -> Any:
         raise ValueError(f"{path} is not a usable Stable-Baselines3 model: {error!r}") from None
 
 
-class SavedAgent(BatchPredictor):
+class SavedAgent(SB3Agent):
     """A model's .zip, or a folder of `microgrid train` or RL Zoo, with what it was trained through."""
 
     def __init__(self, path: Path, env: Any) -> None:
@@ -86,7 +85,7 @@ class SavedAgent(BatchPredictor):
         _check_zoo_wrappers(path)
         model = load_model(path)
         try:
-            super().__init__(model, training_transforms(model, env, lambda: _statistics(path)))
+            super().__init__(model, env, lambda: _statistics(path))
         except ValueError as error:
             raise ValueError(f"{path} {error}") from None
         if run and run.curve:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from baselines.controllers.base import problem_of
+from baselines.controllers.gradient import GradientAgent
 from baselines.controllers.network import NetworkAgent
 from baselines.controllers.sddp import SDDP, MarkovSDDP
 from baselines.store.cache import train_with_cache
@@ -18,6 +19,7 @@ _CLASSES: dict[str, Any] = {
     "markov-sddp": MarkovSDDP,
     "ppo": NetworkAgent,
     "imitation": NetworkAgent,
+    "gradient": GradientAgent,
 }
 
 
@@ -42,11 +44,12 @@ def pretrained(name: str, env: Any) -> Any:
     """A trained agent that comes with the package.
 
     Args:
-        name: "sddp", "markov-sddp", "ppo" or "imitation".
+        name: "sddp", "markov-sddp", "ppo", "imitation" or "gradient". Of the networks, "imitation" had a
+            teacher, and "gradient" learnt through the model: neither is model-free RL.
         env: One of the three seasons, with its default settings.
 
     Returns:
-        The agent, ready to act. None of them needs torch.
+        The agent, ready to act. None of them needs torch or JAX.
     """
     check_choice("the name of a shipped agent", name, _CLASSES)
     problem = problem_of(env)

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import gymnasium
-import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -13,7 +12,7 @@ from baselines.controllers.features import Features, features_for
 from baselines.controllers.network import NetworkAgent
 from baselines.rl.adapter import SB3VecEnv
 from baselines.rl.rewards import AgainstDoingNothing, PricedDeadZone, PricedExcess
-from microgrid_gym import MicrogridVectorEnv, Problem, SteadyRewards
+from microgrid_gym import MicrogridVectorEnv, Problem, SelfConsumptionActions, SteadyRewards
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.recorded.vector import RecordedVectorEnv
 
@@ -32,6 +31,7 @@ class Recipe(NamedTuple):
     # Each device's noise at the start and at the end. None lets the algorithm learn it.
     deviations: dict[str, tuple[float, float]] | None = None
     ends_quietly: bool = False  # with a last stretch in which the noise falls to `QUIET_DEVIATIONS`
+    departures: bool = False  # whether it trains through `SelfConsumptionActions`
 
 
 _HIDDEN = [64, 64]
@@ -98,17 +98,15 @@ _RECORDED_PPO = RECIPES["ppo"]._replace(
     options=_PPO | {"gae_lambda": 0.9, "gamma": 0.99},
     policy_options=_ADAM,
     eased_rewards=False,
+    deviations={"battery": (0.2, 0.03)},
+    departures=True,
 )
-_RECORDED_BATTERY_NOISE_KW = (0.5, 0.08)
 
 
 def recipe_for(problem: Problem, algorithm: str) -> Recipe:
     if problem.is_recorded:
         sac = RECIPES["sac"]._replace(options=_SAC | {"gamma": 0.99}, eased_rewards=False)
-        # A real battery is far stronger than the load that it follows, so its noise is set in kW.
-        noise_kw = np.array(_RECORDED_BATTERY_NOISE_KW) / max(problem.battery.power_kw, 1.0)
-        first, last = noise_kw.tolist()
-        return _RECORDED_PPO._replace(deviations={"battery": (first, last)}) if algorithm == "ppo" else sac
+        return _RECORDED_PPO if algorithm == "ppo" else sac
     if algorithm != "ppo":
         return RECIPES[algorithm]
     gets_cold, lost_kwh = _unheated_episode(problem)
@@ -167,6 +165,8 @@ def training_envs(house: Problem | Timeline, recipe: Recipe) -> SB3VecEnv:
         days = max(min(_RECORDED_EPISODE_DAYS, house.first_assessed // 2), 1)
         # From random starts, the critic sees what a full battery is worth before the policy ever fills one.
         houses = RecordedVectorEnv(house.with_plant(random_start=True), recipe.envs, days=days)
+        if recipe.departures:
+            return SB3VecEnv(SelfConsumptionActions(AgainstDoingNothing(houses)), recipe.reward_scale)
         return SB3VecEnv(PricedExcess(PricedDeadZone(AgainstDoingNothing(houses))), recipe.reward_scale)
     envs = MicrogridVectorEnv(house, recipe.envs)
     return SB3VecEnv(

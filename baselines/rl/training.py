@@ -1,44 +1,39 @@
-"""Training a recipe into a folder, with checkpoints, a learning curve and resumption."""
+"""Training into a folder, with checkpoints, a learning curve and resumption."""
 
 import shutil
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, cast
+from typing import Protocol
 
-import numpy as np
-import torch
-from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import configure
 from threadpoolctl import threadpool_limits
 
-from baselines.controllers.saved import load_model
+from baselines.controllers.saved import require_extra
 from baselines.progress import progress_bar
 from baselines.reporting.figures import save_figure
 from baselines.reporting.learning import plot_learning
-from baselines.rl.callback import EuroCallback, LearningDaysCallback
-from baselines.rl.recipes import (
-    OTHER_DEVIATIONS,
-    QUIET_DEVIATIONS,
-    QUIET_SHARE,
-    RECIPES,
-    Recipe,
-    for_length,
-    new_model,
-    recipe_for,
-    training_envs,
-)
-from baselines.store.run import BEST, CURVE_PICTURE, CURVE_TABLE, FILES, LATEST, RECORD, Run
+from baselines.rl.validation import TrainingDays, Validation, ValidationDays, as_curve
+from baselines.store.run import CURVE_PICTURE, CURVE_TABLE, FILES, GRADIENT, RECORD, TENSORBOARD, Run
 from baselines.store.tables import write_csv
 from microgrid_gym import MicrogridEnv, Problem
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.recorded.env import RecordedEnv
 from microgrid_gym.support.checks import check_choice, check_count
-from microgrid_gym.support.files import atomic_write
 
-_SCORES = 40  # in a run
+ALGORITHMS = ("ppo", "sac", GRADIENT)
 _VALIDATION_DAYS = 200
-_TENSORBOARD = "tensorboard"
+
+
+class Learner(Protocol):
+    """Building one checks that there is something to learn from."""
+
+    default_steps: int
+
+    def settings(self, steps: int) -> str:
+        """The recipe for a run of this length, as text for the record."""
+
+    def learn(self, run: Run, folder: Path, validation: Validation, report: Callable[[int], None]) -> None:
+        """Go on from the folder's latest agent, if any. Add each score to the run, and save the agents."""
 
 
 def train(
@@ -53,7 +48,7 @@ def train(
     tensorboard: bool = False,
 ) -> None:
     """Train until `steps` in all. The checkpoint with the lowest validation cost is the folder's agent."""
-    check_choice("the algorithm", algorithm, RECIPES)
+    check_choice("the algorithm", algorithm, ALGORITHMS)
     if steps is not None:
         check_count("steps", steps)
     if seed is not None:
@@ -62,62 +57,47 @@ def train(
         raise ImportError("TensorBoard logs need TensorBoard: pip install tensorboard")
     env = RecordedEnv(house) if isinstance(house, Timeline) else MicrogridEnv(house)
     problem = env.problem
-    recipe = recipe_for(problem, algorithm)
-    envs = training_envs(house, recipe)
-    envs.reset()  # with no day to learn from, this fails before anything is written
-    run = (
-        _earlier_run(problem, algorithm, folder, seed)
-        if resume
-        else _new_run(problem, algorithm, folder, seed or 0, overwrite)
-    )
-    run.steps = steps or run.steps
-    recipe = for_length(recipe, run.steps)
-    run.recipe = run.recipe if resume else repr(recipe)
+    learner = _learner(house, problem, algorithm, tensorboard)  # it may fail, so nothing is written before
+    if resume:
+        run = _earlier_run(problem, algorithm, folder, seed)
+        run.steps = steps or run.steps
+    else:
+        _clear(folder, overwrite)
+        steps = steps or learner.default_steps
+        run = Run(str(problem), problem.fingerprint, algorithm, seed or 0, steps, learner.settings(steps))
     run.write(folder)
 
-    torch.set_num_threads(1)  # the networks are too small to gain from more
-    _keep_freed_memory()
-    if (folder / LATEST).exists():
-        model = load_model(folder / LATEST, envs)
-        model.set_random_seed((run.seed + model.num_timesteps) % 2**32)  # new days, not the first ones again
-    else:
-        model = new_model(house, recipe, run.seed)
-    model.set_logger(
-        configure(str(folder / _TENSORBOARD) if tensorboard else str(folder), ["tensorboard"] * tensorboard)
-    )
-    keeper = (_RecordedKeeper if problem.is_recorded else _Keeper)(env, run, folder)
-    keeper.references  # noqa: B018 (may train SDDP, under a bar of its own)
+    episodes = max(_VALIDATION_DAYS * problem.steps_per_day // problem.steps, 10)
+    validation = TrainingDays(env) if isinstance(env, RecordedEnv) else ValidationDays(env, episodes)
+    references = validation.references  # this may train SDDP, under a bar of its own
     try:
-        if model.num_timesteps < run.steps or not run.curve:
-            with threadpool_limits(1), progress_bar(f"Training {algorithm}", run.steps) as update:
-                model.learn(
-                    max(run.steps - model.num_timesteps, 1),
-                    [keeper, _Progress(update, run), _Exploration(problem, recipe, run.steps)],
-                    reset_num_timesteps=False,
-                )
-    except KeyboardInterrupt:
-        _save(model, folder / LATEST)
-        raise
+        with threadpool_limits(1), progress_bar(f"Training {algorithm}", run.steps) as update:
+
+            def report(done: int) -> None:
+                update(done, f"steps, last cost {run.curve[-1]['cost']:.3f} €" if run.curve else "steps")
+
+            learner.learn(run, folder, validation, report)
     finally:
         if run.curve:
             run.write(folder)
-            write_csv(folder / CURVE_TABLE, keeper.curve)
-            save_figure(
-                plot_learning(keeper.curve, keeper.references, algorithm, str(problem)),
-                folder / CURVE_PICTURE,
-            )
+            curve = as_curve(run.curve)
+            write_csv(folder / CURVE_TABLE, curve)
+            save_figure(plot_learning(curve, references, algorithm, str(problem)), folder / CURVE_PICTURE)
 
 
-def _keep_freed_memory() -> None:
-    """Spare each update the page faults of fresh memory, on Linux.
+def _learner(house: Problem | Timeline, problem: Problem, algorithm: str, tensorboard: bool) -> Learner:
+    """Each needs an extra of its own, so each is imported only here."""
+    if algorithm == GRADIENT:
+        from baselines.rl.gradient.learner import GradientLearner
 
-    glibc hands large blocks back to the system as soon as they are freed, unless it has once seen a larger
-    one freed. After this, a batch's tensors reuse the last batch's memory.
-    """
-    np.empty(30_000_000, np.uint8)
+        return GradientLearner(house, tensorboard)
+    require_extra()
+    from baselines.rl.sb3_learner import SB3Learner
+
+    return SB3Learner(house, problem, algorithm, tensorboard)
 
 
-def _new_run(problem: Problem, algorithm: str, folder: Path, seed: int, overwrite: bool) -> Run:
+def _clear(folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} is a file, but a run needs a folder")
     if folder.exists() and any(folder.iterdir()):
@@ -126,12 +106,10 @@ def _new_run(problem: Problem, algorithm: str, folder: Path, seed: int, overwrit
                 f"{folder} already holds files: pass --resume, --overwrite or another --out"
             )
         if (folder / RECORD).exists():
-            shutil.rmtree(folder / _TENSORBOARD, ignore_errors=True)
+            shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)
         for name in FILES:
             (folder / name).unlink(missing_ok=True)
     folder.mkdir(parents=True, exist_ok=True)
-    recipe = recipe_for(problem, algorithm)
-    return Run(str(problem), problem.fingerprint, algorithm, seed, recipe.steps, repr(recipe))
 
 
 def _earlier_run(problem: Problem, algorithm: str, folder: Path, seed: int | None) -> Run:
@@ -142,64 +120,3 @@ def _earlier_run(problem: Problem, algorithm: str, folder: Path, seed: int | Non
             "with those settings"
         )
     return run
-
-
-def _save(model: Any, path: Path) -> None:
-    with atomic_write(path) as file:
-        model.save(file)
-
-
-class _Keeper(EuroCallback):
-    """Saves the model at each score."""
-
-    def __init__(self, env: Any, run: Run, folder: Path) -> None:
-        episodes = max(_VALIDATION_DAYS * env.problem.steps_per_day // env.problem.steps, 10)
-        super().__init__(env, max(run.steps // _SCORES, 5000), episodes)
-        self._run, self._folder, self._rows = run, folder, run.curve
-
-    def _score(self) -> None:
-        super()._score()
-        if self._rows[-1]["cost"] <= min(row["cost"] for row in self._rows):
-            _save(self.model, self._folder / BEST)
-        _save(self.model, self._folder / LATEST)
-        self._run.write(self._folder)
-
-
-class _RecordedKeeper(_Keeper, LearningDaysCallback):
-    """The same, with scores on the days that it learns from."""
-
-
-class _Exploration(BaseCallback):
-    """Shrinks the policy's noise geometrically, as far as the recipe has a schedule for it."""
-
-    def __init__(self, problem: Problem, recipe: Recipe, steps: int) -> None:
-        super().__init__()
-        self._recipe, self._steps, self._names = recipe, steps, problem.layout.action_names
-
-    def _on_rollout_start(self) -> None:
-        recipe, policy, done = self._recipe, cast(Any, self.model.policy), self.model.num_timesteps
-        loud_steps = self._steps * (1 - QUIET_SHARE * recipe.ends_quietly)
-        if recipe.ends_quietly and done >= loud_steps:
-            quiet = torch.tensor([QUIET_DEVIATIONS.get(name, OTHER_DEVIATIONS[1]) for name in self._names])
-            rollouts_left = (self._steps - done) / (recipe.envs * recipe.options["n_steps"])
-            policy.log_std.requires_grad_(False).lerp_(quiet.log(), 1 / max(rollouts_left, 1))
-        elif recipe.deviations:
-            ends = [recipe.deviations.get(name, OTHER_DEVIATIONS) for name in self._names]
-            first, last = torch.tensor(ends).log().T
-            policy.log_std.requires_grad_(False).copy_(first.lerp(last, done / loud_steps))
-
-    def _on_step(self) -> bool:
-        return True
-
-
-class _Progress(BaseCallback):
-    def __init__(self, update: Callable[..., None], run: Run) -> None:
-        super().__init__()
-        self._update, self._curve = update, run.curve
-
-    def _on_step(self) -> bool:
-        self._update(
-            self.num_timesteps,
-            f"steps, last cost {self._curve[-1]['cost']:.3f} €" if self._curve else "steps",
-        )
-        return True

@@ -7,14 +7,12 @@ from pathlib import Path
 from microgrid_gym.support.files import write_text
 
 FORMAT_VERSION = 1
-RECORD, BEST, LATEST, CURVE_TABLE, CURVE_PICTURE, REGRET_PICTURE = FILES = (
-    "run.json",
-    "agent.zip",
-    "latest.zip",
-    "curve.csv",
-    "curve.png",
-    "regret.png",
-)
+GRADIENT = "gradient"  # the one algorithm that is not Stable-Baselines3's
+RECORD, CURVE_TABLE, CURVE_PICTURE, REGRET_PICTURE = "run.json", "curve.csv", "curve.png", "regret.png"
+BEST, LATEST = "agent.zip", "latest.zip"
+BEST_POLICY, LATEST_POLICY = "agent.npz", "latest.npz"  # in their place, for GRADIENT
+TENSORBOARD = "tensorboard"
+FILES = (RECORD, CURVE_TABLE, CURVE_PICTURE, REGRET_PICTURE, BEST, LATEST, BEST_POLICY, LATEST_POLICY)
 _FORMAT = "microgrid-gym run"
 _MAX_BYTES = 50_000_000
 

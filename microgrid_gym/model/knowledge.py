@@ -69,6 +69,16 @@ class Knowledge:
         """For each of the coming `steps`, the mean of `past(name)` at that time on the last `days`."""
         return self._mean(self.past(name), steps, days, unknown=0.0)
 
+    def expected_prices(self, name: str, steps: int) -> Array:
+        """`ahead`'s "price_eur_per_kwh" or "export_eur_per_kwh" alone, which is quicker."""
+        check_choice("name", name, ("price_eur_per_kwh", "export_eur_per_kwh"))
+        check_count("steps", steps, 1, 2 * self._timeline.problem.steps_per_day + 1)
+        t, prices = self.t, getattr(self._timeline.problem, name)
+        if name not in self._timeline.announced:  # a fixed tariff
+            return prices[t : t + steps].copy()
+        usual = self._mean(prices[:t], steps, USUAL_DAYS, unknown=prices[t])
+        return np.where(np.arange(steps) < self.published_steps, prices[t : t + steps], usual)
+
     def ahead(self, steps: int) -> Problem:
         """The house under the conditions that are expected for the coming `steps`, up to two days' worth.
 
@@ -80,16 +90,9 @@ class Knowledge:
         check_count("steps", steps, 1, 2 * whole.steps_per_day + 1)
         true = whole.at_steps(slice(t, t + steps))
         is_published = np.arange(steps) < self.published_steps
-
-        def expected(values: Array, days: int) -> Array:
-            return self._mean(values[:t], steps, days, unknown=values[t])
-
-        prices = {
-            name: np.where(is_published, getattr(true, name), expected(getattr(whole, name), USUAL_DAYS))
-            for name in timeline.announced
-            if name != "pv_kw"
-        }
-        weather = Weather(*(expected(values, _WEATHER_DAYS) for values in whole.weather.as_dict().values()))
+        prices = {name: self.expected_prices(name, steps) for name in timeline.announced if name != "pv_kw"}
+        series = whole.weather.as_dict().values()
+        weather = Weather(*(self._mean(each[:t], steps, _WEATHER_DAYS, unknown=each[t]) for each in series))
         weather = replace(
             weather,
             outdoor_c=weather.outdoor_c + true.weather.outdoor_c[0] - weather.outdoor_c[0],

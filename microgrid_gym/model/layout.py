@@ -9,6 +9,7 @@ from microgrid_gym.model.devices import Device, Grid
 from microgrid_gym.model.devices.base import Field, State
 from microgrid_gym.support.arrays import Array
 
+BATTERY = 0  # its place in every action
 PAPER_COSTS = ("bill", "discomfort", "shortage", "final")
 PAPER_FIELDS = (
     Field("time_h", 0, 24, 0, 24),

@@ -95,6 +95,12 @@ class Problem(Frozen):
             clock_h=self.time_of_day_h[steps],
         )
 
+    def as_observed(self) -> Self:
+        """The problem whose steps an observation's time counts: on recorded days, one plain day."""
+        if not self.is_recorded:
+            return self
+        return self.at_steps(np.unique(self.time_of_day_h, return_index=True)[1])
+
     @property
     def is_recorded(self) -> bool:
         """Whether its steps are those of real days. It then has no law of chance, and `demand` is unused."""

@@ -37,6 +37,17 @@ def bind_step(problem: Problem, arithmetic: Arithmetic) -> Step:
     return step
 
 
+def bind_admitted(problem: Problem, arithmetic: Arithmetic) -> Callable[[int, Any, State, Value], Value]:
+    """The power that a device would take, from its place in the action, t, the stocks and a request."""
+    device_steps = [device.bind_step(problem.conditions, arithmetic) for device in problem.devices]
+
+    def admitted_kw(device: int, t: Any, stocks: State, action: Value) -> Value:
+        trial = stocks | {"hot_water_kwh": 0.0, "shortage": 0.0}
+        return device_steps[device](t, trial, action)
+
+    return admitted_kw
+
+
 def bind_final_cost(problem: Problem, arithmetic: Arithmetic) -> FinalCost:
     """What a state pays for the stocks that are below their nominal start, if the episode ends there."""
     terms = list(zip(problem.layout.stock_names, problem.start, problem.final_eur_per_unit, strict=True))

@@ -55,6 +55,7 @@ def _clip_arrays(values: Array, lowest: Array, highest: Array) -> Array:
 
 
 FLOATS = Arithmetic(_larger, _smaller, _clip, float, float, lambda values: values.tolist())
+ARRAYS = Arithmetic(np.maximum, np.minimum, np.clip, float, float, np.asarray)  # of any shape, in no hurry
 
 
 def batch_arithmetic(houses: int, in_step: bool = True) -> Arithmetic:
@@ -103,7 +104,7 @@ class Need(NamedTuple):
     """Energy that a device is waiting for. Controllers without a solver go by this."""
 
     kw: Value  # the power that would deliver all of it in one step
-    steps_left: int  # before it is due
+    steps_left: Value  # before it is due
 
 
 class Device:

@@ -82,6 +82,12 @@ class Battery(Device):
 
         return flow
 
+    def reaching_kw(self, share: Value, level_kwh: Value, step_h: float, arithmetic: Arithmetic) -> Value:
+        """The power, however high, that would fill this share of the usable capacity in one step."""
+        target_kwh = self.minimum_kwh + share * (self.capacity_kwh - self.minimum_kwh)
+        gain_kw = (target_kwh - level_kwh) / step_h
+        return arithmetic.maximum(gain_kw / self.charge_efficiency, gain_kw * self.discharge_efficiency)
+
     def add_to_lp(self, conditions: Conditions, t: int, lp: Block) -> None:
         gain_kwh, discharge = self.add_flows(conditions, t, lp, "battery", self.power_kw, self.power_kw)
         lp.leave("battery_kwh", lp.stock("battery_kwh") + gain_kwh)

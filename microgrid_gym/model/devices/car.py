@@ -117,7 +117,7 @@ class Car(Device):
     def need(self, conditions: Conditions, t: int, stocks: State) -> Need:
         timetable = _timetable(conditions, self)
         lacking_kwh = np.maximum(self.ready_kwh - stocks["ev_kwh"], 0.0) * timetable.is_home[t]
-        steps_left = max(round(timetable.hours_to_leave[t] / conditions.step_h), 1)
+        steps_left = np.maximum(np.round(timetable.hours_to_leave[t] / conditions.step_h), 1).astype(int)
         return Need(lacking_kwh / (conditions.step_h * self.efficiency), steps_left)
 
     def inexactness(self, conditions: Conditions) -> str | None:

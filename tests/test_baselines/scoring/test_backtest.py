@@ -7,20 +7,13 @@ import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
-from support import EVERY_DEVICE, home, house, microgrid, write
+from support import EVERY_DEVICE, LOSSLESS, home, house, microgrid, write
 
 from baselines import MPC, Backtest, backtest
 from microgrid_gym import ForecastObservation, decode_observation
 
 RECORDED = "Microgrid-Recorded-v0"
 NIGHT = {"price_eur_per_kwh": 0.2, "periods": [{"from_hour": 0, "to_hour": 6, "price_eur_per_kwh": 0.1}]}
-LOSSLESS = {
-    "capacity_kwh": 8,
-    "minimum_kwh": 0,
-    "power_kw": 4,
-    "charge_efficiency": 1,
-    "discharge_efficiency": 1,
-}
 CAUSAL = ["idle-battery", "self-consumption", "timer", "mpc", "adaptive"]
 
 

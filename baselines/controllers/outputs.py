@@ -1,0 +1,70 @@
+"""From a network's outputs to an action that every device admits. The same code runs in NumPy and in JAX.
+
+A request that a device clips has no gradient, and a policy that drifts there never uses the device again.
+So an output is never a power, but a share of what the device can take now.
+"""
+
+from typing import Any
+
+from microgrid_gym import Problem
+from microgrid_gym.model.devices.base import Arithmetic, Value
+from microgrid_gym.model.layout import BATTERY
+from microgrid_gym.model.step import bind_admitted
+
+_REACH = 0.55  # a little over a half, so that a level can be exactly empty or exactly full
+_FINE_KW = 0.5  # what a unit of output adds to a one-way device at low power, where the choices matter most
+
+
+class Outputs:
+    """An output for each device. With `measure_first`, the battery has one more, which comes last.
+
+    Args:
+        problem: As a controller has it.
+        arithmetic: For the devices' own step, which says what each admits.
+        xp: `numpy` or `jax.numpy`.
+    """
+
+    def __init__(self, problem: Problem, arithmetic: Arithmetic, xp: Any) -> None:
+        self._problem, self._arithmetic, self._xp = problem, arithmetic, xp
+        self._admitted_kw = bind_admitted(problem, arithmetic)
+
+    @staticmethod
+    def count(problem: Problem) -> int:
+        return len(problem.devices) + problem.measure_first
+
+    def action(self, outputs: Value, observations: Value) -> Value:
+        """(houses, actions), from (houses, outputs) and the bare observations."""
+        xp, layout = self._xp, self._problem.layout
+        outputs, actions = outputs.T, layout.actions
+        seen = dict(zip(layout.field_names, (observations * layout.scale + layout.offset).T, strict=True))
+        t = xp.round(seen["time_h"] / self._problem.step_h).astype(int)
+        stocks = {name: seen[name] for name in layout.stock_names}
+        powers_kw = []
+        for i, action in enumerate(actions):
+            most_kw = self._admitted_kw(i, t, stocks, 1.0)
+            if action.reversible:
+                share = xp.tanh(outputs[i])
+                powers_kw.append(share * xp.where(share > 0, most_kw, -self._admitted_kw(i, t, stocks, -1.0)))
+            else:
+                wanted_kw = _FINE_KW * xp.logaddexp(4 * outputs[i] - 2, 0.0)
+                powers_kw.append(most_kw * xp.tanh(wanted_kw / (action.power_kw or 1.0)))
+        if self._problem.measure_first:
+            surplus_kw = seen["last_pv_kw"] - seen["last_load_kw"] - sum(powers_kw[BATTERY + 1 :])
+            powers_kw[BATTERY] = self._between_levels_kw(
+                outputs[BATTERY], outputs[-1], stocks["battery_kwh"], surplus_kw
+            )
+        shares = [kw / (action.power_kw or 1.0) for kw, action in zip(powers_kw, actions, strict=True)]
+        return xp.stack(shares, axis=1)
+
+    def _between_levels_kw(self, buy: Value, sell: Value, level_kwh: Value, surplus_kw: Value) -> Value:
+        """The battery follows the meter, but buys up to one level and sells down to another.
+
+        An untrained policy is then close to an inverter's factory setting, and has only to improve on it.
+        """
+        xp, battery, step_h = self._xp, self._problem.battery, self._problem.step_h
+        floor = xp.maximum(0.5 + _REACH * xp.tanh(buy - 1), 0.0)
+        ceiling = xp.minimum(0.5 + _REACH * xp.tanh(sell + 1), 1.0)
+        least_kw = battery.reaching_kw(xp.minimum(floor, 1.0), level_kwh, step_h, self._arithmetic)
+        most_kw = battery.reaching_kw(xp.maximum(ceiling, 0.0), level_kwh, step_h, self._arithmetic)
+        power_kw = xp.maximum(xp.minimum(surplus_kw, most_kw), least_kw)
+        return xp.clip(power_kw, -battery.power_kw, battery.power_kw)

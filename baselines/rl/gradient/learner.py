@@ -1,0 +1,90 @@
+"""Descent on the house's gradient, as the learner of a run."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines.controllers.gradient import GradientAgent, Policy
+from baselines.rl.gradient import recipe as recipes
+from baselines.rl.gradient.courses import Course, GeneratedCourse
+from baselines.rl.gradient.descent import Descent, first_layers
+from baselines.rl.gradient.recorded import RecordedCourse
+from baselines.rl.validation import Validation
+from baselines.store.run import BEST_POLICY, LATEST_POLICY, TENSORBOARD, Run
+from microgrid_gym import Problem
+from microgrid_gym.envs.episodes import LearningDays
+from microgrid_gym.model.timeline import Timeline
+
+_SCORES, _RECORDED_SCORES = 20, 5  # in a run. Recorded days are played one step at a time, which is slow.
+_WARM_UP_BATCHES = 30  # the optimiser's moments start empty, also when a run is resumed
+
+
+class GradientLearner:
+    def __init__(self, house: Problem | Timeline, tensorboard: bool) -> None:
+        self._course: Course
+        if isinstance(house, Timeline):
+            self._course, self._recipe = RecordedCourse(house), recipes.RECORDED
+            self._problem, self._scores = LearningDays(house, 1).problem, _RECORDED_SCORES
+        else:
+            self._course, self._recipe = GeneratedCourse(house), recipes.GENERATED
+            self._problem, self._scores = house, _SCORES
+        self.default_steps, self._tensorboard = self._recipe.steps, tensorboard
+
+    def settings(self, steps: int) -> str:
+        return repr(self._recipe)
+
+    def learn(self, run: Run, folder: Path, validation: Validation, report: Callable[[int], None]) -> None:
+        course, recipe = self._course, self._recipe
+        if (folder / LATEST_POLICY).exists():
+            agent = GradientAgent.load(folder / LATEST_POLICY, self._problem)
+        else:
+            policy = Policy(course.features, first_layers(course, recipe, run.seed))
+            agent = GradientAgent(self._problem, policy, {"steps": 0, "offline_s": 0.0})
+        batch_steps = recipe.episodes * course.episode_steps
+        first = done = agent.facts["steps"] // batch_steps
+        batches = math.ceil(run.steps / batch_steps)
+        due = {batches * i // self._scores for i in range(self._scores)}
+        origin = time.perf_counter() - agent.offline_s
+        descent = Descent(course, recipe, agent.policy.layers, run.seed)
+
+        def present_agent() -> GradientAgent:
+            facts = {"method": "the house's gradient", "seed": run.seed, "steps": done * batch_steps}
+            policy = Policy(course.features, descent.layers)
+            return GradientAgent(self._problem, policy, facts | {"offline_s": time.perf_counter() - origin})
+
+        try:
+            while done < batches:
+                share_left, warmth = 1 - done / batches, min((done - first + 1) / _WARM_UP_BATCHES, 1.0)
+                descent.update(done, recipe.learning_rate * share_left * warmth, share_left**2)
+                done += 1
+                report(min(done * batch_steps, run.steps))
+                if done == batches or (done in due and done > _WARM_UP_BATCHES):
+                    self._keep(present_agent(), run, folder, validation)
+        except KeyboardInterrupt:
+            present_agent().save(folder / LATEST_POLICY)
+            raise
+
+    def _keep(self, agent: GradientAgent, run: Run, folder: Path, validation: Validation) -> None:
+        """Score the agent, and save it."""
+        row = {"steps": agent.facts["steps"], "seconds": agent.offline_s} | validation.figures(agent)
+        if all(row["cost"] <= earlier["cost"] for earlier in run.curve):
+            agent.save(folder / BEST_POLICY)
+        run.curve.append(row)
+        agent.save(folder / LATEST_POLICY)
+        run.write(folder)
+        if self._tensorboard:
+            _log(folder / TENSORBOARD, row | validation.references)
+
+
+def _log(folder: Path, row: dict[str, Any]) -> None:
+    from tensorboard.summary import Writer
+
+    writer = Writer(str(folder))
+    for name, value in row.items():
+        if name not in ("steps", "seconds") and not np.isnan(value):
+            writer.add_scalar(f"microgrid/{name}", value, row["steps"])
+    writer.close()
