@@ -36,7 +36,7 @@ class Recipe(NamedTuple):
 
 _HIDDEN = [64, 64]
 _SHORT_RUN_STEPS = 8_000_000
-_RECORDED_EPISODE_DAYS = 4
+_RECORDED_EPISODE_DAYS = 28  # the critic cannot see an episode's end coming, so ends must be rare
 _JOULES_PER_KWH = 3.6e6
 # The houses are in step, so a rollout must span a whole day, or each update forgets the rest of it.
 _PPO = {"n_steps": 96, "batch_size": 2048, "n_epochs": 2, "gamma": 1.0}
@@ -95,10 +95,10 @@ _RECORDED_PPO = RECIPES["ppo"]._replace(
     steps=8_000_000,
     ends_quietly=False,
     learning_rate=(1e-3, 1e-4),
-    options=_PPO | {"gae_lambda": 0.9, "gamma": 0.99},
+    options=_PPO | {"n_steps": 48, "batch_size": 1024, "gae_lambda": 0.7, "gamma": 0.99},
     policy_options=_ADAM,
     eased_rewards=False,
-    deviations={"battery": (0.2, 0.03)},
+    deviations={"battery": (0.25, 0.08)},
     departures=True,
 )
 
