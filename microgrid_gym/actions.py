@@ -67,7 +67,7 @@ class _VectorSelfConsumptionActions(VectorWrapper):
             raise ResetNeeded("call reset() before step()")
         result = self.env.step(self._departures.plain_actions(self._seen, actions))
         self._seen = result[0].copy()
-        if "bill" not in result[-1]:  # the houses have been reset, in either mode of autoreset
+        if native(self.env).is_at_start:  # after either mode of autoreset
             self._departures.reset()
         return result
 

@@ -11,6 +11,7 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from microgrid_gym.envs.departures import is_marked, marked
 from microgrid_gym.envs.forecasts import forecasts_for
 from microgrid_gym.envs.shared import check_bare, native
 from microgrid_gym.model.problem import Problem
@@ -32,6 +33,11 @@ def _action_table(problem: Problem, levels: dict[str, Sequence[float]]) -> Array
             check_number(f"each level of {action.name}", share, lowest, 1)
         choices.append([0, *sorted(set(shares) - {0})])
     return np.array(list(product(*choices)), dtype=np.float32)
+
+
+def _discrete_space(count: int, env: Any) -> Any:
+    """It keeps the mark of `SelfConsumptionActions`."""
+    return marked(Discrete(count)) if is_marked(env.action_space) else Discrete(count)
 
 
 class DiscreteActions(gymnasium.ActionWrapper[Array, int, Array], RecordConstructorArgs):
@@ -65,7 +71,7 @@ class DiscreteActions(gymnasium.ActionWrapper[Array, int, Array], RecordConstruc
         RecordConstructorArgs.__init__(self, **levels)
         gymnasium.ActionWrapper.__init__(self, env)
         self.actions = _action_table(env.unwrapped.problem, levels)  # type: ignore[attr-defined]
-        self.action_space = Discrete(len(self.actions))  # type: ignore[assignment]
+        self.action_space = _discrete_space(len(self.actions), env)
 
     def action(self, action: int) -> Array:
         index = action.item() if isinstance(action, np.ndarray) and action.size == 1 else action
@@ -77,7 +83,7 @@ class _VectorDiscreteActions(VectorActionWrapper):
     def __init__(self, env: Any, levels: dict[str, Sequence[float]]) -> None:
         super().__init__(env)
         self.table = _action_table(native(env).problem, levels)
-        self.single_action_space = Discrete(len(self.table))
+        self.single_action_space = _discrete_space(len(self.table), env)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
     def actions(self, actions: Any) -> Any:

@@ -54,7 +54,7 @@ def train(
     from baselines.reporting.comparison import plot_regret
     from baselines.reporting.figures import save_figure
     from baselines.rl import training
-    from baselines.store.run import REGRET_PICTURE
+    from baselines.store.run import LATEST, LATEST_POLICY, REGRET_PICTURE
 
     problem, folder = env.unwrapped.problem, out or Path("runs") / f"{Path(house).stem.lower()}-{algo}"
     try:
@@ -69,7 +69,9 @@ def train(
             tensorboard=tensorboard,
         )
     except KeyboardInterrupt:
-        say(f"Stopped. The latest agent is in {folder}: add --resume to go on.")
+        has_agent = any((folder / name).exists() for name in (LATEST, LATEST_POLICY))
+        state = f"The latest agent is in {folder}" if has_agent else "Nothing had been trained yet"
+        say(f"Stopped. {state}: add --resume to go on.")
         raise Exit(130) from None
     say(f"The agent and its learning curve are in {folder}.")
     if recorded:

@@ -95,7 +95,11 @@ def missing_departures(model: Any, env: Any) -> Departures | None:
         return None
     if any(map(is_marked, layers)):
         return None
-    if _reshaping(env) or env.observation_space != env.unwrapped.observation_space:
+    house = env.unwrapped
+    if _reshaping(env) or (env.observation_space, env.action_space) != (
+        house.observation_space,
+        house.action_space,
+    ):
         raise ValueError(f"trained through SelfConsumptionActions: {_ADVICE}")
     return Departures(env.unwrapped.problem)
 

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import gymnasium
+import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -101,6 +102,7 @@ _RECORDED_PPO = RECIPES["ppo"]._replace(
     deviations={"battery": (0.25, 0.08)},
     departures=True,
 )
+_PLAIN_BATTERY_NOISE_KW = (0.5, 0.08)
 
 
 def recipe_for(problem: Problem, algorithm: str) -> Recipe:
@@ -113,6 +115,14 @@ def recipe_for(problem: Problem, algorithm: str) -> Recipe:
     if not (gets_cold and problem.heater.power_kw):
         return _UNHEATED_PPO
     return _MILD_PPO if lost_kwh < problem.step_h * problem.weather.pv_kw.sum() else RECIPES["ppo"]
+
+
+def with_plain_actions(recipe: Recipe, problem: Problem) -> Recipe:
+    """For a model that began without `SelfConsumptionActions`. Its battery's noise is then a power."""
+    if not recipe.departures:
+        return recipe
+    first, last = (np.array(_PLAIN_BATTERY_NOISE_KW) / max(problem.battery.power_kw, 1.0)).tolist()
+    return recipe._replace(departures=False, deviations={"battery": (first, last)})
 
 
 def for_length(recipe: Recipe, steps: int) -> Recipe:

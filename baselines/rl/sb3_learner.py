@@ -20,6 +20,7 @@ from baselines.rl.recipes import (
     new_model,
     recipe_for,
     training_envs,
+    with_plain_actions,
 )
 from baselines.rl.validation import Validation
 from baselines.store.run import BEST, LATEST, TENSORBOARD, Run
@@ -48,8 +49,8 @@ class SB3Learner:
         torch.set_num_threads(1)  # the networks are too small to gain from more
         _keep_freed_memory()
         if (folder / LATEST).exists():
-            # A model goes on with the kind of action that it began with.
-            recipe = recipe._replace(departures=is_marked(load_model(folder / LATEST).action_space))
+            if not is_marked(load_model(folder / LATEST).action_space):
+                recipe = with_plain_actions(recipe, self._problem)
             model = load_model(folder / LATEST, training_envs(self._house, recipe))
             model.set_random_seed(
                 (run.seed + model.num_timesteps) % 2**32

@@ -9,7 +9,7 @@ from typing import Protocol
 from threadpoolctl import threadpool_limits
 
 from baselines.controllers.saved import require_extra
-from baselines.progress import progress_bar
+from baselines.progress import progress_bar, say
 from baselines.reporting.figures import save_figure
 from baselines.reporting.learning import plot_learning
 from baselines.rl.validation import TrainingDays, Validation, ValidationDays, as_curve
@@ -58,13 +58,19 @@ def train(
     env = RecordedEnv(house) if isinstance(house, Timeline) else MicrogridEnv(house)
     problem = env.problem
     learner = _learner(house, problem, algorithm, tensorboard)  # it may fail, so nothing is written before
+    readings = house.learning_readings() if isinstance(house, Timeline) else None
     if resume:
-        run = _earlier_run(problem, algorithm, folder, seed)
-        run.steps = steps or run.steps
+        run = _earlier_run(problem, readings, algorithm, folder, seed)
+        done = int(run.curve[-1]["steps"]) if run.curve else 0
+        if steps and steps < done:
+            say(f"Note: {folder} has had {done:,} steps already, so there are none to add.")
+        else:
+            run.steps = steps or run.steps
     else:
         _clear(folder, overwrite)
         steps = steps or learner.default_steps
         run = Run(str(problem), problem.fingerprint, algorithm, seed or 0, steps, learner.settings(steps))
+        run.readings = readings
     run.write(folder)
 
     episodes = max(_VALIDATION_DAYS * problem.steps_per_day // problem.steps, 10)
@@ -112,11 +118,20 @@ def _clear(folder: Path, overwrite: bool) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 
-def _earlier_run(problem: Problem, algorithm: str, folder: Path, seed: int | None) -> Run:
+def _earlier_run(
+    problem: Problem, readings: dict[str, str] | None, algorithm: str, folder: Path, seed: int | None
+) -> Run:
     run = Run.read(folder)
-    if not problem.answers_to(run.fingerprint) or run.algorithm != algorithm or seed not in (None, run.seed):
-        raise ValueError(
-            f"{folder} holds a run of {run.algorithm} on {run.problem} with seed {run.seed}: resume it "
-            "with those settings"
-        )
+    is_same = {
+        "the algorithm differs": run.algorithm == algorithm,
+        "the seed differs": seed in (None, run.seed),
+        "the house, its prices or its dates differ": problem.answers_to(run.fingerprint),
+        "the readings differ": run.readings in (None, readings),
+    }
+    for difference, holds in is_same.items():
+        if not holds:
+            raise ValueError(
+                f"{folder} holds a run of {run.algorithm} on {run.problem} with seed {run.seed}, and "
+                f"{difference} now: resume it as it was, or pass another --out"
+            )
     return run

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from microgrid_gym.support.files import write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks `readings`
 GRADIENT = "gradient"  # the one algorithm that is not Stable-Baselines3's
 RECORD, CURVE_TABLE, CURVE_PICTURE, REGRET_PICTURE = "run.json", "curve.csv", "curve.png", "regret.png"
 BEST, LATEST = "agent.zip", "latest.zip"
@@ -26,6 +26,7 @@ class Run:
     steps: int
     recipe: str = ""
     curve: list[dict[str, float]] = field(default_factory=list)
+    readings: dict[str, str] | None = None  # on recorded days: their first_day, last_day and digest
 
     def write(self, folder: Path) -> None:
         record = {"format": _FORMAT, "format_version": FORMAT_VERSION} | asdict(self)
@@ -41,8 +42,9 @@ class Run:
             if path.stat().st_size > _MAX_BYTES:
                 raise ValueError("it is larger than the limit of 50 MB")
             record = json.loads(path.read_bytes())
-            if (found := (record.pop("format"), record.pop("format_version"))) != (_FORMAT, FORMAT_VERSION):
-                raise ValueError(f"it has format version {found[1]}, and this release reads {FORMAT_VERSION}")
+            kind, version = record.pop("format"), record.pop("format_version")
+            if kind != _FORMAT or version not in (1, FORMAT_VERSION):
+                raise ValueError(f"it has format version {version!r}, and this release reads 1 and 2")
             return cls(**record)
         except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is not a usable record of a run: {error!r}") from None

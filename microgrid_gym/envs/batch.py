@@ -64,6 +64,10 @@ class HouseVectorEnv(Portable, VectorEnv):
         self._t: int | None = None
         self._bind()
 
+    @property
+    def is_at_start(self) -> bool:
+        return self._t == 0
+
     def _bind_arithmetic(self, arithmetic: Arithmetic) -> None:
         self._step = bind_step(self.problem, arithmetic)
         self._final_cost = bind_final_cost(self.problem, arithmetic)

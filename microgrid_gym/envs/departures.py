@@ -4,7 +4,6 @@ import copy
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
 
 from microgrid_gym.envs.shared import checked_action
 from microgrid_gym.model.devices.base import ARRAYS, State
@@ -15,7 +14,7 @@ from microgrid_gym.model.step import bind_admitted
 from microgrid_gym.support.arrays import Array
 
 
-def marked(space: Box) -> Box:
+def marked(space: Any) -> Any:
     """The same space, with a mark. A saved model keeps its space, and so tells what its actions mean."""
     twin: Any = copy.deepcopy(space)
     twin.zero_is_self_consumption = True

@@ -1,5 +1,6 @@
 """A house's recorded days, end to end."""
 
+import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -40,6 +41,13 @@ class Timeline:
     def assessed(self) -> slice:
         """The steps of the back-test."""
         return slice(int(self.day_starts[self.first_assessed]), int(self.day_starts[-1]))
+
+    def learning_readings(self) -> dict[str, str]:
+        """The first and the last day before `assess_from`, and a digest of their readings."""
+        readings = np.array([values[: self.assessed.start] for values in self.measured.values()])
+        digest = hashlib.sha256((readings.round(6) + 0.0).astype("<f8").tobytes()).hexdigest()[:24]
+        first, last = self.dates[[0, self.first_assessed - 1]].astype(str).tolist()
+        return {"first_day": first, "last_day": last, "digest": digest}
 
     def with_plant(self, **changes: Any) -> Self:
         return replace(self, problem=replace(self.problem, **changes))

@@ -144,8 +144,7 @@ def test_the_last_step_returns_the_next_episodes_first_observation():
 
 
 def test_one_done_stands_for_both_flags_and_a_short_episode_has_no_final_cost():
-    env, params = make(SUMMER, single_done=True)
-    short = params.replace(max_steps_in_episode=40)
+    env, short = make(SUMMER, single_done=True, max_episode_steps=40)
     _, _, _, done, info = play(copy.deepcopy(env), jax.random.key(0), np.zeros((96, 3)), short)[2]
     assert np.flatnonzero(done).tolist() == [39, 79] and not info["final"].any()
 

@@ -52,7 +52,12 @@ class GradientLearner:
         descent = Descent(course, recipe, agent.policy.layers, run.seed)
 
         def present_agent() -> GradientAgent:
-            facts = {"method": "the house's gradient", "seed": run.seed, "steps": done * batch_steps}
+            facts: dict[str, Any] = {
+                "method": "the house's gradient",
+                "seed": run.seed,
+                "steps": done * batch_steps,
+            }
+            facts |= {"readings": run.readings}
             policy = Policy(course.features, descent.layers)
             return GradientAgent(self._problem, policy, facts | {"offline_s": time.perf_counter() - origin})
 

@@ -6,10 +6,12 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from gymnasium.wrappers.vector import DictInfoToList
 from stable_baselines3 import PPO
 from support import EVERY_DEVICE, LOSSLESS, home, house, make, random_house, rollout
 
 from baselines import SelfConsumption, backtest, compare
+from baselines.controllers.adapter import as_agent
 from microgrid_gym import DiscreteActions, ForecastObservation, SelfConsumptionActions
 
 RECORDED = "Microgrid-Recorded-v0"
@@ -80,3 +82,32 @@ def test_a_saved_model_is_never_scored_with_the_other_kind_of_action():
         compare(wrapped, {"m": PPO("MlpPolicy", make("winter"))}, 3)
     with pytest.raises(ValueError, match="trained through SelfConsumptionActions"):
         compare(ForecastObservation(make("winter")), {"m": PPO("MlpPolicy", ForecastObservation(wrapped))}, 3)
+    discrete = PPO("MlpPolicy", DiscreteActions(wrapped))
+    with pytest.raises(ValueError, match="trained through SelfConsumptionActions"):
+        compare(DiscreteActions(make("winter")), {"m": discrete}, 3)
+
+
+def warming_house():
+    """It starts inside the thermostat's band, so it heats only if it remembers that it was. It ends cold."""
+    comfort = {"from_hour": 23, "to_hour": 24, "threshold_c": 30, "setback_c": 18.4}
+    return {"step_minutes": 60, "weather": {"season": "winter"}, "comfort": comfort}
+
+
+@pytest.mark.filterwarnings("ignore:each episode starts")
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_a_thermostat_remembers_within_an_episode_and_forgets_between_two(mode):
+    plain = gym.make_vec("Microgrid-v0", 1, config=warming_house(), autoreset_mode=mode)
+    envs, env = SelfConsumptionActions(DictInfoToList(plain)), house(**warming_house())
+    expected_kw = rollout(env, SelfConsumption(env).act)[1]["heater_kw"]
+    envs.reset(seed=0)
+    for _ in range(2):
+        found_kw = [envs.step(np.zeros((1, 3)))[4][0]["heater_kw"] for _ in range(23)]
+        assert found_kw == expected_kw[:23].tolist() and expected_kw[[0, -1]].tolist() == [0, 6]
+        for _ in range(2 if mode == "NextStep" else 1):
+            envs.step(np.zeros((1, 3)))
+
+    model = PPO("MlpPolicy", SelfConsumptionActions(env), seed=0)
+    agent = as_agent(model, env)
+    rollout(env, agent.act)
+    agent.reset()
+    assert agent.act(env.reset()[0])[2] < 0.1

@@ -74,7 +74,11 @@ def test_training_never_reads_an_assessed_day():
         for change in (lambda series: None, tripled)
     ]
     keys = jax.random.split(jax.random.key(0), 200)
-    first, second = (jax.tree.leaves([each.features, jax.vmap(each.draw)(keys)]) for each in courses)
+    first, second = (
+        jax.tree.leaves([each.features, jax.vmap(each.draw)(keys), each.end_cost({"battery_kwh": 1.0})])
+        for each in courses
+    )
+    assert courses[0].problem.fingerprint == courses[1].problem.fingerprint
     for one, other in zip(first, second, strict=True):
         np.testing.assert_array_equal(one, other)
     assert jnp.max(jax.vmap(courses[0].draw)(keys).step % (24 * 8)) == 24 * 8 - 1
@@ -91,20 +95,25 @@ def test_in_training_it_sees_the_readings_when_a_back_test_would_show_them(measu
 
 
 @pytest.mark.parametrize("hour", [12, 20])
-def test_in_a_back_test_it_does_not_see_the_future(hour):
+def test_in_a_back_test_it_does_not_see_the_future(hour, monkeypatch):
     now, unpublished = 24 * 9 + hour, 24 * (10 if hour < 13 else 11)
 
     def tripled(series):
         for name, values in series.items():
             values[unpublished if name == "p.csv" else now + 1 :] *= 3
 
-    powers_kw = []
+    seen = []
     for change in (lambda series: None, tripled):
         env = gym.make(RECORDED, config=home(change=change))
         agent = wild_agent(RecordedCourse(env.unwrapped.whole_timeline()), env)
-        powers_kw.append(backtest(env, {"mine": agent}).steps("mine")["battery_kw"])
-    first, second = powers_kw
-    assert np.array_equal(first[: 25 + hour], second[: 25 + hour]) and not np.array_equal(first, second)
+        seen.append(inputs := [])
+        monkeypatch.setattr(
+            Policy, "outputs", lambda _, each, xp, log=inputs: log.append(each) or each[:, :4]
+        )
+        backtest(env, {"mine": agent})
+    first, second = seen
+    assert np.array_equal(first[: 25 + hour], second[: 25 + hour])
+    assert not np.array_equal(first[25 + hour], second[25 + hour])
     with pytest.raises(RuntimeError, match="inform"):
         agent.act(env.reset()[0])
 
@@ -176,3 +185,16 @@ def test_on_recorded_days_it_goes_most_of_the_way_to_adaptive():
     train(env.unwrapped.whole_timeline(), "gradient", Path("run"), steps=1_500_000)
     saved = backtest(env, ["adaptive", "run"]).summary["difference"]
     assert saved["run"] < 0.8 * saved["adaptive"] < 0
+
+
+@pytest.mark.slow
+def test_a_run_goes_on_with_its_own_readings_only_and_never_backwards(capsys):
+    def timeline(**keys):
+        return gym.make(RECORDED, config=home(**keys)).unwrapped.whole_timeline()
+
+    train(timeline(), "gradient", Path("run"), steps=5000)
+    train(timeline(), "gradient", Path("run"), steps=1000, resume=True)
+    assert Run.read(Path("run")).steps == 5000 and "none to add" in capsys.readouterr().err
+    other = timeline(change=lambda series: series.update({"l.csv": 3 * series["l.csv"]}))
+    with pytest.raises(ValueError, match="the readings differ"):
+        train(other, "gradient", Path("run"), resume=True)
