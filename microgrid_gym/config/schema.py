@@ -26,6 +26,7 @@ from microgrid_gym.config.fields import (
     text,
 )
 from microgrid_gym.config.seasons import HOUSEHOLDS, SEASONS
+from microgrid_gym.config.source_keys import PriceSource, Source
 from microgrid_gym.model import devices as paper
 from microgrid_gym.model.conditions import Penalties as PaperPenalties
 from microgrid_gym.model.hours import touches
@@ -163,30 +164,6 @@ class Penalties(Section):
     discomfort_eur_per_k_h: Number = number(PaperPenalties.discomfort_eur_per_k_h, "€/(K·h)", 0, 100)
     shortage_eur_per_kwh: Number = number(PaperPenalties.shortage_eur_per_kwh, "€/kWh", 0, 100)
     final_eur_per_kwh: Number = number(PaperPenalties.final_eur_per_kwh, "€/kWh", 0, 100)
-
-
-class Source(Section):
-    """A meter file, with the options of `microgrid inspect`."""
-
-    file: File
-    scale: Number = number(1.0, "(a factor)", -1e6, 1e6)
-    column: str | tuple[str, ...] | None = Field(
-        default=None, description="a name in quotes, or a list of them"
-    )
-    unit: str | None = text()
-    date_order: Literal["dmy", "mdy", "ymd"] | None = one_of(None, "dmy", "mdy", "ymd")
-    stamps: Literal["start", "end"] | None = one_of(None, "start", "end")
-    values: Literal["interval", "cumulative"] | None = one_of(None, "interval", "cumulative")
-    decimal: Literal["point", "comma"] | None = one_of(None, "point", "comma")
-    duplicates: Literal["first", "last", "sum"] | None = one_of(None, "first", "last", "sum")
-    blanks: Literal["gap", "zero"] | None = one_of(None, "gap", "zero")
-    encoding: str | None = text()
-    sheet: str | None = text()
-
-
-class PriceSource(Source):
-    date: Date = None
-    add_eur_per_kwh: Price = 0.0
 
 
 class Period(Section):

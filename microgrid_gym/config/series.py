@@ -3,8 +3,9 @@
 import numpy as np
 
 from microgrid_gym.config.fields import MAX_PRICE
-from microgrid_gym.config.schema import House, PriceSource
+from microgrid_gym.config.schema import House
 from microgrid_gym.config.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH, PEAK_HOURS
+from microgrid_gym.config.source_keys import PriceSource
 from microgrid_gym.config.sources import open_source
 from microgrid_gym.model.hours import DAY_MINUTES, during, touches
 from microgrid_gym.support.arrays import Array
@@ -80,7 +81,7 @@ def _from_file(house: House, key: str, source: PriceSource) -> Array:
     wanted = (np.datetime64(date) if date else dates[0]) + np.arange(house.days)
     if len(missing := np.setdiff1d(wanted, dates[~np.isnan(rows).any(axis=1)])):
         raise ValueError(
-            f"{key}: {source.file} has no whole day of prices for {missing[0]} (it runs from {dates[0]} to "
+            f"{key}: {source.label} has no whole day of prices for {missing[0]} (it runs from {dates[0]} to "
             f"{dates[-1]}): set {key}.date"
         )
     return adjusted_prices(key, source, rows[np.isin(dates, wanted)].ravel())

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from microgrid_gym.config.schema import House, Meter, Source
+from microgrid_gym.config.schema import House, Meter
+from microgrid_gym.config.source_keys import Source
 from microgrid_gym.model.devices.tank import KWH_PER_LITRE
 from microgrid_gym.support.arrays import Array
 
@@ -34,7 +35,7 @@ def demand_sources(house: House, meter: Meter) -> dict[str, tuple[str, Source]]:
 def open_source(house: House, key: str, source: Source) -> "Readings":
     from microgrid_gym.meters import read_meter
 
-    options = source.model_dump(include=set(Source.model_fields) - {"file", "scale"})
+    options = source.model_dump(include=set(Source.model_fields) - {"file", "scale", "part"})
     try:
         readings = read_meter(source.file, timezone=house.timezone, **options)
     except OSError as error:
@@ -60,7 +61,7 @@ def open_source(house: House, key: str, source: Source) -> "Readings":
             "finer",
             stacklevel=2,
         )
-    return readings
+    return readings.signed_part(source.part) if source.part else readings
 
 
 def as_power_kw(key: str, amounts: Array, quantity: str, step_h: float, dates: Array) -> Array:

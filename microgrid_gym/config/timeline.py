@@ -8,8 +8,9 @@ import numpy as np
 from microgrid_gym.config import series
 from microgrid_gym.config.advice import fitting_start_c, low_penalties
 from microgrid_gym.config.building import as_house, plant
-from microgrid_gym.config.schema import House, Meter, Source
+from microgrid_gym.config.schema import House, Meter
 from microgrid_gym.config.seasons import household_chain
+from microgrid_gym.config.source_keys import Source
 from microgrid_gym.config.sources import COARSEST_S, as_power_kw, demand_sources, open_source
 from microgrid_gym.config.weather import recorded_weather
 from microgrid_gym.meters.clock import DAY_S
@@ -72,7 +73,7 @@ class _Builder:
         columns = " + ".join(repr(each.name) for each in readings.series)
         scaled = "" if source.scale == 1 else f", times {source.scale:g}"
         return (
-            f"{key} is {columns} of {source.file.name}, in {readings.unit.name} every "
+            f"{key} is {columns} of {source.label}, in {readings.unit.name} every "
             f"{readings.interval_s / 60:g} minutes{scaled}."
         )
 
@@ -181,7 +182,7 @@ class _Builder:
         lacking = np.unique(self.dates[steps][:needed][is_lost[:needed]])
         if len(lacking):
             raise ValueError(
-                f"{key}: the prices in {source.file} do not cover the readings. They are missing on "
+                f"{key}: the prices in {source.label} do not cover the readings. They are missing on "
                 f"{len(lacking):,} days, from {lacking[0]} to {lacking[-1]}: give prices for those, or leave "
                 "them out with meter.fit_from and meter.assess_to"
             )

@@ -32,6 +32,24 @@ def check_zone(name: str) -> None:
         raise ValueError(f"the time zone {name!r} is unknown: give a name such as Europe/Paris") from None
 
 
+class Zones(NamedTuple):
+    """What the user said: the house's zone, and that of a file whose times state none."""
+
+    house: str | None = None
+    file: str | None = None
+
+    @classmethod
+    def checked(cls, house: str | None, file: str | None) -> "Zones":
+        for name in (house, file):
+            if name is not None:
+                check_zone(name)
+        return cls(house, file)
+
+    @property
+    def of_labels(self) -> str | None:
+        return self.file or self.house
+
+
 def zone_clock(zone: str, first_s: float, last_s: float) -> Clock:
     hours_s = np.arange(int(first_s) // DAY_S - 2, int(last_s) // DAY_S + 2)[:, None] * DAY_S + np.arange(
         0, DAY_S, 1800
@@ -46,8 +64,9 @@ def _from_samples(instants_s: Array, offsets_s: Array) -> Clock:
     return Clock(instants_s[changed].astype(float), offsets_s[np.r_[0, changed]].astype(float))
 
 
-def time_line(stamps: Stamps, series: Array, zone: str | None, notes: list[str]) -> tuple[Array, Clock]:
+def time_line(stamps: Stamps, series: Array, zones: Zones, notes: list[str]) -> tuple[Array, Clock]:
     """Each row's instant, and the clock. Rows are oldest first; `series` tells their registers apart."""
+    zone = zones.house
     clock_s, known = stamps.clock_s, stamps.offset_s != NO_OFFSET
     if known.mean() < 0.5:  # some files name the zone only around a clock change
         return _from_local(clock_s, series, zone, notes)

@@ -10,7 +10,7 @@ import numpy as np
 from microgrid_gym.meters import intervals
 from microgrid_gym.meters.blocks import series_in_blocks
 from microgrid_gym.meters.cells import read_table
-from microgrid_gym.meters.clock import DAY_S, HOUR_S, check_zone, time_line
+from microgrid_gym.meters.clock import DAY_S, HOUR_S, Zones, time_line
 from microgrid_gym.meters.counters import increments, is_counter
 from microgrid_gym.meters.layout import Layout, Series, SeveralSeries
 from microgrid_gym.meters.ledger import Ledger
@@ -44,6 +44,7 @@ def read_meter(
     column: str | Sequence[str] | None = None,
     unit: str | None = None,
     timezone: str | None = None,
+    file_timezone: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     **choices: str | None,
@@ -57,6 +58,7 @@ def read_meter(
         column: A column or register, or part of its name. Several are added up.
         unit: Such as "kWh", "W" or "EUR/MWh", if the file does not say.
         timezone: The house's zone, such as "Europe/Paris".
+        file_timezone: The zone of the file's times, if they state none and it is not the house's.
         encoding: Such as "cp1250", if names come out garbled.
         sheet: The Excel sheet.
         **choices: `date_order`, `stamps`, `values`, `decimal`, `duplicates` and `blanks`, as in
@@ -69,8 +71,7 @@ def read_meter(
         check_choice("an option of read_meter", name, CHOICES)
         if choice is not None:
             check_choice(name, choice, CHOICES[name])
-    if timezone is not None:
-        check_zone(timezone)
+    zones = Zones.checked(timezone, file_timezone)
     if unit is not None and not find_unit(unit, whole=True):
         raise ValueError(f"the unit {unit!r} is unknown: give one of {UNIT_NAMES}")
     wanted = [column] if isinstance(column, str) else list(column or [])
@@ -78,7 +79,7 @@ def read_meter(
     try:
         table = read_table(Path(path), encoding, sheet, ledger.notes)
         layout = _one_table(side_by_side(table), wanted, ledger)
-        return _Reader(layout, ledger, choices, timezone).read(str(path), wanted, unit)
+        return _Reader(layout, ledger, choices, zones).read(str(path), wanted, unit)
     except ValueError as error:
         named = ValueError(f"{path}: {error}")
         raise named from (error if isinstance(error, SeveralSeries) else None)
@@ -126,12 +127,12 @@ class _Rhythm(NamedTuple):
 class _Reader:
     """Arrays have a value for each row of the table, and `rows` says which of those are meant."""
 
-    def __init__(
-        self, layout: Layout, ledger: Ledger, choices: dict[str, str | None], zone: str | None
-    ) -> None:
-        self.layout, self.ledger, self.choices, self.zone = layout, ledger, choices, zone
+    def __init__(self, layout: Layout, ledger: Ledger, choices: dict[str, str | None], zones: Zones) -> None:
+        self.layout, self.ledger, self.choices, self.zones = layout, ledger, choices, zones
         self.lines = layout.table.lines
-        self.stamps, self.stated_s = row_times(layout, choices.get("date_order"), zone, ledger.notes)
+        self.stamps, self.stated_s = row_times(
+            layout, choices.get("date_order"), zones.of_labels, ledger.notes
+        )
         self.is_cumulative, self.side_notes = False, list[str]()
 
     def read(self, file: str, wanted: list[str], asked_unit: str | None) -> Readings:
@@ -148,7 +149,10 @@ class _Reader:
         has_value = np.any([~np.isnan(each) for each in values], axis=0)
         rows = self._oldest_first(np.flatnonzero(has_value))
         stamps = Stamps(*(each[rows] for each in self.stamps))
-        instants_s, clock = time_line(stamps, registers[rows], self.zone, self.ledger.notes)
+        instants_s, clock = time_line(stamps, registers[rows], self.zones, self.ledger.notes)
+        if (is_skipped := np.isnan(instants_s)).any():
+            self.ledger.leave_out(self.lines[rows[is_skipped]], "the clocks skipped its time")
+            rows, instants_s = rows[~is_skipped], instants_s[~is_skipped]
         if self.stated_s is None:
             step_s, rhythm = self._rhythm(instants_s, np.any(owned, axis=0), has_value)
         else:

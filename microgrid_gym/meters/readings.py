@@ -1,7 +1,7 @@
 """Readings as intervals, and their resampling to whole days."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,13 @@ class Readings:
     @property
     def span_s(self) -> tuple[float, float]:
         return min(each.start_s[0] for each in self.series), max(each.end_s.max() for each in self.series)
+
+    def signed_part(self, part: str) -> "Readings":
+        """Of a net flow, the "positive" readings, or the size of the "negative" ones. The others are zero."""
+        if len(self.series) > 1:
+            raise ValueError(f"{self.file}: part takes one signed column, not {len(self.series)}")
+        sign, whole = 1 if part == "positive" else -1, self.series[0]
+        return replace(self, series=[whole._replace(value=(sign * whole.value).clip(0))])
 
     def gaps(self) -> tuple[Array, Array]:
         """The starts and ends of the stretches that no series covers in detail."""
