@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from baselines.scoring.backtesting import backtest
     from baselines.scoring.comparison import compare
     from baselines.scoring.results import Results
+    from baselines.scoring.savings import savings
+    from baselines.scoring.savings_results import Savings
 
 __all__ = [
     "MPC",
@@ -27,6 +29,7 @@ __all__ = [
     "PerfectForesight",
     "Results",
     "RuleBased",
+    "Savings",
     "ScenarioMPC",
     "SelfConsumption",
     "Timer",
@@ -34,6 +37,7 @@ __all__ = [
     "batched",
     "compare",
     "pretrained",
+    "savings",
 ]
 
 # Loaded on first use, so that workers and `microgrid --help` do not pay for what they never touch.
@@ -53,6 +57,8 @@ _MODULES = {
     "batched": "controllers.adapter",
     "compare": "scoring.comparison",
     "pretrained": "controllers.shipped",
+    "Savings": "scoring.savings_results",
+    "savings": "scoring.savings",
 }
 
 

@@ -106,6 +106,7 @@ class ForecastObservation(gymnasium.ObservationWrapper[Array, Array, Array], Rec
     Args:
         env: A single environment, or a vector one, with no other observation wrapper inside.
         horizon_steps: The length of a block, from the coming step on. Up to two days.
+        export_prices: Adds a sixth block, of export prices. Its first value is the coming step's.
     """
 
     def __new__(cls, env: Any = None, horizon_steps: int = 16, *more: Any, **named: Any) -> Any:
@@ -113,11 +114,13 @@ class ForecastObservation(gymnasium.ObservationWrapper[Array, Array, Array], Rec
             return _VectorForecastObservation(env, horizon_steps, *more, **named)
         return super().__new__(cls)
 
-    def __init__(self, env: gymnasium.Env[Array, Array], horizon_steps: int = 16) -> None:
-        RecordConstructorArgs.__init__(self, horizon_steps=horizon_steps)
+    def __init__(
+        self, env: gymnasium.Env[Array, Array], horizon_steps: int = 16, *, export_prices: bool = False
+    ) -> None:
+        RecordConstructorArgs.__init__(self, horizon_steps=horizon_steps, export_prices=export_prices)
         gymnasium.ObservationWrapper.__init__(self, env)
         check_bare(env, "ForecastObservation")
-        self._forecasts = forecasts_for(env.unwrapped, env.observation_space, horizon_steps)
+        self._forecasts = forecasts_for(env.unwrapped, env.observation_space, horizon_steps, export_prices)
         self.observation_space = self._forecasts.space
 
     def observation(self, observation: Array) -> Array:
@@ -125,10 +128,12 @@ class ForecastObservation(gymnasium.ObservationWrapper[Array, Array, Array], Rec
 
 
 class _VectorForecastObservation(VectorWrapper):
-    def __init__(self, env: Any, horizon_steps: int) -> None:
+    def __init__(self, env: Any, horizon_steps: int, *, export_prices: bool = False) -> None:
         super().__init__(env)
         check_bare(env, "ForecastObservation")
-        self._forecasts = forecasts_for(env.unwrapped, env.single_observation_space, horizon_steps)
+        self._forecasts = forecasts_for(
+            env.unwrapped, env.single_observation_space, horizon_steps, export_prices
+        )
         self.single_observation_space = self._forecasts.space
         self.observation_space = batch_space(self._forecasts.space, env.num_envs)
 

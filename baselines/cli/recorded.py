@@ -64,9 +64,9 @@ def savings(
         check_choice(f"the ending of {out}", out.suffix.lower(), (".html", ".htm"))
         check_writable(out)
     found = work_out(house, sizes_kwh, battery_eur_per_kwh, workers)
-    show(found, as_json)
     for caution in found.cautions if as_json else []:
         say(f"Warning: {caution}")
+    show(found, as_json)
     if out:
         from baselines.reporting.savings_page import write_savings_page
 

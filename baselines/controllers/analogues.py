@@ -46,8 +46,7 @@ class AnalogueDP(RecordedController):
         self._costs = BatteryCosts(ahead)
         self._levels_kwh = np.linspace(battery.minimum_kwh, battery.capacity_kwh, _LEVELS)
         earlier = knowledge.earlier_steps(day, _DAYS).T  # (times of day, days)
-        self._has_plan = bool(earlier.size and self._costs.most_gained_kwh)
-        if not self._has_plan:
+        if not self._costs.most_gained_kwh:  # there is no battery
             return
 
         first = max(int(earlier.min()) - 2 * day, 0)  # two more days let the memories settle
@@ -57,15 +56,16 @@ class AnalogueDP(RecordedController):
         self._scales = 1 / (before.std(axis=1, keepdims=True) + 1e-6)
         self._before, age_days = before * self._scales, np.arange(earlier.shape[1])
         self._prior = -2 * np.log1p(age_days / _RECENT_DAYS)
-        self._net_load_kw = (knowledge.past("load_kw") - knowledge.past("pv_kw"))[earlier]
+        self._load_kw, self._pv_kw = (knowledge.past(name)[earlier] for name in ("load_kw", "pv_kw"))
         by_age = -np.log(2) * age_days / _HALF_LIFE_DAYS
         staying = by_age + np.log(_STAYING_ODDS) * np.eye(len(age_days))
         odds = [self._odds(k + 1, after[k], _WEIGHTS_BETWEEN_DAYS, staying) for k in range(day - 1)]
         odds.append(self._odds(0, after[-1], _WEIGHTS_BETWEEN_DAYS, by_age))  # no day follows itself
 
         times = np.arange(steps)
-        gains_kwh = np.sort(self._costs.kinks_kwh(self._net_load_kw[times % day]), axis=-1)
-        costs = self._costs.cost(times[:, None, None], self._net_load_kw[times % day, :, None], gains_kwh)
+        gains_kwh, costs = self._costs.at_kinks(
+            times[:, None], self._load_kw[times % day], self._pv_kw[times % day]
+        )
         end_price = np.quantile(ahead.price_eur_per_kwh, 0.2) * battery.discharge_efficiency
         self._to_go = np.empty((steps + 1, earlier.shape[1], _LEVELS))  # before each step, by day and level
         self._to_go[-1] = -end_price * self._levels_kwh
@@ -122,11 +122,11 @@ class AnalogueDP(RecordedController):
         total[is_outside] = np.inf
         return total.min(axis=1)
 
-    def decide(self, now: Reading) -> Array:
+    def _plan(self, now: Reading) -> Array:
         k, problem, knowledge = self._steps_since_refit(), self.problem, self._knowledge
         assert knowledge is not None
-        if not self._has_plan:  # with nothing to go by, it does what an inverter does
-            return self._costs.action((now.pv_kw - now.load_kw) * problem.step_h)
+        if not self._costs.most_gained_kwh:
+            return self._costs.action(np.zeros(1))
         day, levels_kwh = problem.steps_per_day, self._levels_kwh
         if problem.measure_first or k:
             seen = np.concatenate([getattr(now, name) for name, _ in _TRAITS])
@@ -140,14 +140,21 @@ class AnalogueDP(RecordedController):
         level_kwh = self.stocks_by_name(now)["battery_kwh"][0]
         lowest_kwh = max(-self._costs.most_lost_kwh, levels_kwh[0] - level_kwh)
         highest_kwh = min(self._costs.most_gained_kwh, levels_kwh[-1] - level_kwh)
+
+        def cost_after(gains_kwh: Array) -> Array:
+            return np.interp(level_kwh + gains_kwh, levels_kwh, odds @ self._to_go[k + 1])
+
         if problem.measure_first:
             net_load_kw = now.load_kw - now.pv_kw
             # Kinks come first, so that on a tie the battery follows the meter.
-            gains_kwh = np.append(self._costs.kinks_kwh(net_load_kw), levels_kwh - level_kwh)
-            gains_kwh = gains_kwh.clip(lowest_kwh, highest_kwh)
-            cost = self._costs.cost(k, net_load_kw, gains_kwh)
+            gains_kwh = np.append(self._costs.kinks_kwh(k, now.load_kw, now.pv_kw), levels_kwh - level_kwh)
+            gains_kwh = gains_kwh.clip(lowest_kwh, highest_kwh).clip(
+                self._costs.least_gain_kwh(k, now.load_kw)
+            )
+            cost = self._costs.cost(k, net_load_kw, gains_kwh) + cost_after(gains_kwh)
         else:
             gains_kwh = np.append(0, np.linspace(lowest_kwh, highest_kwh, _TRIED_GAINS))
-            cost = odds @ self._costs.cost(k, self._net_load_kw[k % day, :, None], gains_kwh)
-        cost = cost + np.interp(level_kwh + gains_kwh, levels_kwh, odds @ self._to_go[k + 1])
+            load_kw, pv_kw = self._load_kw[k % day, :, None], self._pv_kw[k % day, :, None]
+            got_kwh = np.maximum(gains_kwh, self._costs.least_gain_kwh(k, load_kw))  # (days, gains)
+            cost = odds @ (self._costs.cost(k, load_kw - pv_kw, got_kwh) + cost_after(got_kwh))
         return self._costs.action(gains_kwh[[cost.round(10).argmin()]])

@@ -27,6 +27,7 @@ class BatteryCosts:
         self.most_lost_kwh = min(battery.power_kw * self._discharge_h, room_kwh)
         self._bill = problem.grid.bind_step(problem.conditions, batch_arithmetic(1, in_step=False))
         self._kinks_kw = np.array([kink.at_kw for kink in problem.grid.kinks(0, 0)])
+        self._export_limits_kw = problem.grid.export_limits_kw(problem.export_eur_per_kwh)
 
     def power_kw(self, gain_kwh: Array) -> Array:
         return gain_kwh / np.where(gain_kwh > 0, self._charge_h, self._discharge_h)
@@ -45,13 +46,19 @@ class BatteryCosts:
         delivered_kwh = problem.step_h * np.maximum(-power_kw, 0)
         return state["bill"] + (problem.battery.wear_eur_per_kwh or 0.0) * delivered_kwh
 
-    def kinks_kwh(self, net_load_kw: Array) -> Array:
-        """The gains at which the cost bends or ends, on a new last axis. Between them it is straight."""
-        power_kw = self._kinks_kw - net_load_kw[..., None]
-        gains_kwh = power_kw * np.where(power_kw > 0, self._charge_h, self._discharge_h)
-        fixed_kwh = np.broadcast_to([0.0, -self.most_lost_kwh, self.most_gained_kwh], (*net_load_kw.shape, 3))
-        return np.concatenate([gains_kwh.clip(-self.most_lost_kwh, self.most_gained_kwh), fixed_kwh], axis=-1)
+    def least_gain_kwh(self, t: Array | int, load_kw: Array) -> Array:
+        """It gives no more than the load and the grid can take."""
+        return -np.minimum((load_kw + self._export_limits_kw[t]) * self._discharge_h, self.most_lost_kwh)
 
-    def at_kinks(self, t: Array, net_load_kw: Array) -> tuple[Array, Array]:
-        gains_kwh = self.kinks_kwh(net_load_kw)
-        return gains_kwh, self.cost(t[..., None], net_load_kw[..., None], gains_kwh)
+    def kinks_kwh(self, t: Array | int, load_kw: Array, pv_kw: Array) -> Array:
+        """The gains at which the cost bends or ends, on a new last axis. Between them it is straight."""
+        power_kw = self._kinks_kw - (load_kw - pv_kw)[..., None]
+        gains_kwh = power_kw * np.where(power_kw > 0, self._charge_h, self._discharge_h)
+        fixed_kwh = np.broadcast_to([0.0, -self.most_lost_kwh, self.most_gained_kwh], (*load_kw.shape, 3))
+        gains_kwh = np.concatenate([gains_kwh, fixed_kwh], axis=-1)
+        return gains_kwh.clip(self.least_gain_kwh(t, load_kw)[..., None], self.most_gained_kwh)
+
+    def at_kinks(self, t: Array, load_kw: Array, pv_kw: Array) -> tuple[Array, Array]:
+        """Those gains in rising order, and their costs."""
+        gains_kwh = np.sort(self.kinks_kwh(t, load_kw, pv_kw), axis=-1)
+        return gains_kwh, self.cost(t[..., None], (load_kw - pv_kw)[..., None], gains_kwh)

@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.solvers.stage import Choice, Stage
 from microgrid_gym import Problem
-from microgrid_gym.model.devices.block import TIE_STORED_EUR_PER_KWH, Block, Known
+from microgrid_gym.model.devices.block import TIE_STORED_EUR_PER_KWH, Block, Flows, Known
 from microgrid_gym.model.devices.grid import CERTAIN, ImportCurve
 from microgrid_gym.support.arrays import Array
 
@@ -27,12 +27,14 @@ def house_stage(
     ties: Ties = "store",
     known: Known | None = None,
     draw_risk: ImportCurve | None = None,
+    flows: Flows | None = None,
 ) -> Stage:
     """Step t. The stage after the last step holds the final cost.
 
     `curve` is the spread of the net load around the shift. With `known`, the stage is exact for any prices.
     `draw_risk` is the law of the step's draw, as the curve E[(draw − tank)⁺]: the stage then pays for the
-    shortage that it risks, which a plan on one forecast would not see.
+    shortage that it risks, which a plan on one forecast would not see. With `flows`, it keeps to what
+    batteries may give. Without, it may ask for more, and the environment holds that back.
     """
     if t == problem.steps:
         return final_stage(problem, known)
@@ -40,6 +42,8 @@ def house_stage(
     for device in problem.devices:
         device.add_to_lp(problem.conditions, t, lp)
     problem.grid.add_to_lp(problem.conditions, t, lp, curve)
+    if flows is not None:
+        _limit_outflow(problem, t, lp, flows)
     if draw_risk is not None:
         risked_kwh = lp.helper("water at risk")
         lp.require(risked_kwh - draw_risk.lines(-lp.next_stocks["tank_kwh"], lp.one))
@@ -48,6 +52,23 @@ def house_stage(
     low = problem.layout.stock_low.copy()
     low[problem.layout.stock_names.index("tank_kwh")] = -np.inf  # its own row keeps it from going below zero
     return _as_stage(f"step {t}", lp, low, problem.layout.stock_high)
+
+
+def _limit_outflow(problem: Problem, t: int, lp: Block, flows: Flows) -> None:
+    """The rows for `step.bind_outflow_limits`."""
+    actions, net_load_kw = problem.layout.actions, flows.load_kw - flows.pv_kw
+    room_kw = float(problem.grid.export_limits_kw(problem.export_eur_per_kwh[t])) + max(flows.load_kw, 0)
+    can_bind = room_kw < lp.most_given_kw
+    if can_bind:
+        lp.require(lp.use_kw + room_kw * lp.one)
+    # To make room for a negative price, an LP would get round that row by charging and discharging at once.
+    may_burn = lp.known and can_bind and problem.pays_to_waste.any() and not problem.pays_to_waste[t]
+    used_kw = sum(kw for kw, each in zip(lp.taken_kw, actions, strict=True) if not each.reversible)
+    for action, taken_kw, given_kw in zip(actions, lp.taken_kw, lp.given_kw, strict=True):
+        if action.reversible and not action.sells:
+            lp.require((net_load_kw >= 0) * (net_load_kw * lp.one + used_kw) - given_kw)
+        if action.reversible and action.round_trip < 1 and may_burn:
+            lp.either(f"{action.name} charges", taken_kw, action.power_kw, given_kw, action.power_kw)
 
 
 def final_stage(problem: Problem, known: Known | None = None, prices: Sequence[float] | None = None) -> Stage:

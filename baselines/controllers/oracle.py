@@ -14,15 +14,17 @@ from baselines.solvers.horizon import HorizonLP
 from baselines.solvers.piecewise import Piecewise, cheapest_moves
 from baselines.solvers.stage import Stage
 from microgrid_gym import Problem
-from microgrid_gym.model.days import checked_days
-from microgrid_gym.model.devices.block import Known
+from microgrid_gym.model.days import Days, checked_days
+from microgrid_gym.model.devices.base import ARRAYS
+from microgrid_gym.model.devices.block import Flows, Known
+from microgrid_gym.model.step import bind_outflow_limits
 from microgrid_gym.support.arrays import Array
 
 _TIME_LIMIT_S = 600
 _PROHIBITIVE_EUR_PER_KWH = 1000.0
 
 
-def restoring_plan(problem: Problem, net_load_kw: Array, draw_kwh: Array) -> Array:
+def restoring_plan(problem: Problem, day: Days) -> Array:
     """The cheapest actions that end with each stock where it started, or above, for a back-test.
 
     A last bath may make that impossible, so a tank or a car may end short at the price of a shortage.
@@ -32,18 +34,21 @@ def restoring_plan(problem: Problem, net_load_kw: Array, draw_kwh: Array) -> Arr
         for stock in problem.layout.stocks
     ]
     problem = replace(problem, penalties=replace(problem.penalties, final_eur_per_kwh=0.0))
-    return best_plan(problem, np.array(problem.start, float), net_load_kw, draw_kwh, prices)[0]
+    return best_plan(problem, np.array(problem.start, float), day, prices)[0]
 
 
 def best_plan(
-    problem: Problem, stocks: Array, net_load_kw: Array, draw_kwh: Array, end_prices: Sequence[float] = ()
+    problem: Problem, stocks: Array, day: Days, end_prices: Sequence[float] = ()
 ) -> tuple[Array, float]:
     """The action of every step, and the plan's cost. It is exact for any prices."""
     end_prices = end_prices or problem.final_eur_per_unit
     if is_battery_only(problem):
-        return _battery_plan(problem, stocks, net_load_kw, end_prices)
-    noise = stage_noise(net_load_kw, draw_kwh)
-    stages = [house_stage(problem, t, known=known_range(noise[t])) for t in range(problem.steps)]
+        return _battery_plan(problem, stocks, day, end_prices)
+    noise = _noise(day)
+    stages = [
+        house_stage(problem, t, known=known_range(noise[t]), flows=Flows(day["load_kw"][t], day["pv_kw"][t]))
+        for t in range(problem.steps)
+    ]
     stages.append(final_stage(problem, known_range(noise[-1]), end_prices))
     lp = HorizonLP(stages, noise[None], break_ties=False)  # tie costs would leave it above the optimum
     try:
@@ -54,6 +59,10 @@ def best_plan(
             "or take fewer days or longer steps"
         ) from None
     return _actions(problem, stages, lp, plan), lp.objective
+
+
+def _noise(day: Days) -> Array:
+    return stage_noise(day["load_kw"] - day["pv_kw"], day["hot_water_kwh"])
 
 
 def _actions(problem: Problem, stages: list[Stage], lp: HorizonLP, plan: Array) -> Array:
@@ -68,14 +77,14 @@ def _actions(problem: Problem, stages: list[Stage], lp: HorizonLP, plan: Array) 
 
 
 def _battery_plan(
-    problem: Problem, stocks: Array, net_load_kw: Array, end_prices: Sequence[float]
+    problem: Problem, stocks: Array, day: Days, end_prices: Sequence[float]
 ) -> tuple[Array, float]:
     """With one stock, dynamic programming is exact, and takes seconds where binaries could take days."""
     battery, costs = problem.battery, BatteryCosts(problem)
     column = problem.layout.stock_names.index("battery_kwh")
     levels_kwh = np.unique([battery.minimum_kwh, battery.start_kwh, battery.capacity_kwh])
     final = Piecewise(levels_kwh, end_prices[column] * (battery.start_kwh - levels_kwh).clip(0))
-    gains_kwh, step_costs = costs.at_kinks(np.arange(problem.steps), net_load_kw)
+    gains_kwh, step_costs = costs.at_kinks(np.arange(problem.steps), day["load_kw"], day["pv_kw"])
     steps = [Piecewise.through(*each) for each in zip(gains_kwh, step_costs, strict=True)]
     moves_kwh, cost = cheapest_moves(steps, final, stocks[column])
     return costs.action(moves_kwh), cost
@@ -97,7 +106,10 @@ class PerfectForesight(Controller):
         super().__init__(env)
         problem = self.problem
         self._stages = [house_stage(problem, t, known=Known(0, 0, 0)) for t in range(problem.steps + 1)]
-        self._day: tuple[Array, Array] | None = None
+        # Without binaries, and with no limit that turns on the load, one warm LP serves every day.
+        has_binaries = any(stage.choices for stage in self._stages)
+        self._depends_on_day = has_binaries or bool(bind_outflow_limits(problem, ARRAYS))
+        self._day: Days | None = None
         self._plan: Array | None = None
         self._lp: HorizonLP | None = None
         self.objective = np.nan
@@ -107,7 +119,7 @@ class PerfectForesight(Controller):
         day = checked_days(self.problem, scenario, ())
         if self.problem.pv_sigma and "pv_kw" not in day:
             raise ValueError("with pv_sigma above zero, perfect foresight needs the scenario's pv_kw")
-        self._day = day["load_kw"] - day.get("pv_kw", self.problem.weather.pv_kw), day["hot_water_kwh"]
+        self._day = {"pv_kw": self.problem.weather.pv_kw} | day
         self._plan = None
 
     def decide(self, now: Reading) -> Array:
@@ -117,18 +129,17 @@ class PerfectForesight(Controller):
             raise ValueError("the perfect-foresight oracle plays one day at a time")
         if now.t == 0:
             stocks = now.stocks[0] if self.problem.random_start else np.array(self.problem.start, float)
-            self._plan, self.objective = self._solve(stocks, *self._day)
+            self._plan, self.objective = self._solve(stocks, self._day)
         if self._plan is None:
             raise RuntimeError("the perfect-foresight oracle must act from the first step of the episode")
         if now.t == self.problem.steps - 1:
             self._day = None  # or it would play tomorrow with today's plan
         return self._plan[now.t : now.t + 1].copy()
 
-    def _solve(self, stocks: Array, net_load_kw: Array, draw_kwh: Array) -> tuple[Array, float]:
-        if any(stage.choices for stage in self._stages):
-            return best_plan(self.problem, stocks, net_load_kw, draw_kwh)
-        # Without binaries, one warm LP serves every day.
-        noise = stage_noise(net_load_kw, draw_kwh)
+    def _solve(self, stocks: Array, day: Days) -> tuple[Array, float]:
+        if self._depends_on_day:
+            return best_plan(self.problem, stocks, day)
+        noise = _noise(day)
         if self._lp is None:
             self._lp = HorizonLP(self._stages, noise[None], open_stages=len(noise), break_ties=False)
         plan = self._lp.solve(np.concatenate([stocks, noise.ravel()]))

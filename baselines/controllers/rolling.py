@@ -18,12 +18,15 @@ from baselines.controllers.house_lp import (
     stage_noise,
 )
 from baselines.controllers.receding import has_odd_prices
+from baselines.controllers.rule import SelfConsumption
 from baselines.solvers.horizon import HorizonLP
 from baselines.solvers.stage import Stage
+from microgrid_gym.model.devices.block import Flows
 from microgrid_gym.model.devices.grid import CERTAIN, ImportCurve
 from microgrid_gym.model.knowledge import Knowledge
 from microgrid_gym.support.arrays import Array
 
+LEAST_DAYS = 3
 _MEAN_OF_DAYS = 28
 _DRAW_LAW_DAYS = 90
 _END_SHARE_OF_PRICE = 1.5  # of the mean price, for each kWh by which the window ends below the start
@@ -32,7 +35,10 @@ _SPREAD_QUANTILES = np.arange(0.1, 1, 0.2)
 
 
 class RecordedController(Controller):
-    """A controller that goes by what `backtest` tells it. It has something new to plan on twice a day."""
+    """A controller that goes by what `backtest` tells it. It has something new to plan on twice a day.
+
+    Until it has `LEAST_DAYS` of readings to go by, it follows self-consumption.
+    """
 
     is_slow = True
 
@@ -45,9 +51,12 @@ class RecordedController(Controller):
     def reset(self) -> None:
         self._knowledge: Knowledge | None = None
         self._published_to = self._planned_at = -1
+        self._plain = SelfConsumption(self.problem)
 
     def inform(self, knowledge: Knowledge) -> None:
         self._knowledge, published_to = knowledge, knowledge.t + knowledge.published_steps
+        if knowledge.t < LEAST_DAYS * self.problem.steps_per_day:
+            return
         is_stale = knowledge.t - self._planned_at >= self.problem.steps_per_day  # on a day of 25 hours
         if knowledge.is_new_day or is_stale or published_to != self._published_to:
             self._published_to, self._planned_at = published_to, knowledge.t
@@ -56,9 +65,16 @@ class RecordedController(Controller):
     def _refit(self, knowledge: Knowledge) -> None:
         raise NotImplementedError
 
-    def _steps_since_refit(self) -> int:
+    def _plan(self, now: Reading) -> Array:
+        raise NotImplementedError
+
+    def decide(self, now: Reading) -> Array:
         if self._knowledge is None:
             raise RuntimeError(f"{type(self).__name__} needs inform() before each act(): play it by backtest")
+        return self._plain.decide(now) if self._planned_at < 0 else self._plan(now)
+
+    def _steps_since_refit(self) -> int:
+        assert self._knowledge is not None
         return self._knowledge.t - self._planned_at
 
 
@@ -91,9 +107,8 @@ class RollingMPC(RecordedController):
         self._noise = stage_noise(loads_kw - pvs_kw, draws_kwh[earlier])  # (futures, stages, noise)
         self._draw_risks: list[ImportCurve | None] = [None] * steps
         self._spread = CERTAIN
-        if not len(earlier):
-            self._noise = stage_noise(-ahead.weather.pv_kw[None], np.zeros((1, steps)))
-        elif self._futures == 1:
+        self._flows = [Flows(*each) for each in zip(loads_kw.mean(axis=0), pvs_kw.mean(axis=0), strict=True)]
+        if self._futures == 1:
             self._noise = self._noise.mean(axis=0, keepdims=True)
         else:
             self._draw_risks = draw_curves(draws_kwh[knowledge.earlier_steps(steps, _DRAW_LAW_DAYS)])
@@ -106,22 +121,24 @@ class RollingMPC(RecordedController):
         self._end = final_stage(self._ahead, prices=prices)
         self._stages: dict[int, Stage] = {}
 
-    def _stage(self, k: int, is_first: bool) -> Stage:
+    def _stage(self, k: int, now: Reading | None = None) -> Stage:
         """Step k since the refit. Its name is its step's number, so that one LP can start from the last."""
+        is_first = now is not None
         if k in self._stages and not is_first:
             return self._stages[k]
         known = None
         if self._is_exact:
             known = ANY_NET_LOAD if is_first else known_range(self._noise[:, k])
         curve = self._spread if is_first else CERTAIN
-        stage = house_stage(self._ahead, k, curve, "store", known, self._draw_risks[k])
+        flows = self._flows[k] if now is None else Flows(now.load_kw[0], now.pv_kw[0])
+        stage = house_stage(self._ahead, k, curve, "store", known, self._draw_risks[k], flows)
         self._stages[k] = replace(stage, name=f"step {self._planned_at + k}")
         return self._stages[k]
 
-    def decide(self, now: Reading) -> Array:
+    def _plan(self, now: Reading) -> Array:
         problem, first = self.problem, self._steps_since_refit()
         window = range(first, first + problem.steps_per_day)
-        stages = [*(self._stage(k, k == first) for k in window), self._end]
+        stages = [self._stage(first, now), *map(self._stage, window[1:]), self._end]
         noise, net_load_kw = self._noise[:, first : window.stop + 1].copy(), now.load_kw - now.pv_kw
         if not self._is_exact:  # or the binaries' ranges would no longer hold
             fading = np.exp(-problem.step_h * np.arange(len(stages)) / _FADING_H)

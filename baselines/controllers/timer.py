@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.controllers.base import Controller, Reading
 from microgrid_gym import Problem
+from microgrid_gym.model.devices.base import Need
 from microgrid_gym.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ _PREHEAT_K = 0.25  # above the comfort threshold, before the price rises or whil
 _PREHEAT_H = 1.0
 _WARM_UP_H = 0.25  # before the comfort hours
 _SURPLUS_MARGIN_KW = 0.6  # left for the load to jump, when it is not measured first
+_SHARE_OF_LIMIT = 0.8  # of an import limit, on which a car counts for later. The rest is for surprises.
 
 
 def _highest_within(values: Array, steps: int) -> Array:
@@ -29,9 +31,9 @@ def _highest_within(values: Array, steps: int) -> Array:
 class _Programme:
     """The settings for one day, which an owner would read off the tariff and the weather forecast."""
 
-    def __init__(self, problem: Problem, day: slice, load_kwh: float) -> None:
+    def __init__(self, problem: Problem, day: slice, load_kw: Array) -> None:
         price, self.threshold_c = problem.price_eur_per_kwh[day], problem.threshold_c[day]
-        self.price = price
+        self.price, self.load_kw = price, load_kw
         self.is_cheap = (price <= price.min() + _CHEAP_SHARE_OF_RANGE * np.ptp(price)) & (np.ptp(price) > 0)
 
         # The heat that holds the walls at the comfort temperature through the day, less what the sun brings.
@@ -56,7 +58,9 @@ class _Programme:
         if self.is_cheap.any() and not self.is_cheap.all():
             gain = price[~self.is_cheap].mean() * battery.round_trip - price[self.is_cheap].mean()
             if gain > (battery.wear_eur_per_kwh or 0.0):
-                lacking_kwh = load_kwh * (~self.is_cheap).mean() + 24 * heating_kw - pv_kwh
+                lacking_kwh = (
+                    problem.step_h * load_kw.sum() * (~self.is_cheap).mean() + 24 * heating_kw - pv_kwh
+                )
                 self.battery_kwh += min(max(lacking_kwh, 0), battery.capacity_kwh - battery.minimum_kwh)
 
 
@@ -75,23 +79,26 @@ class Timer(Controller):
         problem, chain, length = self.problem, self.problem.demand, self.problem.steps_per_day
         shares = chain.regime_shares(problem.hours[:length])[1:]
         mean_kw = (chain.load_kw * chain.load_probability).sum(axis=2)[problem.hours[:length]]
-        load_kwh = problem.step_h * (shares * mean_kw).sum()
+        load_kw = (shares * mean_kw).sum(axis=1)
         days = 1 if problem.is_recorded else -(-problem.steps // length)  # `inform` brings the others
-        self._today = problem
+        self._today, self._midnight = problem, 0
+        self._steps_today: int | None = None  # in a back-test, as the clock is no guide when it changes
         self._programmes = [
-            _Programme(problem, slice(i * length, (i + 1) * length), load_kwh) for i in range(days)
+            _Programme(problem, slice(i * length, (i + 1) * length), load_kw) for i in range(days)
         ]
 
     def inform(self, knowledge: "Knowledge") -> None:
         if knowledge.is_new_day:
             length = self.problem.steps_per_day
-            self._today = knowledge.ahead(length)
-            load_kwh = self.problem.step_h * knowledge.usual("load_kw", length).sum()
-            self._programmes = [_Programme(self._today, slice(None), load_kwh)]
+            self._today, self._midnight = knowledge.ahead(2 * length + 1), knowledge.t
+            self._programmes = [_Programme(self._today, slice(length), knowledge.usual("load_kw", length))]
+        self._steps_today = knowledge.t - self._midnight
 
     def decide(self, now: Reading) -> Array:
         problem, stocks = self.problem, self.stocks_by_name(now)
-        day, t = divmod(now.t, problem.steps_per_day)
+        step, (day, t) = now.t, divmod(now.t, problem.steps_per_day)
+        if self._steps_today is not None:
+            step, t = self._steps_today, min(self._steps_today, problem.steps_per_day - 1)
         programme, tank, battery = self._programmes[day], problem.tank, problem.battery
         margin_kw = 0.0 if problem.measure_first else _SURPLUS_MARGIN_KW
         surplus_kw = now.pv_kw - now.load_kw
@@ -105,23 +112,14 @@ class Timer(Controller):
         powers_kw["tank"] = np.clip(surplus_kw - margin_kw, wanted_kw, room_kw)
         surplus_kw = surplus_kw - powers_kw["tank"]
 
-        wanted_kw = self._heating_kw(now.t, stocks, programme.setpoint_c[t])
-        room_kw = self._heating_kw(now.t, stocks, programme.sunny_setpoint_c)
+        wanted_kw = self._heating_kw(step, stocks, programme.setpoint_c[t])
+        room_kw = self._heating_kw(step, stocks, programme.sunny_setpoint_c)
         powers_kw["heater"] = np.maximum(wanted_kw, np.minimum(surplus_kw - margin_kw, room_kw))
         surplus_kw = surplus_kw - powers_kw["heater"]
 
         for device, action in zip(problem.devices, problem.layout.actions, strict=True):
-            if action.name not in powers_kw and (need := device.need(problem.conditions, now.t, stocks)):
-                # Leave to steps that are no dearer as much as they can deliver before it is due.
-                later_prices = np.resize(np.roll(programme.price, -t), need.steps_left)[1:]
-                cheaper = np.count_nonzero(later_prices <= programme.price[t])
-                headroom_kw = np.maximum(problem.grid.import_limit_kw + surplus_kw, 0)
-                wanted_kw = np.minimum(need.kw - cheaper * action.power_kw, headroom_kw)
-                latest_kw = need.kw - (need.steps_left - 1) * action.power_kw
-                free_kw = np.minimum(surplus_kw, need.kw)
-                powers_kw[action.name] = np.max([wanted_kw, latest_kw, free_kw], axis=0).clip(
-                    0, action.power_kw
-                )
+            if action.name not in powers_kw and (need := device.need(self._today.conditions, step, stocks)):
+                powers_kw[action.name] = self._charging_kw(programme, t, need, action.power_kw, surplus_kw)
                 surplus_kw = surplus_kw - powers_kw[action.name]
 
         powers_kw["battery"] = surplus_kw
@@ -134,6 +132,25 @@ class Timer(Controller):
         return problem.layout.to_action(
             np.column_stack([powers_kw[name] for name in problem.layout.action_names])
         )
+
+    def _charging_kw(
+        self, programme: _Programme, t: int, need: Need, full_kw: float, surplus_kw: Array
+    ) -> Array:
+        """It leaves to steps that are no dearer as much as they can deliver before the energy is due."""
+        limit_kw, later = (
+            self.problem.grid.import_limit_kw,
+            (t + np.arange(1, need.steps_left)) % len(programme.price),
+        )
+        # Later steps may be as busy as usual, or as this one.
+        busy_kw = np.maximum(programme.load_kw[later], -surplus_kw[:, None])  # (houses, later steps)
+        later_kw = (_SHARE_OF_LIMIT * limit_kw - busy_kw).clip(0, full_kw)
+        wanted_kw = need.kw - later_kw @ (programme.price[later] <= programme.price[t])
+        wanted_kw = np.minimum(wanted_kw, limit_kw + surplus_kw)
+        if self.problem.ev and self.problem.ev.public_eur_per_kwh * self.problem.ev.efficiency > (
+            programme.price[t] + self.problem.grid.excess_eur_per_kwh
+        ):  # breaking the limit is then cheaper than a shortage
+            wanted_kw = np.maximum(wanted_kw, need.kw - len(later) * full_kw)
+        return np.maximum(wanted_kw, np.minimum(surplus_kw, need.kw)).clip(0, full_kw)
 
     def _heating_kw(self, t: int, stocks: dict[str, Array], setpoint_c: float) -> Array:
         """The power that brings the air to the set point by the end of the step."""

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from baselines.reporting.figures import colours, literal, new_figure
 from baselines.scoring.backtest_results import Backtest
-from baselines.scoring.savings import CONTROLLERS, Option, Savings
+from baselines.scoring.savings_results import CONTROLLERS, Option, Savings
 from microgrid_gym.envs.rendering import colour_of
 
 _WEEK_DAYS = 7
@@ -61,7 +61,7 @@ def plot_sizes(savings: Savings) -> Figure:
 
 
 def plot_months(savings: Savings, option: Option) -> Figure:
-    """The mean of a day, since the first and the last month may be short."""
+    """The mean of a day, since a month may be played in part, or twice."""
     daily = pd.DataFrame(option.daily_saving).groupby(pd.DatetimeIndex(savings.dates).month).mean()
     figure, axes = new_figure(size_in=(_NARROW_IN, 3.1))
     for i, (name, colour) in enumerate(colours(CONTROLLERS).items()):

@@ -4,10 +4,14 @@ import base64
 import io
 from html import escape
 
+import numpy as np
 from matplotlib.figure import Figure
 
+from baselines.controllers.battery_costs import is_battery_only
+from baselines.controllers.rolling import LEAST_DAYS
 from baselines.reporting.backtest import plot_months, plot_sizes, plot_week, typical_week
-from baselines.scoring.savings import Option, Savings, years_text
+from baselines.scoring.savings_results import Option, Savings, years_text
+from baselines.scoring.year import LEAST_DAYS_OF_A_MONTH
 from microgrid_gym.support.files import PathLike, write_text
 
 _STYLE = """
@@ -33,8 +37,7 @@ _CONTROLS = """<ul>
 inverter does this.</li>
 <li><b>Smart control</b> (adaptive): it learns from the home's past days and plans on the published prices.
 It needs a battery that can be steered.</li>
-<li><b>Perfect foresight</b> (oracle): it knows every future reading. Nothing real can do that, so this is a
-ceiling.</li>
+<li><b>Perfect foresight</b> (oracle): it knows every future reading. Nothing real can do that{}</li>
 </ul>"""
 
 
@@ -42,21 +45,18 @@ def write_savings_page(savings: Savings, path: PathLike) -> None:
     name, dates = escape(savings.timeline.problem.name), savings.dates
     sized = sorted((each for each in savings.options if each.battery_kwh), key=lambda each: each.battery_kwh)
     answers = "".join(_answer(savings, each) for each in sized) or "<p>No size was asked for.</p>"
-    parts = [
-        f"<h1>What a battery would have saved: {name}</h1>",
-        f'<div class="answer">{answers}</div>',
-        f"<p>This replays your readings on {len(dates):,} days from {dates[0]} to {dates[-1]}, and scales "
-        f"the result to a year. With no battery, the bill is {savings.bill_per_year:z,.0f} € a year, before "
-        "any standing charge.</p>",
-    ]
+    parts = [f"<h1>What a battery would have saved: {name}</h1>"]
     if savings.cautions:
         parts.append(f'<div class="caution"><p><b>Check this first</b></p>{_listed(savings.cautions)}</div>')
     parts += [
+        f'<div class="answer">{answers}</div>',
+        f"<p>This replays your readings on {len(dates):,} days from {dates[0]} to {dates[-1]}. "
+        f"{savings.bill_in_words()}</p>",
         "<h2>Saving against size</h2>",
         _picture(plot_sizes(savings), "The saving a year for each size of battery"),
         _table(savings.rows()),
-        _CONTROLS,
-        f"<p>Self-sufficiency is {savings.self_sufficiency_means}. A cycle is one full discharge.</p>",
+        _CONTROLS.format(_about_the_oracle(savings)),
+        f"<p>Self-sufficiency is {savings.self_sufficiency_means}. A cycle is as much as it can give when full.</p>",
     ]
     if sized:
         shown = sized[(len(sized) - 1) // 2]
@@ -65,7 +65,8 @@ def write_savings_page(savings: Savings, path: PathLike) -> None:
             f"<h2>Month by month, with {shown.battery_kwh:g} kWh</h2>",
             _picture(plot_months(savings, shown), "The mean saving a day in each month"),
             f"<h2>A typical week, with {shown.battery_kwh:g} kWh</h2>",
-            f"<p>From {week[0]} to {week[-1]}, the week whose saving is nearest to the average.</p>",
+            f"<p>From {week[0]} to {week[-1]}, the days in a row on which smart control's saving is "
+            "nearest to its average.</p>",
             _picture(plot_week(savings, shown), "Power, stored energy and price through a week"),
         ]
     parts += [
@@ -96,31 +97,61 @@ def _answer(savings: Savings, option: Option) -> str:
     return f"<p>{text}</p>"
 
 
+def _about_the_oracle(savings: Savings) -> str:
+    """The end of a sentence. Its saving is a limit only if all three start from one cost with no battery."""
+    if not is_battery_only(savings.timeline.problem):
+        return (
+            ". It also runs your other devices better with no battery, so a battery may add less to it than "
+            "to the others."
+        )
+    is_highest = all(
+        each.saving_per_year["oracle"] > max(each.saving_per_year.values()) - 0.5 for each in savings.options
+    )
+    if is_highest:
+        return ", so on these days it is a ceiling."
+    return (
+        ". Its sum over the played days is the best, but some of them count for more in a year than others."
+    )
+
+
 def _assumptions(savings: Savings, sized: list[Option]) -> list[str]:
     timeline = savings.timeline
     problem = timeline.problem.at_steps(timeline.assessed)
     lines = [
-        f"{what} {prices.mean():.3f} € a kWh on average"
-        + (f", from {prices.min():.3f} to {prices.max():.3f}." if prices.min() < prices.max() else ".")
+        f"{what} {prices.mean():.3f} € a kWh"
+        + (f" in the average hour, from {prices.min():.3f} to {prices.max():.3f}." if np.ptp(prices) else ".")
         for what, prices in (
             ("Imports cost", problem.price_eur_per_kwh),
-            ("Exports earn", problem.export_eur_per_kwh),
+            ("Exports earn", problem.earned_eur_per_kwh),
         )
     ]
+    grid = problem.grid
+    if grid.import_limit_kw < np.inf:
+        lines.append(f"Above {grid.import_limit_kw:g} kW, each kWh costs {grid.excess_eur_per_kwh:g} € more.")
+    if grid.export_limit_kw < np.inf:
+        lines.append(f"Exports are limited to {grid.export_limit_kw:g} kW, and the panels lose the rest.")
     for option in sized:
         battery = option.battery
         lines.append(
-            f"The {battery.capacity_kwh:g} kWh battery has {battery.power_kw:.3g} kW, never goes below "
-            f"{battery.minimum_kwh:.3g} kWh, and gives back {battery.round_trip:.0%} of what goes in. Wear "
-            f"is counted at {battery.wear_eur_per_kwh or 0:g} € a kWh."
+            f"The {battery.capacity_kwh:g} kWh battery has {battery.power_kw:.3g} kW, starts at its minimum "
+            f"of {battery.minimum_kwh:.3g} kWh, and gives back {battery.round_trip:.0%} of what goes in."
         )
+    if sized and (wear := sized[0].battery.wear_eur_per_kwh):
+        lines.append(
+            f"Wear, at {wear:g} € for each kWh that the battery gives, is taken off the savings. The years to "
+            "pay back go by the savings before wear, or its price would be paid twice."
+        )
+    if not is_battery_only(timeline.problem):
+        lines.append("A saving includes any change in the penalties for discomfort and shortages.")
+    if (waiting_days := LEAST_DAYS - timeline.first_assessed) > 0:
+        lines.append(f"Smart control follows the factory setting until day {waiting_days + 1}, as it learns.")
+    if savings.year.played_days.max() >= LEAST_DAYS_OF_A_MONTH:
+        lines.append("A year counts each calendar month once, by the mean of its played days.")
     return [
         *lines,
-        f"The first {timeline.first_assessed} days of readings are for smart control to learn from.",
-        f"Within each {60 * problem.step_h:g}-minute step, use and sunshine are steady. Shorter peaks are "
-        f"not seen.",
+        f"The battery is set once in each {60 * problem.step_h:g}-minute step, and does not follow shorter peaks.",
         "A saving compares the same control with and without the battery. The years to pay back count no "
-        "interest, ageing or change of prices.",
+        "interest, loss of capacity or change of prices.",
     ]
 
 

@@ -15,6 +15,7 @@ from baselines.controllers.shipped import trained
 from baselines.scoring.certificate import find_certificate
 from baselines.scoring.gap import regrets
 from baselines.scoring.play import play, reset
+from microgrid_gym.envs.episodes import LearningDays
 from microgrid_gym.model.days import fixed_days
 from microgrid_gym.model.knowledge import Knowledge
 from microgrid_gym.recorded.env import RecordedEnv
@@ -71,9 +72,12 @@ class TrainingDays(Validation):
     """
 
     def __init__(self, env: RecordedEnv) -> None:
-        self._learning = learning = env.learning
-        self._count = min(learning.end // env.problem.steps_per_day, 366)
-        self._env = RecordedEnv(learning.timeline.with_plant(random_start=False), days=self._count)
+        timeline = env.whole_timeline().with_plant(random_start=False)
+        self._count = min(timeline.assessed.start // env.problem.steps_per_day, 366)
+        self._learning, self._env = (
+            LearningDays(timeline, self._count),
+            RecordedEnv(timeline, days=self._count),
+        )
 
     @cached_property
     def references(self) -> dict[str, float]:  # type: ignore[override]
@@ -84,11 +88,11 @@ class TrainingDays(Validation):
         agent, total_eur = as_agent(agent, env, "the model"), 0.0
         wants_records, last_date = (
             isinstance(agent, UsesRecords),
-            learning.timeline.dates[len(env.learning.starts) - 1],
+            learning.timeline.dates[len(learning.starts) - 1],
         )
         observation, _ = env.reset(seed=0, options={"date": last_date})
         reset(agent)
-        for _ in range(env.learning.steps):
+        for _ in range(learning.steps):
             if wants_records:
                 agent.inform(Knowledge(learning.timeline, env.steps_now, learning.end - env.steps_now))
             observation, reward, _, _, info = env.step(agent.act(observation))

@@ -15,6 +15,7 @@ from microgrid_gym.support.checks import check_choice
 from microgrid_gym.support.files import PathLike
 
 _FORMAT, FORMAT_VERSION = "microgrid-gym backtest", 1
+_CAUTION = "Caution: "
 _LEAST_LEAD_EUR = 1e-6  # a day: with less, there is no way to the oracle to take a share of
 
 
@@ -37,7 +38,7 @@ class Backtest:
     Attributes:
         house: Its name.
         dates: The days that were played.
-        notes: What was read from the files, and what was assumed.
+        notes: The cautions first, then what was read from the files and what was assumed.
     """
 
     def __init__(
@@ -47,9 +48,9 @@ class Backtest:
         self.reference_daily_cost = reference
 
     @classmethod
-    def of(cls, timeline: Timeline, runs: dict[str, Run], reference: Run) -> "Backtest":
+    def of(cls, timeline: Timeline, runs: dict[str, Run], reference: Run, cautions: list[str]) -> "Backtest":
         dates = timeline.dates[timeline.first_assessed :]
-        notes = [*(f"Caution: {each}" for each in timeline.cautions), *timeline.notes]
+        notes = [*(_CAUTION + each for each in (*cautions, *timeline.cautions)), *timeline.notes]
         return cls(timeline.problem.name, dates, runs, reference.daily_cost, notes)
 
     @cached_property
@@ -153,9 +154,10 @@ class Backtest:
             "difference: the cost less that of self-consumption, with a 95 % interval from blocks of days"
             + (", which takes four weeks." if summary["difference_ci"].isna().all() else "."),
             "of the way: from self-consumption to the oracle, if that was played.",
-            *self.notes,
+            *(each for each in self.notes if not each.startswith(_CAUTION)),
         ]
+        cautions = [each for each in self.notes if each.startswith(_CAUTION)]
         title = f"{self.house}: {len(self.dates):,} days from {self.dates[0]} to {self.dates[-1]}, in € a day"
-        return printable(laid_out(title, rows, notes))
+        return printable(laid_out(title, rows, notes, cautions))
 
     __repr__ = __str__

@@ -33,10 +33,7 @@ class _Oracle:
     def __init__(self, timeline: Timeline) -> None:
         steps = timeline.assessed
         measured = {name: values[steps] for name, values in timeline.measured.items()}
-        net_load_kw = measured["load_kw"] - measured["pv_kw"]
-        self._plan = iter(
-            restoring_plan(timeline.problem.at_steps(steps), net_load_kw, measured["hot_water_kwh"])
-        )
+        self._plan = iter(restoring_plan(timeline.problem.at_steps(steps), measured))
 
     def act(self, observation: Any) -> Any:
         return next(self._plan)
@@ -85,7 +82,7 @@ def backtest(
             except Exception as error:
                 error.add_note(f"while the agent {name!r} was playing")
                 raise
-    return Backtest.of(timeline, runs, run_through(env, _OURS[REFERENCE](env)))
+    return Backtest.of(timeline, runs, run_through(env, _OURS[REFERENCE](env)), [])
 
 
 def named_agent(name: str, env: Any) -> Any:
@@ -133,6 +130,8 @@ def run_through(env: Any, agent: Any, report: Callable[[int], None] = lambda day
     if is_portable(agent):  # ours read the bare observation
         env, agent = house, _Oracle(timeline) if foresees else agent.fresh_copy()
     wants_records, keys = isinstance(agent, UsesRecords), house.problem.layout.info_keys
+    # Ours go by `inform` alone. A user's controller may look its day up in `problem`.
+    reads_problem = isinstance(agent, Controller) and not type(agent).__module__.startswith("baselines.")
     # One thread, as the last digits of a matrix product depend on their number.
     with borrowed(env) as rewind, threadpool_limits(1, "blas"):
         rewind()
@@ -144,6 +143,8 @@ def run_through(env: Any, agent: Any, report: Callable[[int], None] = lambda day
         for t in range(steps.start, steps.stop):
             if timeline.is_midnight[t]:
                 report(int(timeline.day_starts.searchsorted(t)) - timeline.first_assessed)
+            if reads_problem:
+                agent.problem = Knowledge(timeline, t).today()
             if wants_records:
                 agent.inform(Knowledge(timeline, t))
             observation = env.step(agent.act(observation))[0]

@@ -3,6 +3,7 @@
 import math
 import sys
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -36,13 +37,17 @@ def agent_cell(name: str, foresees: bool) -> str:
     return f"{shown} (perfect foresight)" if foresees else shown
 
 
-def laid_out(title: str, rows: list[list[str]], notes: list[str]) -> str:
-    """The first row holds the headings."""
+def laid_out(title: str, rows: list[list[str]], notes: list[str], cautions: Sequence[str] = ()) -> str:
+    """The first row holds the headings. Cautions stand above the table, and notes below."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) for name, *cells in rows]
     lines.insert(1, "-" * len(lines[0]))
-    wrapped = (textwrap.fill(note, _NOTE_WIDTH, subsequent_indent="  ") for note in notes if note)
-    return "\n".join([title, "", *lines, "", *wrapped])
+    above = [*_wrapped(cautions), ""] if cautions else []
+    return "\n".join([title, "", *above, *lines, "", *_wrapped(notes)])
+
+
+def _wrapped(notes: Sequence[str]) -> list[str]:
+    return [textwrap.fill(note, _NOTE_WIDTH, subsequent_indent="  ") for note in notes if note]
 
 
 def as_text(

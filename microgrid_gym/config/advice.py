@@ -1,5 +1,6 @@
 """Warnings about defaults that do not fit the rest of a house file, with values that would."""
 
+import math
 import warnings
 
 from microgrid_gym.config.schema import House
@@ -18,7 +19,9 @@ def fitting_start_c(house: House) -> float:
 
 
 def warn_of_misfits(house: House, problem: Problem) -> None:
-    for message in filter(None, [low_penalties(house, problem), _odd_start(house, problem)]):
+    for message in filter(
+        None, [low_penalties(house, problem), _odd_start(house, problem), low_car(problem)]
+    ):
         warnings.warn(message, stacklevel=3)
 
 
@@ -45,6 +48,23 @@ def low_penalties(house: House, problem: Problem, has_final_cost: bool = True) -
     return (
         f"energy costs {price:.2f} a kWh, more than a default penalty, so controllers will run the stocks "
         f"down and go without heat or hot water. For these prices, set {', '.join(advice)}"
+    )
+
+
+def low_car(problem: Problem) -> str | None:
+    """For a problem whose first step is the midnight at which the stocks start."""
+    if not (car := problem.ev):
+        return None
+    need = car.need(problem.conditions, 0, {"ev_kwh": car.start_kwh})
+    lacking_kwh = float(need.kw - need.steps_left * car.power_kw) * problem.step_h * car.efficiency
+    if car.leaves_hour % 24 < problem.step_h:
+        lacking_kwh = car.ready_kwh - car.start_kwh
+    if lacking_kwh < 1e-6:
+        return None
+    return (
+        f"the car starts at midnight with {car.start_kwh:g} kWh, and cannot reach ready_kwh before it "
+        "leaves, so every controller pays for a shortage. Set ev.start_kwh to at least "
+        f"{math.ceil(car.start_kwh + lacking_kwh - 1e-6)}"
     )
 
 

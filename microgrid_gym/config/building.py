@@ -10,7 +10,6 @@ import numpy as np
 from microgrid_gym.config import series
 from microgrid_gym.config.advice import warn_of_misfits
 from microgrid_gym.config.demand import chain_for_days, pv_law, without_draws
-from microgrid_gym.config.recorded import recorded_days
 from microgrid_gym.config.schema import House
 from microgrid_gym.config.seasons import HOUSEHOLDS, START_C, household_chain
 from microgrid_gym.config.weather import episode_weather
@@ -47,6 +46,8 @@ def build_problem(
     parts = plant(house, start_c)
 
     if house.meter:
+        from microgrid_gym.config.recorded import recorded_days  # it brings in pandas
+
         recorded = recorded_days(house, house.meter)
         demand = chain_for_days(*recorded.earlier_days[:2])
         if house.meter.has_output:
@@ -70,7 +71,13 @@ def build_problem(
         **parts,
     )
     warn_of_misfits(house, problem)
-    return problem
+    return with_ceiling(problem, house.comfort.ceiling_c)
+
+
+def with_ceiling(problem: Problem, ceiling_c: float | None) -> Problem:
+    if ceiling_c is None or not problem.heater.power_kw:
+        return problem
+    return replace(problem, ceiling_c=problem.heater.ceilings_c(problem.conditions, ceiling_c))
 
 
 def plant(house: House, start_c: float) -> dict[str, Any]:
@@ -98,7 +105,7 @@ def plant(house: House, start_c: float) -> dict[str, Any]:
     for name, kind in OPTIONAL_DEVICES.items():
         asked = getattr(house, name)
         if asked and asked.present:
-            parts[name] = kind(**asked.model_dump(exclude={"present"}))
+            parts[name] = kind(**asked.model_dump(exclude={"present"}, exclude_none=True))
     return parts
 
 

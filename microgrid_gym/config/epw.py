@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
+from microgrid_gym.config.recorded_steps import RecordedSteps
 from microgrid_gym.config.solar import project
 from microgrid_gym.model.weather import Surfaces, Weather
 from microgrid_gym.support.arrays import Array
@@ -53,18 +54,16 @@ class WeatherFile:
         midnights = [first + 24 * i - self._ahead_h(date + datetime.timedelta(i), zone) for i in range(days)]
         return self._at((np.array(midnights)[:, None] + np.arange(0, 24, step_h)).ravel(), step_h, surfaces)
 
-    def on_dates(
-        self, dates: Array, clock_h: Array, step_h: float, surfaces: Surfaces, zone: str | None
-    ) -> Weather:
-        """For steps that each have a date and a time of day. 29 February may borrow the day before."""
-        distinct, which = np.unique(dates, return_inverse=True)
+    def on_steps(self, steps: RecordedSteps, step_h: float, surfaces: Surfaces) -> Weather:
+        """For the steps of real days. 29 February may borrow the day before."""
+        distinct, which = np.unique(steps.dates, return_inverse=True)
         has_leap_day = ((self._hours["month"] == 2) & (self._hours["day"] == 29)).any()
         midnights = []
         for date in distinct.tolist():
             borrows = (date.month, date.day) == (2, 29) and not has_leap_day
-            row = self._midnight_row(date.replace(day=28) if borrows else date)
-            midnights.append(row - self._ahead_h(date, zone))
-        return self._at(np.array(midnights)[which] + clock_h, step_h, surfaces)
+            midnights.append(self._midnight_row(date.replace(day=28) if borrows else date))
+        in_utc_h = steps.real_h if steps.is_utc else steps.real_h - self._zone_h
+        return self._at(np.array(midnights)[which] + in_utc_h + self._rows_zone_h, step_h, surfaces)
 
     def _midnight_row(self, date: datetime.date) -> int:
         month, day, hour = (self._hours[name].to_numpy() for name in ("month", "day", "hour"))
@@ -73,12 +72,12 @@ class WeatherFile:
             raise ValueError(f"weather.date: {self._path} has no {date.day} {date:%B}")
         return int(rows[0])
 
-    def _ahead_h(self, date: datetime.date, zone: str | None) -> int:
+    def _ahead_h(self, date: datetime.date, zone: str | None) -> float:
         """How far the house's clock is ahead of the rows' hours."""
         offset = (
             datetime.datetime.combine(date, datetime.time(12), ZoneInfo(zone)).utcoffset() if zone else None
         )
-        return round((self._zone_h if offset is None else offset.total_seconds() / 3600) - self._rows_zone_h)
+        return (self._zone_h if offset is None else offset.total_seconds() / 3600) - self._rows_zone_h
 
     def _at(self, starts_h: Array, step_h: float, surfaces: Surfaces) -> Weather:
         """For steps that start so many hours into the file."""

@@ -4,6 +4,8 @@ import numpy as np
 
 from microgrid_gym.config.schema import House, Meter
 from microgrid_gym.config.sources import as_power_kw, demand_sources, open_source
+from microgrid_gym.meters import Readings
+from microgrid_gym.meters.joining import joined
 from microgrid_gym.model.layout import MEASURED
 from microgrid_gym.model.problem import Recorded
 from microgrid_gym.support.arrays import Array
@@ -14,7 +16,10 @@ _ASSESSED_SHARE = 0.3
 
 def recorded_days(house: House, meter: Meter) -> Recorded:
     """Split the usable days in time. What no file gives (PV, hot water) is zero here."""
-    dates, table = _aligned(house, meter)
+    sources = demand_sources(house, meter).values()
+    files = joined({key: open_source(house, key, source) for key, source in sources}, house.timezone)
+    dates, table = _aligned(house, meter, files, looks_ahead=True)
+    played = _aligned(house, meter, files, looks_ahead=False)[1]  # a controller must not see past a gap
     usable = ~np.isnan(table.sum(axis=(0, 2)))
     inside = np.ones(len(dates), bool)
     if meter.fit_from:
@@ -39,8 +44,8 @@ def recorded_days(house: House, meter: Meter) -> Recorded:
             f"fit on, and then {house.days} in a row"
         )
     first = np.array(starts)
-    episodes = table[:, first[:, None] + np.arange(house.days)].reshape(3, len(first), -1)
-    previous_kw = np.where(usable[first - 1], table[0, first - 1, -1], table[0, good[:fitted], -1].mean())
+    episodes = played[:, first[:, None] + np.arange(house.days)].reshape(3, len(first), -1)
+    previous_kw = np.where(usable[first - 1], played[0, first - 1, -1], table[0, good[:fitted], -1].mean())
     note = (
         f"Fitted on {fitted} days ({dates[good[0]]} to {dates[good[fitted - 1]]}), scored on "
         f"{len(first) * house.days} later days ({dates[first[0]]} to {dates[first[-1] + house.days - 1]}). "
@@ -49,12 +54,14 @@ def recorded_days(house: House, meter: Meter) -> Recorded:
     return Recorded(table[:, good[:fitted]], episodes, previous_kw, note)
 
 
-def _aligned(house: House, meter: Meter) -> tuple[Array, Array]:
+def _aligned(
+    house: House, meter: Meter, files: dict[str, Readings], looks_ahead: bool
+) -> tuple[Array, Array]:
     """The load file's dates, and (load kW, hot water kWh, PV kW; dates; steps)."""
     step_h = house.step_minutes / 60
     for name, (key, source) in demand_sources(house, meter).items():
-        readings = open_source(house, key, source)
-        own_dates, rows = readings.by_day(house.step_minutes, meter.max_gap_minutes)
+        readings = files[key]
+        own_dates, rows = readings.by_day(house.step_minutes, meter.max_gap_minutes, looks_ahead=looks_ahead)
         rows = as_power_kw(key, source.scale * rows, readings.unit.quantity, step_h, own_dates[:, None])
         if name == "load_kw":
             dates, table = own_dates, np.zeros((len(MEASURED), *rows.shape))

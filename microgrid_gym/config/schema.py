@@ -98,6 +98,7 @@ class Car(Device):
     trip_kwh: Number = number(paper.Car.trip_kwh, "kWh", 0, 1000)
     public_eur_per_kwh: Number = number(paper.Car.public_eur_per_kwh, "€/kWh", 0, 100)
     discharge: Flag = False
+    sell: Flag | None = Field(default=None, description="true or false")
 
     @model_validator(mode="after")
     def _levels(self) -> Self:
@@ -158,6 +159,7 @@ class Comfort(Section):
     to_hour: Hour = 22.0
     threshold_c: Number = number(19.0, "°C", -20, 35)
     setback_c: Number = number(15.0, "°C", -20, 35)
+    ceiling_c: Number | None = number(None, "°C", 15, 100)
 
 
 class Penalties(Section):

@@ -1,5 +1,7 @@
 """Tariffs and comfort hours as one value a step."""
 
+import warnings
+
 import numpy as np
 
 from microgrid_gym.config.fields import MAX_PRICE
@@ -11,8 +13,8 @@ from microgrid_gym.model.hours import DAY_MINUTES, during, touches
 from microgrid_gym.support.arrays import Array
 
 
-def _by_step(house: House, by_minute: Array) -> Array:
-    return by_minute.reshape(-1, house.step_minutes).mean(axis=1).round(12)
+def _means(by_minute: Array, minutes: int) -> Array:
+    return by_minute.reshape(-1, minutes).mean(axis=1).round(12)
 
 
 def threshold_c(house: House) -> Array:
@@ -22,7 +24,8 @@ def threshold_c(house: House) -> Array:
     return np.where(is_comfort, comfort.threshold_c, comfort.setback_c)
 
 
-def import_prices(house: House) -> Array:
+def import_prices(house: House, minutes: int | None = None) -> Array:
+    """A price for each step, or for a tariff without a file, for each stretch of so many `minutes`."""
     tariff = house.tariff
     if tariff.prices:
         return _from_file(house, "tariff.prices", tariff.prices)
@@ -40,15 +43,15 @@ def import_prices(house: House) -> Array:
                 f"tariff.periods[{i}], from {from_hour:g} to {to_hour:g} h, overlaps an earlier period"
             )
         base[inside], taken = price, taken | inside
-    return _by_step(house, base)
+    return _means(base, minutes or house.step_minutes)
 
 
-def export_prices(house: House) -> Array:
+def export_prices(house: House, minutes: int | None = None) -> Array:
     tariff = house.tariff
     if tariff.export_prices:
         return _from_file(house, "tariff.export_prices", tariff.export_prices)
     prices = 0.0 if tariff.export_eur_per_kwh is None else tariff.export_eur_per_kwh
-    return _by_step(house, _by_minute(house, "tariff.export_eur_per_kwh", prices))
+    return _means(_by_minute(house, "tariff.export_eur_per_kwh", prices), minutes or house.step_minutes)
 
 
 def _by_minute(house: House, key: str, prices: float | tuple[float, ...]) -> Array:
@@ -72,7 +75,13 @@ def _by_minute(house: House, key: str, prices: float | tuple[float, ...]) -> Arr
 
 
 def _from_file(house: House, key: str, source: PriceSource) -> Array:
-    dates, rows = open_source(house, key, source).by_day(house.step_minutes)
+    readings = open_source(house, key, source)
+    if readings.clock.is_utc and not readings.clock.offsets_s.any() and not house.timezone:
+        warnings.warn(
+            f"{key} is in UTC, so the episode starts at midnight UTC: set timezone to the house's",
+            stacklevel=2,
+        )
+    dates, rows = readings.by_day(house.step_minutes)
     date = source.date or house.weather.date or (house.meter and house.meter.assess_from)
     if not date and len(dates) != house.days:
         raise ValueError(

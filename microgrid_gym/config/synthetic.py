@@ -27,6 +27,8 @@ measure_first = true
 capacity_kwh = 8
 minimum_kwh = 0
 power_kw = 4
+charge_efficiency = 0.95
+discharge_efficiency = 0.95
 
 [tank]
 present = false

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from microgrid_gym.config.recorded_steps import RecordedSteps
 from microgrid_gym.config.schema import House
 from microgrid_gym.config.seasons import SEASONS, season_problem
 from microgrid_gym.model.weather import Surfaces, Weather
@@ -25,12 +26,11 @@ def episode_weather(house: House, season: str) -> Weather:
     return _settled(house, _file(house).episode(date, house.days, step_h, _surfaces(house), house.timezone))
 
 
-def recorded_weather(house: House, dates: Array, clock_h: Array) -> Weather:
-    """For steps that each have a date and a time of day."""
+def recorded_weather(house: House, steps: RecordedSteps) -> Weather:
     step_h = house.step_minutes / 60
     if not house.weather.epw:
-        return _repeated(house, house.weather.season or "summer", (clock_h // step_h).astype(int))
-    return _settled(house, _file(house).on_dates(dates, clock_h, step_h, _surfaces(house), house.timezone))
+        return _repeated(house, house.weather.season or "summer", (steps.clock_h // step_h).astype(int))
+    return _settled(house, _file(house).on_steps(steps, step_h, _surfaces(house)))
 
 
 def _surfaces(house: House) -> Surfaces:

@@ -1,33 +1,37 @@
 """What the single and the vector environment of recorded days share."""
 
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from microgrid_gym.envs.forecasts import BLOCK_FIELDS, extended_bounds
+from microgrid_gym.envs.forecasts import block_fields, extended_bounds
 from microgrid_gym.envs.observation import known_series, observation_space
 from microgrid_gym.envs.shared import own_options
 from microgrid_gym.model.knowledge import Knowledge
 from microgrid_gym.model.layout import MEASURED
+from microgrid_gym.model.problem import Problem
 from microgrid_gym.model.timeline import USUAL_DAYS, Timeline
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_count
 
 
-def load_timeline(config: Any) -> tuple[Timeline, int]:
-    """The recorded days, and how many of them the house file puts in an episode."""
+def learning_days(config: Any, days: int | None) -> "LearningDays":
+    """`days` is the length of an episode, if not the house file's."""
     if isinstance(config, Timeline):
-        return config, 1
+        return LearningDays(config, 1 if days is None else days)
     if config is None:
         from microgrid_gym.config.synthetic import synthetic_timeline
 
-        return synthetic_timeline(), 1
+        return LearningDays(synthetic_timeline(), 1 if days is None else days)
     from microgrid_gym.config.building import as_house
     from microgrid_gym.config.timeline import build_timeline
 
     house = as_house(config)
-    return build_timeline(house), house.days
+    timeline = build_timeline(house)
+    return LearningDays(timeline, house.days if days is None else days, **timeline.episode_plant)
 
 
 def shown_by_step(timeline: Timeline) -> Array:
@@ -44,20 +48,36 @@ def shown_by_step(timeline: Timeline) -> Array:
     return table
 
 
+def _known_problem(timeline: Timeline) -> Problem:
+    """The problem of the days before `assess_from`.
+
+    Controllers are built on every time of day. So if those days are fewer than two, two are made up: they
+    have the real clock and fixed tariff, and for all else the last values that were known.
+    """
+    whole, end = timeline.problem, timeline.assessed.start
+    steps = np.arange(max(end, 2 * whole.steps_per_day))
+    problem, held = whole.at_steps(steps), whole.at_steps(steps.clip(0, max(end - 1, 0)))
+    prices = {name: getattr(held, name) for name in timeline.announced if name != "pv_kw"}
+    has_extra = end and held.within_step_eur is not None and held.within_step_eur.any()
+    within_step_eur = held.within_step_eur if has_extra else None
+    return problem.with_conditions(
+        weather=held.weather, ceiling_c=held.ceiling_c, within_step_eur=within_step_eur, **prices
+    )
+
+
 class LearningDays:
     """The days before `assess_from`, as episodes. `problem`, `shown` and `space` know no later day."""
 
-    def __init__(self, timeline: Timeline, days: int) -> None:
+    def __init__(self, timeline: Timeline, days: int, **plant: Any) -> None:
         check_count("days", days, 1, 366)
         whole, self.timeline, self.end = timeline.problem, timeline, timeline.assessed.start
         self.steps = days * whole.steps_per_day
         starts = timeline.day_starts[: timeline.first_assessed]
         self.starts = starts[starts + self.steps <= self.end]
-        # With nothing to learn from, a back-test still needs every time of day to build its controllers on.
-        self.problem = whole.at_steps(slice(0, max(self.end, 2 * whole.steps_per_day)))
-        shown = shown_by_step(timeline)[: max(self.end, whole.steps_per_day)]
+        self.problem = replace(_known_problem(timeline), **plant)
+        shown = shown_by_step(timeline)[: max(self.end, 1)]
         # The last episode's final observation would be of an assessed day, so it is that of a day before.
-        self.shown = np.vstack([shown, shown[-whole.steps_per_day]])
+        self.shown = np.vstack([shown, shown[max(self.end - whole.steps_per_day, 0)]])
         self.space = observation_space(self.problem, self.shown)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "LearningDays":
@@ -85,10 +105,16 @@ class LearningDays:
 class RecordedForecasts:
     """`ForecastObservation`'s blocks: what is published, and for the rest the mean of the days before."""
 
-    def __init__(self, learning: LearningDays, space: Box, horizon_steps: int) -> None:
-        self._learning, self._horizon = learning, horizon_steps
+    def __init__(self, learning: LearningDays, space: Box, horizon_steps: int, export_prices: bool) -> None:
+        self._learning, self._horizon, self._export_prices = learning, horizon_steps, export_prices
+        if not export_prices and _hides_export_price(learning):
+            warnings.warn(
+                "the export prices come from a file and move the reward, but no field shows them: pass "
+                "export_prices=True to ForecastObservation",
+                stacklevel=4,
+            )
         self._blocks: dict[int, Array] = {}  # by step, for the learning days
-        low, high = extended_bounds(learning.problem, space, horizon_steps)
+        low, high = extended_bounds(learning.problem, space, horizon_steps, export_prices)
         self.space = Box(low, high, dtype=np.float32)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "RecordedForecasts":
@@ -115,7 +141,19 @@ class RecordedForecasts:
         knowledge, steps = Knowledge(self._learning.timeline, t, visible_steps), self._horizon
         ahead = knowledge.ahead(steps)
         usual = (knowledge.usual(name, steps, USUAL_DAYS) for name in ("load_kw", "hot_water_kwh"))
-        series = ahead.price_eur_per_kwh, ahead.weather.pv_kw, ahead.weather.outdoor_c, *usual
+        series = [ahead.price_eur_per_kwh, ahead.weather.pv_kw, ahead.weather.outdoor_c, *usual]
+        if self._export_prices:
+            series.append(ahead.export_eur_per_kwh)
         layout = self._learning.problem.layout
-        scaled = [layout.scaled(name, values) for name, values in zip(BLOCK_FIELDS, series, strict=True)]
+        fields = block_fields(self._export_prices)
+        scaled = [layout.scaled(name, values) for name, values in zip(fields, series, strict=True)]
         return np.concatenate(scaled).astype(np.float32)
+
+
+def _hides_export_price(learning: LearningDays) -> bool:
+    """Whether it changes in a way that does not follow from the import price."""
+    if "export_eur_per_kwh" not in learning.timeline.announced:
+        return False
+    price, export = learning.problem.price_eur_per_kwh, learning.problem.export_eur_per_kwh
+    line = np.column_stack([price, np.ones(len(price))])
+    return bool(np.abs(line @ np.linalg.lstsq(line, export, rcond=None)[0] - export).max() > 1e-4)

@@ -8,10 +8,14 @@ from gymnasium.spaces import Box
 from microgrid_gym.envs.observation import known_in_advance
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array
-from microgrid_gym.support.checks import check_count
+from microgrid_gym.support.checks import check_choice, check_count
 
 _SERIES = ("price_eur_per_kwh", "pv_forecast_kw", "outdoor_c")
-BLOCK_FIELDS = (*_SERIES, "last_load_kw", "last_hot_water_kwh")  # the field that each block is scaled like
+
+
+def block_fields(export_prices: bool) -> list[str]:
+    """The field that each block is scaled like."""
+    return [*_SERIES, "last_load_kw", "last_hot_water_kwh"] + (["price_eur_per_kwh"] if export_prices else [])
 
 
 class Forecasts(Protocol):
@@ -21,23 +25,31 @@ class Forecasts(Protocol):
         """One observation or a batch, with the blocks. `ended` is for the episode before the present one."""
 
 
-def forecasts_for(env: Any, space: Any, horizon_steps: int) -> Forecasts:
+def forecasts_for(env: Any, space: Any, horizon_steps: int, export_prices: bool = False) -> Forecasts:
     check_count("horizon_steps", horizon_steps, 1, 2 * env.problem.steps_per_day)
+    check_choice("export_prices", export_prices, (False, True))
     if hasattr(env, "forecasts"):
-        return env.forecasts(space, horizon_steps)
-    return _ModelForecasts(env.problem, space, horizon_steps)
+        return env.forecasts(space, horizon_steps, export_prices)
+    return _ModelForecasts(env.problem, space, horizon_steps, export_prices)
 
 
-def extended_bounds(problem: Problem, space: Box, horizon_steps: int) -> tuple[Array, Array]:
-    blocks = np.repeat([problem.layout.column(name) for name in BLOCK_FIELDS], horizon_steps)
+def extended_bounds(
+    problem: Problem, space: Box, horizon_steps: int, export_prices: bool
+) -> tuple[Array, Array]:
+    blocks = np.repeat([problem.layout.column(name) for name in block_fields(export_prices)], horizon_steps)
     columns = [*range(space.shape[0]), *blocks]
-    return space.low[columns], space.high[columns]
+    low, high = space.low[columns], space.high[columns]
+    if export_prices:
+        exports = problem.layout.scaled("price_eur_per_kwh", problem.export_eur_per_kwh).astype(np.float32)
+        last = slice(-horizon_steps, None)
+        low[last], high[last] = np.minimum(-high[last], exports.min()), np.maximum(high[last], exports.max())
+    return low, high
 
 
 class _ModelForecasts:
     """The episode's own series, and the means of the demand chain."""
 
-    def __init__(self, problem: Problem, space: Box, horizon_steps: int) -> None:
+    def __init__(self, problem: Problem, space: Box, horizon_steps: int, export_prices: bool) -> None:
         layout, chain, self._problem = problem.layout, problem.demand, problem
         ahead = (np.arange(problem.steps + 1)[:, None] + np.arange(horizon_steps)) % problem.steps
         series = known_in_advance(problem)[:, [layout.column(name) for name in _SERIES]]
@@ -54,9 +66,13 @@ class _ModelForecasts:
                 odds = odds @ chain.transition[hours]
             expected.append(odds @ means[hours])
         demand = np.stack(expected, -1).reshape(len(ahead), chain.regimes, -1)
-        self._blocks = np.concatenate([series, demand], axis=2).astype(np.float32)  # (step, regime, values)
+        blocks = [series, demand]
+        if export_prices:
+            exports = layout.scaled("price_eur_per_kwh", problem.export_eur_per_kwh[ahead])
+            blocks.append(exports[:, None].repeat(chain.regimes, axis=1))
+        self._blocks = np.concatenate(blocks, axis=2).astype(np.float32)  # (step, regime, values)
 
-        low, high = extended_bounds(problem, space, horizon_steps)
+        low, high = extended_bounds(problem, space, horizon_steps, export_prices)
         high[space.shape[0] :] = np.maximum(high[space.shape[0] :], self._blocks.max(axis=(0, 1)))
         self.space: Box = Box(low, high, dtype=np.float32)
 

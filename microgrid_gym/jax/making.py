@@ -32,7 +32,7 @@ def make(
         raise ValueError("final_key must be a name that info does not have already, not 'final_observation'")
     # Through Gymnasium, so that the two take and check the same keywords.
     house: Any = gymnasium.make(env_id, **keywords).unwrapped
-    days: Days = RecordedDays(house.learning) if env_id == RECORDED_ID else GeneratedDays(house.problem)
+    days: Days = RecordedDays(house._learning) if env_id == RECORDED_ID else GeneratedDays(house.problem)
     env = JaxEnv(env_id, days, single_done, keywords.get("final_key", "final"))
     if max_episode_steps not in (None, -1):  # to Gymnasium, -1 is no limit
         check_count("max_episode_steps", max_episode_steps)

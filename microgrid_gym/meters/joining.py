@@ -1,11 +1,12 @@
-"""Putting several files on one time line, and on its steps."""
+"""The house's clock, and several files on its time line and its steps."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_gym.meters.clock import DAY_S, Clock, zone_clock
-from microgrid_gym.meters.readings import Readings
+from microgrid_gym.meters.clock import DAY_S, WINTER_TIME, Clock, zone_clock
+from microgrid_gym.meters.readings import Intervals, Readings
 from microgrid_gym.support.arrays import Array
 
 
@@ -15,57 +16,71 @@ class OnSteps(NamedTuple):
     is_bridged: Array  # a shorter gap in it was filled
 
 
-def shifts_to_join(files: dict[str, Readings], zone: str | None, notes: list[str]) -> dict[str, float]:
-    """What to add to each file's instants, so that one instant is one number in all of them.
+def joined(files: dict[str, Readings], zone: str | None) -> dict[str, Readings]:
+    """The same files with the house's clock, and with one number for one instant in all of them."""
+    house = _house_clock(files, zone)
+    return {key: _on_clock(each, house) for key, each in files.items()}
 
-    Times with an offset from UTC need nothing. The others are on the house's clock: that of `zone`, or else
-    that of a file which states its offsets, or else that of the first file.
-    """
-    first = next(iter(files.values()))
-    zoned = {key: each.clock for key, each in files.items() if each.clock.is_utc}
-    local = [clock for clock in zoned.values() if clock.offsets_s.any()]
+
+def _house_clock(files: dict[str, Readings], zone: str | None) -> Clock:
+    """That of `zone`, or else of the file that shows the most changes, with any offset that is stated."""
     if zone:
-        house = zone_clock(zone, *first.span_s)
-    elif zoned and not local and len(zoned) < len(files):
-        unzoned = next(key for key in files if key not in zoned)
+        spans_s = [each.span_s for each in files.values()]
+        return zone_clock(zone, np.min(spans_s), np.max(spans_s))
+    zoned = {key: each.clock for key, each in files.items() if each.clock.is_utc}
+    plain = {key: each.clock for key, each in files.items() if not each.clock.is_utc}
+    if not zoned:
+        return _most_changes(list(plain.values()))
+    local = [clock for clock in zoned.values() if clock.offsets_s.any()]
+    if plain and not local:
         raise ValueError(
-            f"the times of {next(iter(zoned))} are in UTC, and those of {unzoned} name no zone: set timezone "
-            'to the house\'s, such as "Europe/Paris" or "UTC", so that they can be joined'
+            f"the times of {next(iter(zoned))} are in UTC, and those of {next(iter(plain))} name no zone: "
+            'set timezone to the house\'s, such as "Europe/Paris" or "UTC", so that they can be joined'
         )
+    stated = _most_changes(local or list(zoned.values()))
+    shown = _most_changes([stated, *plain.values()])
+    if len(stated.changes_s) or shown is stated:
+        return stated
+    # An offset that never changes is that of winter time.
+    shift_s = stated.offsets_s[0] - shown.offsets_s.min()
+    return Clock(shown.changes_s - shift_s, shown.offsets_s + shift_s)
+
+
+def _most_changes(clocks: list[Clock]) -> Clock:
+    return max(clocks, key=lambda clock: len(clock.changes_s))
+
+
+def _on_clock(readings: Readings, house: Clock) -> Readings:
+    """Times that name no zone are the house's, unless they run through its changes and show none."""
+    own = readings.clock
+    if own.is_utc or own is house:
+        return replace(readings, clock=house)
+    first_s, last_s = readings.span_s
+    offsets_s = house.offsets_between(first_s + DAY_S / 2, last_s - DAY_S / 2)  # time lines differ by hours
+    if len(offsets_s) > 1 and not len(own.changes_s):
+        winter = Clock(np.zeros(0), offsets_s.min(keepdims=True))
+        series, notes = [_retimed(each, own, winter) for each in readings.series], [WINTER_TIME]
     else:
-        house = local[0] if local else first.clock
-
-    shifts_s = dict.fromkeys(files, 0.0)
-    for key in [key for key in files if key not in zoned]:
-        own = files[key]
-        ends_s = np.array([max(own.span_s[0], first.span_s[0]), min(own.span_s[1], first.span_s[1])])
-        ends_s += [DAY_S / 2, -DAY_S / 2]  # clear of the hours by which the two time lines may differ
-        own_s, house_s = (_offsets_between(each, *ends_s) for each in (own.clock, house))
-        if len(own_s) == len(house_s):
-            shifts_s[key] = own_s[0] - house_s[0]
-        else:
-            shifts_s[key] = own_s.min() - house_s.min()
-            which = key if len(own_s) < len(house_s) else next(iter(files))
-            notes.append(f"The times of {which} ignore the clock changes, and were taken for winter time.")
-    return shifts_s
+        series, notes = [_retimed(each, own, house) for each in readings.series], []
+    return replace(readings, series=series, clock=house, notes=readings.notes + notes)
 
 
-def _offsets_between(clock: Clock, first_s: float, last_s: float) -> Array:
-    first, last = clock.changes_s.searchsorted([first_s, max(first_s, last_s)])
-    return clock.offsets_s[first : last + 1]
+def _retimed(series: Intervals, own: Clock, other: Clock) -> Intervals:
+    """Each interval starts when the other clock shows the same time. An hour that it lacks is left out."""
+    local_s = own.local(series.start_s)
+    start_s = other.instants(local_s, is_second_pass=own.instants(local_s) < series.start_s - 1)
+    kept = start_s > np.fmax.accumulate(np.append(-np.inf, start_s[:-1]))
+    moved = (start_s, start_s + series.end_s - series.start_s, series.value, series.detailed)
+    return Intervals(series.name, *(each[kept] for each in moved))
 
 
 def on_steps(readings: Readings, edges_s: Array, max_gap_minutes: float) -> OnSteps:
-    """A short gap goes on at the rate before it, so that no step depends on a later reading."""
+    """No step depends on a later reading: see `Readings.rates_so_far`."""
     step_s, (first_s, last_s) = edges_s[1] - edges_s[0], readings.span_s
-    amounts, covered_s = readings.between(edges_s)
-    covered_s, is_seen = covered_s.clip(None, step_s), covered_s > 1e-3
-    last_seen = np.maximum.accumulate(np.where(is_seen, np.arange(len(amounts)), 0))
-    rate = (amounts / np.where(is_seen, covered_s, np.inf))[last_seen]
-
     is_lost = (edges_s[:-1] < first_s - 1) | (edges_s[1:] > last_s + 1)
-    is_bridged = np.zeros(len(amounts), bool)
+    is_bridged = np.zeros(len(is_lost), bool)
     for start_s, end_s in zip(*readings.gaps(), strict=True):
         touched = slice(max(edges_s.searchsorted(start_s, "right") - 1, 0), edges_s.searchsorted(end_s))
         (is_lost if end_s - start_s > 60 * max_gap_minutes else is_bridged)[touched] = True
+    rate = readings.rates_so_far(edges_s, max_gap_minutes)
     return OnSteps(rate if readings.unit.quantity == "price" else rate * step_s, is_lost, is_bridged)

@@ -77,11 +77,49 @@ class Readings:
             covered_s += _spread(each, length_s, edges_s)
         return amounts, covered_s
 
-    def by_day(self, step_minutes: int, max_gap_minutes: float = 60) -> tuple[Array, Array]:
+    def rates_so_far(self, edges_s: Array, max_gap_minutes: float) -> Array:
+        """The amount a second, or the mean price, between each two of evenly spaced edges.
+
+        None depends on a later reading. A gap goes on at the rate before it. If a counter then tells what
+        flowed in the gap, the difference is made up from that step on.
+        """
+        rates = self._rates_held(edges_s)
+        if not self.cumulative:
+            return rates
+        starts_s, ends_s = self.gaps()
+        is_short = ends_s - starts_s <= 60 * max_gap_minutes
+        is_open = np.zeros(len(rates), bool)  # the step ends inside such a gap
+        for start_s, end_s in zip(starts_s[is_short], ends_s[is_short], strict=True):
+            is_open[edges_s[1:].searchsorted(start_s, "right") : edges_s[1:].searchsorted(end_s)] = True
+        if not is_open.any():
+            return rates
+        in_detail = [
+            Intervals(each.name, *(part[each.detailed] for part in each[1:])) for each in self.series
+        ]
+        guesses = replace(self, series=[each for each in in_detail if len(each.value)])._rates_held(edges_s)
+        owed = 0.0
+        for i in range(int(is_open.argmax()), len(rates)):
+            if is_open[i] or owed:
+                due = rates[i] + owed
+                rates[i] = guesses[i] if is_open[i] else max(due, 0.0)
+                owed = due - rates[i]
+        return rates
+
+    def _rates_held(self, edges_s: Array) -> Array:
+        """A step that no reading covers has the rate of the last one that some reading does."""
+        amounts, covered_s = self.between(edges_s)
+        covered_s, is_seen = covered_s.clip(None, edges_s[1] - edges_s[0]), covered_s > 1e-3
+        last_seen = np.maximum.accumulate(np.where(is_seen, np.arange(len(amounts)), 0))
+        return (amounts / np.where(is_seen, covered_s, np.inf))[last_seen]
+
+    def by_day(
+        self, step_minutes: int, max_gap_minutes: float = 60, *, looks_ahead: bool = True
+    ) -> tuple[Array, Array]:
         """Every date in the period, and a row for each: the amount in each step, or the mean price.
 
-        A day that is incomplete, or touches a longer gap, is a row of NaN. Shorter gaps are bridged. When
-        the clocks change, the repeated hour holds the amounts of both, and the skipped hour holds none.
+        A day that is incomplete, or touches a longer gap, is a row of NaN. Shorter gaps are bridged from both
+        sides, or without `looks_ahead` as `rates_so_far` does it. When the clocks change, the repeated hour
+        holds the amounts of both, and the skipped hour holds none.
         """
         step_s, (first_s, last_s) = 60 * step_minutes, self.span_s
         edges_s = np.arange(
@@ -98,6 +136,8 @@ class Readings:
         rate = np.interp(np.arange(len(amounts)), seen, amounts[seen] / covered_s[seen])
         inside_s = np.diff(edges_s.clip(first_s, last_s))
         amounts += rate * (inside_s - covered_s).clip(0)
+        if not looks_ahead:
+            amounts = self.rates_so_far(edges_s, max_gap_minutes) * inside_s
 
         first_day, last_day = (self.clock.local(np.array([first_s, last_s - 1])) // DAY_S).astype(int)
         size, local_s = (last_day + 1 - first_day) * DAY_S // step_s, self.clock.local(edges_s[:-1])

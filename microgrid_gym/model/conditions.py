@@ -46,3 +46,5 @@ class Conditions:
     envelope: Envelope
     penalties: Penalties
     random_start: bool
+    ceiling_c: Array | None = None
+    within_step_eur: Array | None = None

@@ -11,6 +11,7 @@ from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice, check_count
 
 _WEATHER_DAYS = 2  # the weather has a shorter memory than habits and prices
+_SERIES = ("price_eur_per_kwh", "export_eur_per_kwh", "threshold_c", "ceiling_c")
 
 
 class Knowledge:
@@ -41,15 +42,16 @@ class Knowledge:
 
     def past(self, name: str) -> Array:
         """Every reading before this step of "load_kw", "pv_kw" or "hot_water_kwh", oldest first."""
+        return self._past(name).copy()  # a view would carry the later readings with it
+
+    def _past(self, name: str) -> Array:
         check_choice("name", name, self._timeline.measured)
-        readings = self._timeline.measured[name][: self.t]
-        readings.flags.writeable = False
-        return readings
+        return self._timeline.measured[name][: self.t]
 
     def pv_forecasts_kw(self) -> Array:
         """The PV forecast of every step from the first recorded one, as far as it has been published."""
         end = self.t + (self.published_steps if self.has_pv_forecast else 1)
-        return self._timeline.problem.weather.pv_kw[:end]
+        return self._timeline.problem.weather.pv_kw[:end].copy()
 
     def is_weekend(self, steps: Array) -> Array:
         """Whether each of these steps, none after the present one, lay on a Saturday or a Sunday."""
@@ -67,7 +69,7 @@ class Knowledge:
 
     def usual(self, name: str, steps: int, days: int = USUAL_DAYS) -> Array:
         """For each of the coming `steps`, the mean of `past(name)` at that time on the last `days`."""
-        return self._mean(self.past(name), steps, days, unknown=0.0)
+        return self._mean(self._past(name), steps, days, unknown=0.0)
 
     def expected_prices(self, name: str, steps: int) -> Array:
         """`ahead`'s "price_eur_per_kwh" or "export_eur_per_kwh" alone, which is quicker."""
@@ -100,7 +102,29 @@ class Knowledge:
                 is_published & self.has_pv_forecast, true.weather.pv_kw, self.usual("pv_kw", steps)
             ),
         )
-        return true.with_conditions(weather=weather, **prices)
+        ceiling_c = None if true.ceiling_c is None else np.full(steps, true.ceiling_c[0])
+        return true.with_conditions(weather=weather, ceiling_c=ceiling_c, within_step_eur=None, **prices)
+
+    def today(self) -> Problem:
+        """The house on this date, with a step for each time of day: as it was so far, and then as `ahead`."""
+        timeline, t = self._timeline, self.t
+        whole, day = timeline.problem, timeline.problem.steps_per_day
+        first = int(timeline.day_starts[timeline.day_starts.searchsorted(t, "right") - 1])
+        past, ahead = whole.at_steps(slice(first, t)), self.ahead(day + day // 12)
+
+        # The present step stands for its time of day. An hour that the clocks skip borrows the nearest.
+        clock_h = np.append(past.time_of_day_h, ahead.time_of_day_h)
+        clock_h = clock_h[: np.flatnonzero(np.diff(clock_h) < -12)[0] + 1]
+        plain_h = np.arange(day) * whole.step_h
+        steps = np.abs(plain_h[:, None] - clock_h).argmin(axis=1)
+        steps[round(clock_h[t - first] / whole.step_h)] = t - first
+
+        def joined(name: str, earlier: object, later: object) -> Array:
+            return np.append(getattr(earlier, name), getattr(later, name))[steps]
+
+        weather = Weather(*(joined(name, past.weather, ahead.weather) for name in whole.weather.as_dict()))
+        series = {name: joined(name, past, ahead) for name in _SERIES if getattr(ahead, name) is not None}
+        return ahead.with_conditions(weather=weather, clock_h=plain_h, **series)
 
     def _mean(self, past: Array, steps: int, days: int, unknown: float) -> Array:
         earlier = self.earlier_steps(steps, days)

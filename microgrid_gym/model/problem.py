@@ -53,6 +53,9 @@ class Problem(Frozen):
         pv_sigma: The relative deviation that the PV noise reaches at the end of the day.
         measure_first: Whether a step's load and PV output are seen before its action.
         clock_h: On recorded days, the time of day at which each step starts.
+        ceiling_c: The indoor temperature above which there is discomfort too, if there is one.
+        within_step_eur: On recorded days, what each step's bill gains from flows and prices that change
+            within it. No action changes this.
     """
 
     name: str
@@ -74,6 +77,8 @@ class Problem(Frozen):
     measure_first: bool = added_later(False)
     clock_h: Array | None = added_later(None)  # noqa: RUF009
     ev: Car | None = added_later(None)  # noqa: RUF009
+    ceiling_c: Array | None = added_later(None)  # noqa: RUF009
+    within_step_eur: Array | None = field(default=None, metadata=_NOT_FOR_CONTROLLERS)
 
     def __post_init__(self) -> None:
         check_number("pv_sigma", self.pv_sigma, 0, MAX_PV_SIGMA)
@@ -93,6 +98,8 @@ class Problem(Frozen):
             export_eur_per_kwh=self.export_eur_per_kwh[steps],
             threshold_c=self.threshold_c[steps],
             clock_h=self.time_of_day_h[steps],
+            ceiling_c=None if self.ceiling_c is None else self.ceiling_c[steps],
+            within_step_eur=None if self.within_step_eur is None else self.within_step_eur[steps],
         )
 
     def as_observed(self) -> Self:
@@ -130,6 +137,8 @@ class Problem(Frozen):
             envelope=self.envelope,
             penalties=self.penalties,
             random_start=self.random_start,
+            ceiling_c=self.ceiling_c,
+            within_step_eur=self.within_step_eur,
         )
 
     @cached_property
@@ -196,7 +205,23 @@ class Problem(Frozen):
         """Why an LP without binaries is only an approximation of this problem, or None if it is exact."""
         reasons = [self.grid.inexactness(self.conditions)]
         reasons += [device.inexactness(self.conditions) for device in self.devices]
-        return next(filter(None, reasons), None)
+        return next(filter(None, [*reasons, self._outflow_inexactness()]), None)
+
+    def _outflow_inexactness(self) -> str | None:
+        """The stages that SDDP solves know nothing of what `step.bind_outflow_limits` holds back."""
+        if any(action.reversible and not action.sells for action in self.layout.actions):
+            return "ev.sell is false, so what the car may give depends on the load"
+        limit_kw = self.grid.export_limits_kw(self.export_eur_per_kwh).min()
+        if self.layout.most_given_kw <= limit_kw + self.demand.load_kw.min():
+            return None
+        if not self.measure_first:
+            return (
+                "a battery can give more than may be exported, and is then held back by a load that was not "
+                "known yet (measure_first = true mends that)"
+            )
+        if self.pays_to_waste.any():
+            return "prices are negative, and an LP would empty a battery into the export limit to make room"
+        return None
 
     @cached_property
     def thermal(self) -> tuple[Array, Array]:
@@ -217,6 +242,8 @@ class Problem(Frozen):
     @cached_property
     def fingerprint(self) -> str:
         """A digest of every number that a controller may use. Stored cuts and agents are matched to it."""
+        if self.is_recorded:  # a back-test's stricter defaults do not make it another home
+            return fingerprint(replace(self, ceiling_c=None, ev=self.ev and replace(self.ev, sell=True)))
         return fingerprint(self)
 
     def answers_to(self, stored: str) -> bool:

@@ -22,8 +22,11 @@ def bind_step(problem: Problem, arithmetic: Arithmetic) -> Step:
     device_steps = list(enumerate(device.bind_step(conditions, arithmetic) for device in problem.devices))
     grid_step = problem.grid.bind_step(conditions, arithmetic)
     extra_costs = problem.layout.costs[len(PAPER_COSTS) :]
+    within_limits = bind_outflow_limits(problem, arithmetic)
 
     def step(t: Any, state: State, action: Any) -> Value:
+        if within_limits:
+            action = within_limits(t, state, action)
         lacking_kw = state["load_kw"] - state["pv_kw"]
         for i, device_step in device_steps:
             lacking_kw += device_step(t, state, action[i])
@@ -46,6 +49,36 @@ def bind_admitted(problem: Problem, arithmetic: Arithmetic) -> Callable[[int, An
         return device_steps[device](t, trial, action)
 
     return admitted_kw
+
+
+def bind_outflow_limits(problem: Problem, arithmetic: Arithmetic) -> Callable[[Any, State, Any], Any] | None:
+    """A function that cuts an action, so that no battery gives power which has nowhere to go.
+
+    Panels can be curtailed, but a battery's output must be used or exported. A car that may not sell gives
+    only what the house lacks, and nothing while the panels cover the load. None if nothing is ever cut.
+    """
+    layout, maximum, zero = problem.layout, arithmetic.maximum, arithmetic.limit(0)
+    givers = [i for i, each in enumerate(layout.actions) if each.reversible and each.power_kw]
+    limits_kw = problem.grid.export_limits_kw(problem.export_eur_per_kwh).clip(None, layout.most_given_kw)
+    if limits_kw.min() == layout.most_given_kw and all(layout.actions[i].sells for i in givers):
+        return None
+    admitted_kw, limit_kw = bind_admitted(problem, arithmetic), arithmetic.series(limits_kw)
+
+    def within_limits(t: Any, state: State, action: Any) -> list[Value]:
+        action = [action[i] for i in range(len(layout.actions))]
+        powers_kw = [admitted_kw(i, t, state, share) for i, share in enumerate(action)]
+        used_kw = sum(power_kw for i, power_kw in enumerate(powers_kw) if i not in givers)
+        net_load_kw = state["load_kw"] - state["pv_kw"]
+        room_kw = limit_kw[t] + state["load_kw"] + sum(maximum(power_kw, zero) for power_kw in powers_kw)
+        for i in reversed(givers):  # the house's own battery gives way to the others
+            most_kw = room_kw
+            if not layout.actions[i].sells:
+                most_kw = arithmetic.minimum(most_kw, (net_load_kw >= 0) * (net_load_kw + used_kw))
+            action[i] = maximum(action[i], -most_kw / layout.actions[i].power_kw)
+            room_kw = room_kw - arithmetic.clip(-powers_kw[i], zero, most_kw)
+        return action
+
+    return within_limits
 
 
 def bind_final_cost(problem: Problem, arithmetic: Arithmetic) -> FinalCost:

@@ -1,7 +1,7 @@
 """A house's recorded days, end to end."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -27,12 +27,13 @@ class Timeline:
     day_starts: Array  # (days + 1,): the first step of each day, and the end of the last
     first_assessed: int  # the days before this one are for learning
     published: Array  # the step up to which prices and forecasts from files are known
-    announced: tuple[
-        str, ...
-    ]  # which of price_eur_per_kwh, export_eur_per_kwh and pv_kw come from such files
+    announced: tuple[str, ...]  # which of the two prices and pv_kw come from such files
     notes: tuple[str, ...]  # what was read, and what was assumed
+    both_ways_kwh: Array  # imported and exported within one step, beyond its net flow
     cautions: tuple[str, ...] = ()  # defaults that may well be wrong for this home
     from_registers: bool = False  # the load and the PV output are really the grid's import and export
+    has_modelled_pv: bool = False  # its output is no reading
+    episode_plant: dict[str, Any] = field(default_factory=dict)  # where gym.make's defaults are laxer
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # it never changes

@@ -4,10 +4,12 @@ from typing import Any
 
 from gymnasium.spaces import Box
 
-from microgrid_gym.envs.episodes import LearningDays, RecordedForecasts, load_timeline, shown_by_step
+from microgrid_gym.envs.episodes import RecordedForecasts, learning_days, shown_by_step
 from microgrid_gym.envs.shared import draw_start
 from microgrid_gym.envs.single import HouseEnv
+from microgrid_gym.model.devices.base import FLOATS
 from microgrid_gym.model.layout import MEASURED
+from microgrid_gym.model.step import bind_step
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.support.arrays import Array
 
@@ -38,20 +40,19 @@ class RecordedEnv(HouseEnv):
         render_mode: str | None = None,
         final_key: str = "final",
     ) -> None:
-        timeline, own_days = load_timeline(config)
-        self.learning = learning = LearningDays(timeline, own_days if days is None else days)
-        super().__init__(learning.problem, learning.shown, learning.space, render_mode, final_key)
+        self._learning = learning = learning_days(config, days)
         self.is_assessing = False
+        super().__init__(learning.problem, learning.shown, learning.space, render_mode, final_key)
         self._measured = self._readings(learning.end)
 
     def _readings(self, end: int) -> list[tuple[float, ...]]:
-        measured = self.learning.timeline.measured
+        measured = self._learning.timeline.measured
         return list(zip(*(measured[name][:end].tolist() for name in MEASURED), strict=True))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        learning = self.learning
+        learning = self._learning
         if self.is_assessing:
             assessed = learning.timeline.assessed
             first_step = self._begin(list(self.problem.start), assessed.start, assessed.stop)
@@ -66,19 +67,29 @@ class RecordedEnv(HouseEnv):
 
     def whole_timeline(self) -> Timeline:
         """The assessed days too. It is for scoring, and never for an agent."""
-        return self.learning.timeline
+        if self.is_assessing:
+            raise RuntimeError("whole_timeline() holds the future, so it is closed during a back-test")
+        return self._learning.timeline
 
     def start_assessing(self) -> None:
-        """From now on, the one episode is the back-test: every assessed day, and no final cost."""
-        timeline = self.learning.timeline
-        self.problem, self._known = timeline.problem, shown_by_step(timeline)
+        """From now on, the one episode is the back-test: every assessed day, and no final cost.
+
+        An agent can read `problem`, so that stays the learning days' own.
+        """
+        timeline = self._learning.timeline
+        self._known = shown_by_step(timeline)
         self._measured, self.is_assessing = self._readings(timeline.assessed.stop), True
         self._bind()
+
+    def _bind(self) -> None:
+        super()._bind()
+        if self.is_assessing:
+            self._step = bind_step(self._learning.timeline.problem, FLOATS)
 
     @property
     def steps_now(self) -> int:
         """The coming step, counted from the first recorded one."""
         return self._t
 
-    def forecasts(self, space: Box, horizon_steps: int) -> RecordedForecasts:
-        return RecordedForecasts(self.learning, space, horizon_steps)
+    def forecasts(self, space: Box, horizon_steps: int, export_prices: bool) -> RecordedForecasts:
+        return RecordedForecasts(self._learning, space, horizon_steps, export_prices)

@@ -7,7 +7,7 @@ from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode
 
 from microgrid_gym.envs.batch import HouseVectorEnv
-from microgrid_gym.envs.episodes import LearningDays, RecordedForecasts, load_timeline
+from microgrid_gym.envs.episodes import RecordedForecasts, learning_days
 from microgrid_gym.model.devices.base import batch_arithmetic
 from microgrid_gym.support.arrays import Array
 
@@ -35,8 +35,7 @@ class RecordedVectorEnv(HouseVectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         final_key: str = "final",
     ) -> None:
-        timeline, own_days = load_timeline(config)
-        self._learning = learning = LearningDays(timeline, own_days if days is None else days)
+        self._learning = learning = learning_days(config, days)
         super().__init__(
             learning.problem, learning.space, learning.steps, num_envs, render_mode, autoreset_mode, final_key
         )
@@ -71,5 +70,5 @@ class RecordedVectorEnv(HouseVectorEnv):
             observations[:, column] = layout.scaled(name, self.state[name])
         return observations
 
-    def forecasts(self, space: Box, horizon_steps: int) -> RecordedForecasts:
-        return RecordedForecasts(self._learning, space, horizon_steps)
+    def forecasts(self, space: Box, horizon_steps: int, export_prices: bool) -> RecordedForecasts:
+        return RecordedForecasts(self._learning, space, horizon_steps, export_prices)

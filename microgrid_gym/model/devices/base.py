@@ -98,6 +98,7 @@ class Action(NamedTuple):
     power_kw: float
     reversible: bool = False
     round_trip: float = 1.0  # the share that comes back, of what goes in
+    sells: bool = True  # or else it gives only what the house would have had to import
 
 
 class Need(NamedTuple):

@@ -27,6 +27,13 @@ class Known(NamedTuple):
     highest_draw_kwh: float
 
 
+class Flows(NamedTuple):
+    """A step's load and PV output, as a plan takes them. They limit what a battery or a car may give."""
+
+    load_kw: float
+    pv_kw: float
+
+
 class Decision(NamedTuple):
     name: str
     column: int

@@ -17,11 +17,14 @@ from microgrid_gym.model.devices.base import (
     State,
     Stock,
     Value,
+    added_later,
 )
 from microgrid_gym.model.devices.battery import Battery
 from microgrid_gym.model.devices.block import TIE_UNMET_EUR_PER_KWH, Block
 from microgrid_gym.model.hours import touches
 from microgrid_gym.support.arrays import Array
+
+_MOST_BACK_H = 2.0  # that any clock is put back
 
 
 class _Timetable(NamedTuple):
@@ -49,6 +52,7 @@ class Car(Device):
     trip_kwh: float = 10.0
     public_eur_per_kwh: float = 0.6
     discharge: bool = False
+    sell: bool = added_later(True)  # whether what it gives may leave the house
 
     fields = (
         Field("ev_kwh", 0, 64, 0, 64),
@@ -68,7 +72,7 @@ class Car(Device):
         return (Stock("ev_kwh", self.start_kwh, 0, high, (0, high), 1, spread_kwh, self.public_eur_per_kwh),)
 
     def action(self) -> Action:
-        return Action("ev", self.power_kw, self.discharge, self._cells.round_trip)
+        return Action("ev", self.power_kw, self.discharge, self._cells.round_trip, self.sell)
 
     def known_fields(self, conditions: Conditions) -> dict[str, Array]:
         timetable = _timetable(conditions, self)
@@ -132,7 +136,15 @@ class Car(Device):
 @lru_cache(4)  # an LP asks for it at every step
 def _timetable(conditions: Conditions, car: Car) -> _Timetable:
     clock_h, step_h = conditions.time_of_day_h, conditions.step_h
-    is_away = touches(np.append(clock_h[0] - step_h, clock_h), step_h, car.leaves_hour, car.returns_hour)
+    # When the clocks go back, the timetable stands still until they have caught up.
+    moves_h = (np.diff(clock_h, prepend=clock_h[0] - step_h) + _MOST_BACK_H) % 24 - _MOST_BACK_H
+    reached_h = np.maximum.accumulate(clock_h[0] - step_h + np.append(0, moves_h).cumsum())
+    is_away = touches(reached_h, step_h, car.leaves_hour, car.returns_hour)
     was_away, is_away = is_away[:-1], is_away[1:]
-    leaves_h = car.leaves_hour // step_h * step_h
-    return _Timetable(1.0 - is_away, 1.0 * (is_away & ~was_away), (leaves_h - clock_h) % 24 * ~is_away)
+    departures, steps = np.flatnonzero(is_away & ~was_away), np.arange(len(clock_h))
+
+    # Real hours are counted in steps. After the last departure, only the clock can tell.
+    hours = (car.leaves_hour // step_h * step_h - clock_h) % 24
+    before_last = steps[: departures.max(initial=0)]
+    hours[before_last] = step_h * (departures[departures.searchsorted(before_last)] - before_last)
+    return _Timetable(1.0 - is_away, 1.0 * (is_away & ~was_away), hours * ~is_away)

@@ -60,7 +60,7 @@ class Grid:
 
     import_limit_kw: float = np.inf
     excess_eur_per_kwh: float = 1.0  # added to the price above that limit: the load is always served
-    export_limit_kw: float = np.inf  # more than this is curtailed
+    export_limit_kw: float = np.inf  # PV output beyond this is curtailed
     curtail: bool = False  # also curtail everything while the export price is negative
 
     @property
@@ -94,6 +94,7 @@ class Grid:
         curtails = "curtailed_kw" in self.info_keys
         import_limit_kw, is_limited = factor(self.import_limit_kw), self.import_limit_kw < np.inf
         excess_eur_per_kw = factor(step_h * self.excess_eur_per_kwh)
+        within_step_eur = None if conditions.within_step_eur is None else series(conditions.within_step_eur)
 
         def step(t: Any, state: State, lacking_kw: Value) -> None:
             grid_kw = lacking_kw
@@ -105,6 +106,8 @@ class Grid:
                 bill = bill + export_eur_per_kw[t] * minimum(grid_kw, zero)
             if is_limited:
                 bill = bill + excess_eur_per_kw * maximum(grid_kw - import_limit_kw, zero)
+            if within_step_eur is not None:
+                bill = bill + within_step_eur[t]
             state["grid_kw"], state["bill"] = grid_kw, bill
 
         return step

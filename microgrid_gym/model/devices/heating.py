@@ -14,6 +14,7 @@ from microgrid_gym.support.arrays import Array
 _JOULES_PER_KWH = 3.6e6
 _START_SPREAD_K = 1.0
 _MARGIN_K = 5.0
+_CEILING_MARGIN_K = 1.5
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,15 @@ class Heater(Device):
         wall_wall, wall_air, wall_heat, air_wall, air_air, air_heat = map(factor, matrix.flat)
         wall_drift_k, air_drift_k = map(series, drift_k.T)
         threshold_c = series(conditions.threshold_c)
+        ceiling_c = None if conditions.ceiling_c is None else series(conditions.ceiling_c)
         discomfort_eur_per_k = factor(conditions.step_h * conditions.penalties.discomfort_eur_per_k_h)
 
         def step(t: Any, state: State, action: Value) -> Value:
             wall_c, air_c = state["wall_c"], state["indoor_c"]
             state["heater_kw"] = power_kw = full_power_kw * maximum(action, zero)
             state["discomfort"] = discomfort_eur_per_k * maximum(threshold_c[t] - air_c, zero)
+            if ceiling_c is not None:
+                state["discomfort"] += discomfort_eur_per_k * maximum(air_c - ceiling_c[t], zero)
             # Summed in place, a batch makes half as many new arrays.
             next_wall_c, next_air_c = wall_wall * wall_c, air_wall * wall_c
             next_wall_c += wall_air * air_c
@@ -72,9 +76,26 @@ class Heater(Device):
         lp.connect(power)
         lp.require(cold + air - conditions.threshold_c[t] * lp.one)
         lp.pay(conditions.step_h * conditions.penalties.discomfort_eur_per_k_h * cold)
+        if conditions.ceiling_c is not None:
+            hot = lp.helper("hot")
+            lp.require(hot - air + conditions.ceiling_c[t] * lp.one)
+            lp.pay(conditions.step_h * conditions.penalties.discomfort_eur_per_k_h * hot)
         lp.avoid(TIE_POWER_EUR_PER_KW * power)
         lp.leave("wall_c", next_wall)
         lp.leave("indoor_c", next_air)
+
+    def ceilings_c(self, conditions: Conditions, ceiling_c: float) -> Array:
+        """`ceiling_c` for each step, or more where the weather or a plain thermostat would pass it anyway."""
+        (matrix, drift_k), thresholds_c = thermal_map(conditions, self), conditions.threshold_c
+        kelvin_per_kw = matrix[1, 2]
+        temperatures_c, air_c = np.array([each.start for each in self.stocks(conditions)]), []
+        for drift, threshold_c in zip(drift_k, thresholds_c, strict=True):  # heating just enough
+            air_c.append(temperatures_c[1])
+            temperatures_c = matrix[:, :2] @ temperatures_c + drift
+            power_kw = min(max(threshold_c - temperatures_c[1], 0) / kelvin_per_kw, self.power_kw)
+            temperatures_c += matrix[:, 2] * power_kw
+        overshoot_c = thresholds_c.max() + kelvin_per_kw * self.power_kw  # of one step at full power
+        return (np.maximum(air_c, overshoot_c) + _CEILING_MARGIN_K).clip(ceiling_c).round(6)
 
     def reach(self, conditions: Conditions) -> dict[str, tuple[float, float]]:
         """The extremes of never heating and of always heating, with a margin."""

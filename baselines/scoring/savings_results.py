@@ -1,0 +1,163 @@
+"""What `savings` found, as figures for a year."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.controllers.battery_costs import is_battery_only
+from baselines.scoring.backtest_results import Run
+from baselines.scoring.table import laid_out, printable
+from baselines.scoring.year import Year
+from baselines.store.tables import as_plain
+from microgrid_gym.model.devices import Battery
+from microgrid_gym.model.timeline import Timeline
+from microgrid_gym.support.arrays import Array
+
+CONTROLLERS = ("self-consumption", "adaptive", "oracle")
+FORMAT_VERSION = 1
+_LEAST_SAVING_EUR = 0.005  # a year: less never pays back
+
+
+class Option(NamedTuple):
+    """One size of battery. Each mapping has a value for self-consumption, adaptive and oracle.
+
+    Attributes:
+        saving_per_year: The cost with no battery less that with this one, wear included.
+        self_sufficiency: A share, as `Savings.self_sufficiency_means` defines it.
+        cycles_per_year: The energy drawn from it, over its usable capacity.
+    """
+
+    battery: Battery
+    daily_saving: dict[str, Array]
+    saving_per_year: dict[str, float]
+    wear_per_year: dict[str, float]
+    self_sufficiency: dict[str, float]
+    cycles_per_year: dict[str, float]
+    runs: dict[str, Run]
+
+    @property
+    def battery_kwh(self) -> float:
+        """Its capacity."""
+        return self.battery.capacity_kwh
+
+    def payback_years(self, eur_per_kwh: float) -> dict[str, float]:
+        """Its price over the saving before wear, which is that same price spread out. NaN is never."""
+        cash = {name: saving + self.wear_per_year[name] for name, saving in self.saving_per_year.items()}
+        price = self.battery_kwh * eur_per_kwh
+        return {name: price / each if each > _LEAST_SAVING_EUR else np.nan for name, each in cash.items()}
+
+
+@dataclass(frozen=True, repr=False)
+class Savings:
+    """What `savings` returns. Print it for a table. Amounts are in euros.
+
+    Attributes:
+        options: One for each size, in the order asked.
+        bill_per_year: What the owner pays today: the meter's own readings at the tariff.
+        cautions: What may make the answer wrong for this home. Read them first.
+    """
+
+    timeline: Timeline
+    year: Year
+    options: list[Option]
+    without: dict[str, Run]
+    bill_per_year: float
+    battery_eur_per_kwh: float | None
+    cautions: list[str]
+
+    @property
+    def dates(self) -> Array:
+        """The days that were played."""
+        return self.timeline.dates[self.timeline.first_assessed :]
+
+    @property
+    def self_sufficiency_means(self) -> str:
+        """In words. The grid's registers do not show the home's use, so it depends on the readings."""
+        if not self.timeline.from_registers:
+            return "the share of the home's use that is not bought from the grid"
+        if is_battery_only(self.timeline.problem):
+            return "the share of today's import that is no longer bought (the grid meter cannot see the rest)"
+        return "the share of today's import and of the modelled devices' use that is not bought from the grid"
+
+    def bill_in_words(self) -> str:
+        """Today's bill, and the one from which the savings are counted if that is another."""
+        text = f"At your tariff, the readings cost {self.bill_per_year:z,.0f} € a year, before any standing charge."
+        played = self.year.total(self.without[CONTROLLERS[0]].daily["bill"])
+        if abs(played - self.bill_per_year) < 0.5:
+            return text
+        return f"{text} With the modelled devices, and still no battery, that would be {played:z,.0f} €."
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the days, as `microgrid savings --json` prints it."""
+        options = []
+        for option in self.options:
+            price = self.battery_eur_per_kwh
+            options.append(
+                {
+                    "battery_kwh": option.battery_kwh,
+                    "power_kw": option.battery.power_kw,
+                    "saving_per_year": option.saving_per_year,
+                    "saving_per_year_ci": {
+                        name: self.year.half_width(daily) for name, daily in option.daily_saving.items()
+                    },
+                    "wear_per_year": option.wear_per_year,
+                    "self_sufficiency": option.self_sufficiency,
+                    "cycles_per_year": option.cycles_per_year,
+                    "payback_years": None if price is None else option.payback_years(price),
+                }
+            )
+        content = {
+            "format": "microgrid-gym savings",
+            "format_version": FORMAT_VERSION,
+            "house": self.timeline.problem.name,
+            "days": len(self.dates),
+            "first_day": str(self.dates[0]),
+            "last_day": str(self.dates[-1]),
+            "cautions": self.cautions,
+            "bill_per_year": self.bill_per_year,
+            "options": options,
+            "missing_seasons": self.year.missing_seasons,
+            "missing_months": self.year.missing_months,
+            "notes": self.timeline.notes,
+        }
+        return as_plain(content)
+
+    def rows(self) -> list[list[str]]:
+        """The table, with its headings first."""
+        price = self.battery_eur_per_kwh
+        rows = [["battery", "control", "saving a year", "self-sufficiency", "cycles a year"]]
+        rows[0] += [] if price is None else ["pays back in"]
+        for option in self.options:
+            for name in CONTROLLERS if option.battery_kwh else CONTROLLERS[:1]:
+                share = option.self_sufficiency[name]
+                rows.append(
+                    [
+                        f"{option.battery_kwh:g} kWh",
+                        "oracle (perfect foresight)" if name == "oracle" else name,
+                        f"{option.saving_per_year[name]:z,.0f} €",
+                        "–" if np.isnan(share) else f"{share:z.0%}",
+                        f"{option.cycles_per_year[name]:.0f}",
+                    ]
+                )
+                if price is not None:
+                    rows[-1].append(
+                        years_text(option.payback_years(price)[name]) if option.battery_kwh else "–"
+                    )
+        return rows
+
+    def __str__(self) -> str:
+        dates = self.dates
+        title = f"{self.timeline.problem.name}: {len(dates):,} days from {dates[0]} to {dates[-1]}"
+        notes = [
+            f"{self.bill_in_words()} A saving compares one control with and without the battery. "
+            f"Self-sufficiency is {self.self_sufficiency_means}.",
+            *self.timeline.notes,
+        ]
+        return printable(laid_out(title, self.rows(), notes, [f"Caution: {each}" for each in self.cautions]))
+
+    __repr__ = __str__
+
+
+def years_text(years: float) -> str:
+    return "never" if np.isnan(years) else "over 100 years" if years > 100 else f"{years:.1f} years"

@@ -1,0 +1,66 @@
+"""From the days that were played to a year, in which each calendar month counts once."""
+
+import calendar
+
+import numpy as np
+
+from baselines.scoring.intervals import block_half_width
+from microgrid_gym.support.arrays import Array
+
+YEAR_DAYS = 365
+LEAST_DAYS_OF_A_MONTH = 10
+_MONTH_DAYS = np.array(calendar.mdays[1:])
+_MONTH_NAMES = "January February March April May June July August September October November December"
+_SEASON_NAMES = ("winter", "spring", "summer", "autumn")  # the northern ones, from December on
+
+
+class Year:
+    """A month stands by the mean of its played days. A missing month is taken to be like the others.
+
+    Attributes:
+        played_days: For each month, from January.
+        weights: For each played day, how many days of the year it stands for. They add up to 365.
+    """
+
+    def __init__(self, dates: Array) -> None:
+        months = dates.astype("datetime64[M]").astype(int) % 12
+        self.played_days = np.bincount(months, minlength=12)
+        self._is_missing = self.played_days < LEAST_DAYS_OF_A_MONTH
+        weights = np.where(self._is_missing[months], 0.0, _MONTH_DAYS[months] / self.played_days[months])
+        if self._is_missing.all():
+            weights = np.ones(len(dates))
+        self.weights = weights * YEAR_DAYS / weights.sum()
+
+    def total(self, daily: Array) -> float:
+        return float(self.weights @ daily)
+
+    def half_width(self, daily: Array) -> float:
+        """Of the total's 95 % interval."""
+        counted = self.weights > 0
+        departures = self.weights * (daily - self.total(daily) / YEAR_DAYS)
+        return block_half_width(departures[counted]) * np.count_nonzero(counted)
+
+    @property
+    def missing_months(self) -> list[str]:
+        return [name for name, lacks in zip(_MONTH_NAMES.split(), self._is_missing, strict=True) if lacks]
+
+    @property
+    def missing_seasons(self) -> list[str]:
+        """Those that lack two of their three months, or all."""
+        lacking = np.roll(self._is_missing, 1).reshape(4, 3).sum(axis=1)
+        return [name for name, count in zip(_SEASON_NAMES, lacking, strict=True) if count > 1]
+
+    def cautions(self) -> list[str]:
+        if not self.missing_months:
+            return []
+        start = f"Seasons are missing ({', '.join(self.missing_seasons)}, by their northern names)"
+        start = start if self.missing_seasons else "Months are missing"
+        if self._is_missing.all():
+            return [
+                f"{start}: no month has {LEAST_DAYS_OF_A_MONTH} played days. A year is taken to be 365 times "
+                "their mean, which it seldom is."
+            ]
+        return [
+            f"{start}: fewer than {LEAST_DAYS_OF_A_MONTH} days were played in {', '.join(self.missing_months)}. "
+            "The figures for a year take that time to be like the rest, which it seldom is."
+        ]

@@ -1,0 +1,172 @@
+"""What an owner must hear before a back-test's answer: all that moves the bill and that nobody gave."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import BaseModel
+
+from microgrid_gym.config.advice import low_car, low_penalties
+from microgrid_gym.config.home_files import HomeFiles
+from microgrid_gym.config.schema import House
+from microgrid_gym.config.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH
+from microgrid_gym.config.unused import listed, unused_keys
+from microgrid_gym.meters.clock import WINTER_TIME
+from microgrid_gym.model.timeline import Timeline
+
+_LEAST_BOTH_WAYS_SHARE = 0.01  # of the imports
+
+
+def cautions_for(house: House, files: HomeFiles, timeline: Timeline, for_savings: bool) -> tuple[str, ...]:
+    return (
+        *_prices(house),
+        *unused_keys(house, files.meter, for_savings),
+        *_battery(house, for_savings),
+        *_modelled(house, timeline),
+        *_other_defaults(house, timeline),
+        *_clocks(house, files, timeline),
+        *_timing(house, timeline),
+    )
+
+
+def _prices(house: House) -> Iterator[str]:
+    tariff = house.tariff
+    if not tariff.prices and tariff.price_eur_per_kwh is None:
+        if tariff.periods:
+            yield (
+                f"No import price is given outside tariff.periods, so any such hour costs the paper's "
+                f"{OFF_PEAK_EUR_PER_KWH:g} € a kWh: set tariff.price_eur_per_kwh."
+            )
+        else:
+            yield (
+                "No import price is given, so the paper's French tariff of 2015 applies, "
+                f"{OFF_PEAK_EUR_PER_KWH:g} to {PEAK_EUR_PER_KWH:g} € a kWh: set tariff.price_eur_per_kwh."
+            )
+    meter = house.meter
+    has_output = house.pv.present and not (meter and meter.grid_import and not meter.grid_export)
+    can_export = has_output and house.grid.export_limit_kw != 0
+    if can_export and not tariff.export_prices and tariff.export_eur_per_kwh is None:
+        yield (
+            "No export price is given, so exports earn nothing, which makes a battery look better: set "
+            "tariff.export_eur_per_kwh, to 0 if that is right."
+        )
+
+
+def _battery(house: House, for_savings: bool) -> Iterator[str]:
+    battery = house.battery
+    if not for_savings and not (battery.present and battery.capacity_kwh):
+        return
+    if "power_kw" not in battery.model_fields_set:
+        yield (
+            f"The battery has the paper's power of {battery.power_kw:g} kW, where home batteries have 2 to 5 "
+            "kW: set battery.power_kw."
+        )
+    keys = ["charge_efficiency", "discharge_efficiency"] + ([] if for_savings else ["capacity_kwh"])
+    values = _not_given("battery", battery, keys)
+    if battery.minimum_kwh is None:
+        values.append(f"battery.minimum_kwh = {0.5 if for_savings else battery.lowest_kwh:g}")
+    if values:
+        yield f"Not given, and so taken from the paper's battery: {listed(values)}."
+
+
+def _modelled(house: House, timeline: Timeline) -> Iterator[str]:
+    """What is played but was not metered. An owner who forgot `present = false` must hear of it."""
+    problem, meter = timeline.problem, house.meter
+    assert meter
+    same_day = f"the paper's {house.weather.season or 'summer'} day, every day"
+    weather = house.weather.epw.name if house.weather.epw else same_day
+    if timeline.has_modelled_pv:
+        yield (
+            f"No file gives the PV output, so it is modelled for {house.pv.area_m2:g} m² of panels under the "
+            f"weather of {weather}. Without panels, set pv.present = false."
+        )
+    if problem.heater.power_kw:
+        yield (
+            f"Heating is modelled under the weather of {weather}, and added to the metered load. If the load "
+            "includes it, or it is not electric, set heater.present = false."
+        )
+    if problem.tank.capacity_kwh and not meter.hot_water:
+        yield (
+            "There is a tank, but no [meter.hot_water], so nothing draws on it. To leave it out, set "
+            "tank.present = false."
+        )
+    for advice in (low_penalties(house, problem, has_final_cost=False), low_car(problem)):
+        if advice:
+            yield f"{advice[0].upper()}{advice[1:]}."
+
+
+def _other_defaults(house: House, timeline: Timeline) -> Iterator[str]:
+    problem, values = timeline.problem, []
+    if timeline.has_modelled_pv:
+        values += _not_given("pv", house.pv, ["area_m2", "efficiency", "tilt_deg", "azimuth_deg"])
+    if problem.tank.capacity_kwh:
+        values += _not_given("tank", house.tank, ["capacity_kwh", "power_kw", "efficiency", "cop"])
+        values += _not_given("penalties", house.penalties, ["shortage_eur_per_kwh"])
+    if problem.heater.power_kw:
+        values += _not_given("heater", house.heater, ["power_kw", "cop", "wall_share"])
+        values += _not_given("comfort", house.comfort, ["from_hour", "to_hour", "threshold_c", "setback_c"])
+        values += _not_given("penalties", house.penalties, ["discomfort_eur_per_k_h"])
+        building = {key for key in type(house.envelope).model_fields if not key.startswith("start_")}
+        if not building <= house.envelope.model_fields_set:
+            values.append(
+                "the rest of the paper's [envelope]"
+                if house.envelope.model_fields_set
+                else "the paper's [envelope]"
+            )
+    if problem.ev and house.ev:
+        keys = [key for key in type(house.ev).model_fields if key not in ("present", "discharge", "sell")]
+        values += _not_given("ev", house.ev, keys)
+    if problem.grid.import_limit_kw < np.inf:
+        values += _not_given("grid", house.grid, ["excess_eur_per_kwh"])
+    if values:
+        yield f"Not given, and so left at their defaults: {listed(values)}."
+
+
+def _not_given(name: str, section: BaseModel, keys: list[str]) -> list[str]:
+    return [
+        f"{name}.{key} = {getattr(section, key):g}" for key in keys if key not in section.model_fields_set
+    ]
+
+
+def _clocks(house: House, files: HomeFiles, timeline: Timeline) -> Iterator[str]:
+    if in_winter_time := [key for key, each in files.readings.items() if WINTER_TIME in each.notes]:
+        yield (
+            f"The times of {listed(in_winter_time)} show no clock change, and were taken for winter time. If "
+            f"they follow the clocks, or keep another time, name their zone in "
+            f"{in_winter_time[0]}.file_timezone."
+        )
+    clock, tariff = files.load.clock, house.tariff
+    if house.timezone or len(clock.changes_s) or any(each.file_timezone for each in files.sources.values()):
+        return
+    has_timed_prices = any(
+        name not in timeline.announced and np.ptp(getattr(timeline.problem, name)) > 0
+        for name in ("price_eur_per_kwh", "export_eur_per_kwh")
+    )
+    has_weather = timeline.problem.heater.power_kw or timeline.has_modelled_pv
+    if clock.is_utc and (has_timed_prices or has_weather or timeline.problem.ev or tariff.periods):
+        hours = clock.offsets_s[0] / 3600
+        yield (
+            f"The files keep UTC{f'{hours:+g}' if hours else ''} throughout, so the hours of the tariff and "
+            "the devices were read by that clock: set timezone to the house's."
+        )
+    elif not clock.is_utc and has_weather and house.weather.epw:
+        yield "The readings' times were taken for winter time, to match them with the weather: set timezone."
+
+
+def _timing(house: House, timeline: Timeline) -> Iterator[str]:
+    if not house.measure_first:
+        yield (
+            "The battery's power is set before each step's load is known, which understates what it saves. "
+            "A real inverter follows the load: set measure_first = true."
+        )
+    played, problem = timeline.assessed, timeline.problem
+    both_kwh = timeline.both_ways_kwh[played]
+    net_kwh = problem.step_h * (timeline.measured["load_kw"] - timeline.measured["pv_kw"])[played]
+    imported_kwh = net_kwh.clip(0).sum() + both_kwh.sum()
+    if both_kwh.sum() > _LEAST_BOTH_WAYS_SHARE * imported_kwh:
+        spread = (problem.price_eur_per_kwh - problem.earned_eur_per_kwh)[played].clip(0)
+        days = len(timeline.dates) - timeline.first_assessed
+        yield (
+            f"{both_kwh.sum() / imported_kwh:.0%} of the imports fall in steps that export at least as much. "
+            "Both are billed in full, with or without a battery. A real one is quick enough to save some of "
+            f"that: up to {(spread * both_kwh).sum() / days:.2f} € a day more."
+        )

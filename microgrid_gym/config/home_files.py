@@ -1,0 +1,121 @@
+"""Every file that a house file names for its recorded days, read on one time line."""
+
+import math
+
+import numpy as np
+
+from microgrid_gym.config import series
+from microgrid_gym.config.recorded_steps import RecordedSteps
+from microgrid_gym.config.schema import House, Meter
+from microgrid_gym.config.source_keys import Source
+from microgrid_gym.config.sources import COARSEST_S, as_power_kw, demand_sources, open_source
+from microgrid_gym.meters.clock import DAY_S
+from microgrid_gym.meters.joining import OnSteps, joined, on_steps
+from microgrid_gym.model.devices import Grid
+from microgrid_gym.model.timeline import SPARE_DAYS
+from microgrid_gym.support.arrays import Array
+
+PRICE_KEYS = {"price_eur_per_kwh": "tariff.prices", "export_eur_per_kwh": "tariff.export_prices"}
+FORECAST_KEY = "meter.pv_forecast"
+_PRICE_GAP_MINUTES = 60
+
+
+class HomeFiles:
+    """Steps run from the midnight before the load's first reading to some days past its last.
+
+    Attributes:
+        readings: By the key of the house file.
+        keys: The key for each of load_kw, hot_water_kwh and pv_kw that a file gives.
+    """
+
+    def __init__(self, house: House, meter: Meter) -> None:
+        self.house, self.meter = house, meter
+        demand = demand_sources(house, meter)
+        self.keys = {name: key for name, (key, _) in demand.items()}
+        others = {
+            FORECAST_KEY: meter.pv_forecast if house.pv.present else None,
+            "tariff.prices": house.tariff.prices,
+            "tariff.export_prices": house.tariff.export_prices,
+        }
+        self.sources: dict[str, Source] = dict(demand.values())
+        self.sources |= {key: source for key, source in others.items() if source}
+        as_read = {key: open_source(house, key, source) for key, source in self.sources.items()}
+        self.readings = joined(as_read, house.timezone)
+        self.load = self.readings[self.keys["load_kw"]]
+        for key in self.keys.values():
+            if key != "meter.hot_water" and self.readings[key].interval_s > COARSEST_S:
+                raise ValueError(
+                    f"{key} has one reading every {self.readings[key].interval_s / 60:,.0f} minutes, which "
+                    "is too coarse for a back-test: export the readings by the hour or finer"
+                )
+        first_s, last_s = self.load.span_s
+        midnight_s = first_s - self.load.clock.local(np.array([first_s]))[0] % DAY_S
+        self._edges_s = np.arange(midnight_s, last_s + (SPARE_DAYS + 2) * DAY_S, 60.0 * house.step_minutes)
+        self.steps = self._steps(house.step_minutes)
+
+    def _edges(self, minutes: int) -> Array:
+        count = (len(self._edges_s) - 1) * self.house.step_minutes // minutes
+        return self._edges_s[0] + 60.0 * minutes * np.arange(count + 1)
+
+    def _steps(self, minutes: int) -> RecordedSteps:
+        return RecordedSteps.of(self._edges(minutes)[:-1], self.load.clock, minutes)
+
+    def notes(self) -> list[str]:
+        """What each file was taken for, and then what its reader assumed."""
+        notes = []
+        for key, readings in self.readings.items():
+            source, columns = self.sources[key], " + ".join(repr(each.name) for each in readings.series)
+            part = f"the {source.part} part of " if source.part else ""
+            scaled = "" if source.scale == 1 else f", times {source.scale:g}"
+            notes.append(
+                f"{key} is {part}{columns} of {source.label}, in {readings.unit.name} every "
+                f"{readings.interval_s / 60:g} minutes{scaled}."
+            )
+        return notes + [f"{key}: {note}" for key, each in self.readings.items() for note in each.notes]
+
+    def read(self, key: str, minutes: int | None = None) -> OnSteps:
+        """On the house's steps, or on shorter ones."""
+        gap_minutes = _PRICE_GAP_MINUTES if key in PRICE_KEYS.values() else self.meter.max_gap_minutes
+        return on_steps(self.readings[key], self._edges(minutes or self.house.step_minutes), gap_minutes)
+
+    def power_kw(self, key: str, read: OnSteps) -> Array:
+        amounts = np.where(read.is_lost, 0, self.sources[key].scale * read.values)
+        quantity, step_h = self.readings[key].unit.quantity, self.house.step_minutes / 60
+        return as_power_kw(key, amounts, quantity, step_h, self.steps.dates).round(9)
+
+    def prices(self, name: str, minutes: int | None = None) -> Array:
+        """One of `PRICE_KEYS`, from its file or else by the clock."""
+        key, minutes = PRICE_KEYS[name], minutes or self.house.step_minutes
+        if source := getattr(self.house.tariff, key.removeprefix("tariff.")):
+            return series.adjusted_prices(key, source, self.read(key, minutes).values)
+        fixed = series.import_prices if name == "price_eur_per_kwh" else series.export_prices
+        return self.repeating(fixed(self.house, minutes), minutes)
+
+    def repeating(self, episode: Array, minutes: int) -> Array:
+        """An episode's series by the clock, over and over from the first date."""
+        steps = self._steps(minutes)
+        day = (steps.dates - steps.dates[0]).astype(int) % self.house.days
+        return episode.reshape(self.house.days, -1)[day, np.rint(steps.clock_h * 60 / minutes).astype(int)]
+
+    def within_steps(self, grid: Grid) -> tuple[Array, Array]:
+        """What a step's means hide: the kWh that are both imported and exported, and what the bill gains.
+
+        A meter bills each of its own intervals, and each register in full. So the bill is worked out on the
+        finest readings, and again on each step's mean net load and mean prices.
+        """
+        flows = [self.keys[name] for name in ("load_kw", "pv_kw") if name in self.keys]
+        intervals_min = [max(round(self.readings[key].interval_s / 60), 1) for key in flows]
+        minutes = math.gcd(self.house.step_minutes, *intervals_min)
+        shape = -1, self.house.step_minutes // minutes  # a row a step
+        amounts_kwh = [(self.sources[key].scale * self.read(key, minutes).values).clip(0) for key in flows]
+        in_kwh = amounts_kwh[0].reshape(shape)
+        out_kwh = amounts_kwh[1].reshape(shape) if len(flows) > 1 else np.zeros_like(in_kwh)
+        if not self.meter.grid_import:
+            in_kwh, out_kwh = (in_kwh - out_kwh).clip(0), (out_kwh - in_kwh).clip(0)
+        price, export = (self.prices(name, minutes).reshape(shape) for name in PRICE_KEYS)
+
+        net_kwh = (in_kwh - out_kwh).sum(axis=1)
+        fine_eur = (price * in_kwh - grid.earned_eur_per_kwh(export) * out_kwh).sum(axis=1)
+        mean_price = np.where(net_kwh > 0, price.mean(axis=1), grid.earned_eur_per_kwh(export.mean(axis=1)))
+        both_ways_kwh = np.minimum(in_kwh.sum(axis=1), out_kwh.sum(axis=1))
+        return both_ways_kwh.round(9), (fine_eur - mean_price * net_kwh).round(9)
