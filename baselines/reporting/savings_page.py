@@ -56,7 +56,8 @@ def write_savings_page(savings: Savings, path: PathLike) -> None:
         _picture(plot_sizes(savings), "The saving a year for each size of battery"),
         _table(savings.rows()),
         _CONTROLS.format(_about_the_oracle(savings)),
-        f"<p>Self-sufficiency is {savings.self_sufficiency_means}. A cycle is as much as it can give when full.</p>",
+        f"<p>Self-sufficiency is {savings.self_sufficiency_means}. "
+        "A cycle is as much as it can give when full.</p>",
     ]
     if sized:
         shown = sized[(len(sized) - 1) // 2]
@@ -144,12 +145,13 @@ def _assumptions(savings: Savings, sized: list[Option]) -> list[str]:
     if not is_battery_only(timeline.problem):
         lines.append("A saving includes any change in the penalties for discomfort and shortages.")
     if (waiting_days := LEAST_DAYS - timeline.first_assessed) > 0:
-        lines.append(f"Smart control follows the factory setting until day {waiting_days + 1}, as it learns.")
+        lines.append(f"Smart control follows the factory setting until day {waiting_days + 1}.")
     if savings.year.played_days.max() >= LEAST_DAYS_OF_A_MONTH:
         lines.append("A year counts each calendar month once, by the mean of its played days.")
     return [
         *lines,
-        f"The battery is set once in each {60 * problem.step_h:g}-minute step, and does not follow shorter peaks.",
+        f"The battery is set once in each {60 * problem.step_h:g}-minute step, "
+        "and does not follow shorter peaks.",
         "A saving compares the same control with and without the battery. The years to pay back count no "
         "interest, loss of capacity or change of prices.",
     ]

@@ -82,7 +82,7 @@ class Savings:
 
     def bill_in_words(self) -> str:
         """Today's bill, and the one from which the savings are counted if that is another."""
-        text = f"At your tariff, the readings cost {self.bill_per_year:z,.0f} € a year, before any standing charge."
+        text = f"At your tariff, the readings cost {self.bill_per_year:z,.0f} € a year."
         played = self.year.total(self.without[CONTROLLERS[0]].daily["bill"])
         if abs(played - self.bill_per_year) < 0.5:
             return text

@@ -1,7 +1,5 @@
 """From the days that were played to a year, in which each calendar month counts once."""
 
-import calendar
-
 import numpy as np
 
 from baselines.scoring.intervals import block_half_width
@@ -9,7 +7,7 @@ from microgrid_gym.support.arrays import Array
 
 YEAR_DAYS = 365
 LEAST_DAYS_OF_A_MONTH = 10
-_MONTH_DAYS = np.array(calendar.mdays[1:])
+_MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _MONTH_NAMES = "January February March April May June July August September October November December"
 _SEASON_NAMES = ("winter", "spring", "summer", "autumn")  # the northern ones, from December on
 
@@ -61,6 +59,7 @@ class Year:
                 "their mean, which it seldom is."
             ]
         return [
-            f"{start}: fewer than {LEAST_DAYS_OF_A_MONTH} days were played in {', '.join(self.missing_months)}. "
-            "The figures for a year take that time to be like the rest, which it seldom is."
+            f"{start}: fewer than {LEAST_DAYS_OF_A_MONTH} days were played in "
+            f"{', '.join(self.missing_months)}. The figures for a year take that time to be like the rest, "
+            "which it seldom is."
         ]
