@@ -117,8 +117,8 @@ def test_the_last_bits_of_the_readings_do_not_change_the_problem(monkeypatch):
     by_day, rng = Readings.by_day, np.random.default_rng(0)
     before = gym.make("Microgrid-v0", config="house.toml").unwrapped.problem.fingerprint
 
-    def disturbed(*arguments):
-        dates, rows = by_day(*arguments)
+    def disturbed(*arguments, **keywords):
+        dates, rows = by_day(*arguments, **keywords)
         return dates, rows * (1 + rng.integers(-8, 9, rows.shape) * np.finfo(float).eps)
 
     monkeypatch.setattr(Readings, "by_day", disturbed)

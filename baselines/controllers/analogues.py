@@ -1,8 +1,8 @@
 """Stochastic dynamic programming for one battery, on the home's own past days.
 
 There is no fitted law. At each time of day, the state of the world is one of the past days, and the next
-step is drawn from the days that looked alike at that time: similar sun lately, similar load, the same kind
-of weekday. So a dull morning leads to dull afternoons, with all the spread that those really had.
+step is drawn from the days that looked alike at that time: a similar surplus and deficit lately, the same
+kind of weekday. So a dull morning leads to dull afternoons, with all the spread that those really had.
 
     worth of (level, day j) = the cheapest [cost of day j's net load + expected worth of (next level, j)]
     expected worth of (level, j) = Σ over days i of likeness(j, i) · worth of (level, i) one step later
@@ -22,8 +22,9 @@ from microgrid_gym.support.arrays import Array
 # One set of settings for every home, chosen on eight of them (docs/backtest.md).
 _DAYS = 60
 _LEVELS = 33
-# The memories that make two days alike: of which reading, and over how many hours.
-_TRAITS = (("pv_kw", 0.5), ("load_kw", 1.0), ("load_kw", 12.0))
+# The memories that make two days alike: of the surplus (-1) or the deficit (1), and over how many hours.
+# Both follow from the net load, so a home gets one answer from its load and PV or from its registers.
+_TRAITS = ((-1, 0.5), (1, 1.0), (1, 12.0))
 # The weight of each of those, then of the weekend and of the user's PV forecast. Within a day, like days are
 # held close, which keeps its spells. Today is matched loosely, as a few days would be a poor sample.
 _WEIGHTS_BETWEEN_DAYS = np.array([1.0, 0.7, 0.7, 0.7, 2.5])
@@ -75,9 +76,10 @@ class AnalogueDP(RecordedController):
     def _traits(self, knowledge: Knowledge, first: int) -> Array:
         """What could be seen before each step from `first` to the present one: (steps, traits)."""
         steps = np.arange(first, knowledge.t + 1)
+        net_load_kw = np.append(0, (knowledge.past("load_kw") - knowledge.past("pv_kw"))[first:])
         memories = [
-            lfilter([1 - kept], [1, -kept], np.append(0, knowledge.past(name)[first:]))
-            for (name, _), kept in zip(_TRAITS, self._kept_shares(), strict=True)
+            lfilter([1 - kept], [1, -kept], (sign * net_load_kw).clip(0))
+            for (sign, _), kept in zip(_TRAITS, self._kept_shares(), strict=True)
         ]
         return np.column_stack([*memories, knowledge.is_weekend(steps), self._sun_ahead(knowledge, steps)])
 
@@ -129,7 +131,7 @@ class AnalogueDP(RecordedController):
             return self._costs.action(np.zeros(1))
         day, levels_kwh = problem.steps_per_day, self._levels_kwh
         if problem.measure_first or k:
-            seen = np.concatenate([getattr(now, name) for name, _ in _TRAITS])
+            seen = np.concatenate([(sign * (now.load_kw - now.pv_kw)).clip(0) for sign, _ in _TRAITS])
             self._memories = seen + self._kept_shares() * (self._memories - seen)
         upcoming = np.array([knowledge.t + problem.measure_first])
         traits = np.concatenate(

@@ -139,8 +139,8 @@ def _assumptions(savings: Savings, sized: list[Option]) -> list[str]:
         )
     if sized and (wear := sized[0].battery.wear_eur_per_kwh):
         lines.append(
-            f"Wear, at {wear:g} € for each kWh that the battery gives, is taken off the savings. The years to "
-            "pay back go by the savings before wear, or its price would be paid twice."
+            f"Wear, at {wear:g} € for each kWh that the battery gives, is taken off the savings. The years "
+            "to pay back go by the savings before wear, or its price would be paid twice."
         )
     if not is_battery_only(timeline.problem):
         lines.append("A saving includes any change in the penalties for discomfort and shortages.")

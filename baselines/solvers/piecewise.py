@@ -39,7 +39,8 @@ class Piecewise(NamedTuple):
 def cheapest_moves(costs: Sequence[Piecewise], final: Piecewise, start: float) -> tuple[Array, float]:
     """Each step's move, and their total cost. The level stays within the range of `final`.
 
-    Every cost must allow a move of zero.
+    Every cost must allow a move of zero. Of equally cheap moves the lowest is taken, so that nothing is
+    stored for longer than it need be, and each gain shows on its own day.
     """
     to_go = [final]
     for cost in reversed(costs):
@@ -47,7 +48,8 @@ def cheapest_moves(costs: Sequence[Piecewise], final: Piecewise, start: float) -
     total, level, moves = float(to_go.pop().at(np.array(start))), start, []
     for cost, following in zip(costs, reversed(to_go), strict=True):
         candidates = np.concatenate([cost.x, following.x - level])
-        moves.append(candidates[(cost.at(candidates) + following.at(level + candidates)).argmin()])
+        totals = cost.at(candidates) + following.at(level + candidates)
+        moves.append(candidates[totals <= totals.min() + _SAME_COST].min())
         level = min(max(level + moves[-1], final.x[0]), final.x[-1])
     return np.array(moves), total
 

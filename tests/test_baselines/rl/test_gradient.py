@@ -129,7 +129,7 @@ def test_a_policy_is_refused_by_a_house_of_another_shape(capsys):
     with pytest.raises(ValueError, match="cannot play"):
         load_agent(path, house(measure_first=True))
     load_agent(path, make("winter"))
-    assert "another problem (summer)" in capsys.readouterr().err
+    assert "another problem (summer" in capsys.readouterr().err
 
 
 def without(packages, *arguments):

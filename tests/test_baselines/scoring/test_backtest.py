@@ -51,41 +51,6 @@ def test_every_device_is_served():
     assert end["ev_kwh"] > 20 - 1e-4 and end["wall_c"] > 18.6 - 1e-4 and results.summary["wear_per_day"].any()
 
 
-class Spy:
-    """A user's agent whose action depends on everything that it is shown."""
-
-    def inform(self, knowledge):
-        ahead = knowledge.ahead(48)
-        self.told = (
-            ahead.price_eur_per_kwh.sum() + ahead.weather.pv_kw.sum() + knowledge.past("load_kw").sum()
-        )
-
-    def act(self, observation):
-        return np.array([np.sin(1e3 * (observation.sum() + self.told)), 0, 0])
-
-
-@pytest.mark.parametrize("keys", [{}, {"measure_first": False}, {"tank": {}}], ids=str)
-@pytest.mark.parametrize("hour", [12, 20])
-def test_nothing_sees_the_future(hour, keys):
-    now = 24 * 9 + hour
-    unpublished = 24 * (10 if hour < 13 else 11)
-
-    def change(series):
-        for name, values in series.items():
-            seen_first = name != "w.csv" and keys.get("measure_first", True)
-            values[unpublished if name == "p.csv" else now + seen_first :] *= 3
-
-    agents = {name: name for name in CAUSAL} | {"spy": Spy}
-    first, second = (
-        backtest(ForecastObservation(gym.make(RECORDED, config=home(change=each, **keys)), 48), agents)
-        for each in (lambda series: None, change)
-    )
-    for name in agents:
-        powers_kw = [each.steps(name)["battery_kw"] for each in (first, second)]
-        assert np.array_equal(*(each[: now - 24 * 8 + 1] for each in powers_kw)), name
-        assert name == "idle-battery" or not np.array_equal(*powers_kw)
-
-
 def test_a_pv_forecast_is_used():
     keys = home(70, 40, tariff=NIGHT, battery=LOSSLESS)
     blind = backtest(keys, "adaptive,oracle").summary.loc["adaptive", "share_of_oracle"]

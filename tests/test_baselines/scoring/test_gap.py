@@ -30,7 +30,7 @@ EVERY_DEVICE = {
         {"pv_sigma": 3.0, "export_eur_per_kwh": np.full(16, 0.05)},
         {"random_start": True},
         {"measure_first": True},
-        EVERY_DEVICE,
+        EVERY_DEVICE | {"grid": Grid(import_limit_kw=1)},
         EVERY_DEVICE | {"measure_first": True, "pv_sigma": 3.0},
     ],
     ids=lambda each: ",".join(each),

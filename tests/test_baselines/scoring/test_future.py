@@ -1,0 +1,147 @@
+"""Change all that lies ahead, and nothing that an agent can read may change."""
+
+import dataclasses
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from homes import bare, source, times
+
+from baselines import backtest
+from baselines.controllers.base import Controller
+from microgrid_gym import ForecastObservation
+
+STAMPS, FIRST_PLAYED = times("2024-05-01", 11), 24 * 8
+OURS = ["idle-battery", "self-consumption", "timer", "mpc", "adaptive"]
+
+
+def write_weather(later):
+    """`later` is added from the hour of the readings in which it is not zero."""
+    year = times("2023-01-01", 365)
+    added = np.zeros(len(year))
+    first = year.get_loc("2023-05-01 00:00")
+    added[first : first + len(later)], added[first + len(later) :] = later, later[-1]
+    sun = 300 * np.sin(np.pi * (year.hour - 5) / 14).to_numpy().clip(0) * (1 + added / 10)
+    rows = [
+        f"2023,{at.month},{at.day},{at.hour + 1},0,x,{8 + more},0,50,100000,0,0,0,{w:.0f},0,{w:.0f}"
+        + ",0" * 19
+        for at, more, w in zip(year, added, sun, strict=True)
+    ]
+    Path("w.epw").write_text("\n".join(["LOCATION,Town,,,x,0,52.5,13.4,1.0,50", *["x"] * 7, *rows]))
+
+
+def world(now, factor, gap=False, **keys):
+    """From the first step that may not be known at `now`, every series is `factor` times as large."""
+    rng, steps = np.random.default_rng(0), np.arange(len(STAMPS))
+    unseen = now + keys.get("measure_first", True)
+    unpublished = 24 * (now // 24 + 1 + (now % 24 >= 13))
+    kept = ~np.isin(steps, [now - 1, now, now + 1] if gap else [])
+
+    def series(low, high, first_changed, unit="kWh", rows=slice(None)):
+        values = rng.uniform(low, high, len(steps)).round(3) * np.where(steps >= first_changed, factor, 1)
+        return source(STAMPS[rows], values[rows], unit)
+
+    files = {
+        "load": series(0.2, 1, unseen, rows=kept),
+        "pv": series(0, 1, unseen, rows=kept),
+        "hot_water": series(0, 0.3, now, rows=kept),
+        "pv_forecast": series(0, 1, unpublished),
+        "assess_from": "2024-05-09",
+        "max_gap_minutes": 240,
+    }
+    tariff = {
+        "prices": series(0.1, 0.4, unpublished, "EUR/kWh"),
+        "export_prices": series(0, 0.09, unpublished, "EUR/kWh"),
+    }
+    write_weather(np.where(steps > now + 1, factor - 1, 0))  # the coming step lies between two hours' values
+    battery = {"capacity_kwh": 8, "power_kw": 3}
+    keys = bare(pv=True, battery=battery, tariff=tariff, meter=files, weather={"epw": "w.epw"}, **keys)
+    return ForecastObservation(gym.make("Microgrid-Recorded-v0", config=keys), 48, export_prices=True)
+
+
+def numbers_in(value, seen):
+    """Every number that public attributes lead to, and the whole of any array that a view looks into."""
+    if isinstance(value, np.ndarray):
+        whole = value.base if isinstance(value.base, np.ndarray) else value
+        return [whole.astype(float).ravel()] if whole.dtype.kind in "fiub" else []
+    if isinstance(value, int | float | np.number):
+        return [np.array([value], float)]
+    if id(value) in seen or isinstance(value, type | str):
+        return []
+    seen[id(value)] = value
+    if isinstance(value, dict):
+        inner = value.values()
+    elif isinstance(value, list | tuple):
+        inner = value
+    else:
+        names = {*getattr(value, "__dict__", ())}
+        names |= (
+            {each.name for each in dataclasses.fields(value)} if dataclasses.is_dataclass(value) else set()
+        )
+        inner = [getattr(value, name) for name in sorted(names) if not name.startswith("_")]
+    return [each for part in inner for each in numbers_in(part, seen)]
+
+
+class Spy(Controller):
+    """It notes all that it is shown or can look up, when it is built and at each step."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.env, self.read = env, [np.concatenate(numbers_in(env, {}))]
+
+    def inform(self, knowledge):
+        told = [knowledge, knowledge.ahead(49), knowledge.pv_forecasts_kw(), knowledge.published_steps]
+        for name in ("load_kw", "pv_kw", "hot_water_kwh"):
+            told += [knowledge.past(name), knowledge.usual(name, 48)]
+        told += [knowledge.expected_prices(name, 48) for name in ("price_eur_per_kwh", "export_eur_per_kwh")]
+        self.told = told
+
+    def act(self, observation):
+        env = self.env
+        reach = [observation, self.told, self.problem, env, env.unwrapped.problem, env.observation_space]
+        self.read.append(np.concatenate(numbers_in(reach, {})))
+        with pytest.raises(RuntimeError, match="holds the future"):
+            env.unwrapped.whole_timeline()
+        return np.zeros(3)
+
+    def decide(self, now):
+        raise NotImplementedError
+
+
+@pytest.mark.parametrize("keys", [{}, {"measure_first": False}, {"gap": True}], ids=str)
+@pytest.mark.parametrize("hour", [0, 12, 20])
+def test_all_that_an_agent_can_read_is_blind_to_the_future(hour, keys):
+    now, read = FIRST_PLAYED + hour, []
+    for factor in (1, 3):
+        env = world(now, factor, tank={}, heater={}, **keys)
+        backtest(env, {"spy": (spy := Spy(env))})
+        read.append(spy.read)
+    is_same = [np.array_equal(*pair, equal_nan=True) for pair in zip(*read, strict=True)]
+    assert all(is_same[: hour + 2]) and not is_same[-1]
+
+
+@pytest.mark.parametrize("keys", [{}, {"measure_first": False}, {"tank": {}, "heater": {}}], ids=str)
+@pytest.mark.parametrize("hour", [12, 20])
+def test_our_controllers_are_blind_to_the_future(hour, keys):
+    first, second = (backtest(world(FIRST_PLAYED + hour, factor, **keys), OURS) for factor in (1, 3))
+    for name in OURS:
+        powers_kw = [
+            np.column_stack([each.steps(name)[key] for key in ("battery_kw", "tank_kw", "heater_kw")])
+            for each in (first, second)
+        ]
+        assert np.array_equal(*(each[: hour + 1] for each in powers_kw)), name
+        assert name == "idle-battery" or not np.array_equal(*powers_kw)
+
+
+def test_a_users_controller_finds_the_days_own_prices():
+    errors = []
+
+    class Mine(Controller):
+        def decide(self, now):
+            shown = self.problem.layout.physical(now.observations, "price_eur_per_kwh")[0]
+            errors.append(abs(self.problem.price_eur_per_kwh[now.t] - shown))
+            return np.zeros((1, 3))
+
+    backtest(world(0, 1).env, {"mine": Mine})
+    assert len(errors) == 72 and max(errors) < 1e-6
