@@ -46,7 +46,7 @@ def plot_meter(readings: Readings) -> Figure:
         )
         hours.plot(np.arange(24) + 0.5, usable.mean(axis=0), color=_COLOUR)
     hours.set(xlabel="Time (h): mean and middle 90 %", ylabel=labels[quantity][1], xticks=range(0, 25, 6))
-    figure.suptitle(
-        literal(f"{Path(readings.file).name}: {' + '.join(each.name for each in readings.series)}")
-    )
+    # A Series is named for itself, and the slash in a unit is no folder.
+    source = readings.file if readings.file.startswith("the Series") else Path(readings.file).name
+    figure.suptitle(literal(f"{source}: {' + '.join(each.name for each in readings.series)}"))
     return figure

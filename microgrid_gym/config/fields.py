@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictFloat, model_validator
 
+from microgrid_gym.support.series_text import is_dated_series
+
 MAX_PRICE = 100.0
 _Price = Annotated[StrictFloat, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
 _PRICES = f"from {-MAX_PRICE:g} to {MAX_PRICE:g} €/kWh"
@@ -47,6 +49,12 @@ def _hours(value: Any) -> Any:
     return value
 
 
+def _no_times(value: Any) -> Any:
+    if is_dated_series(value):  # pydantic would take its values, and drop its times
+        raise ValueError("takes no times: give a Series as tariff.prices or tariff.export_prices")
+    return value
+
+
 Number = StrictFloat
 Flag = Annotated[StrictBool, Field(description="true or false")]
 Date = Annotated[
@@ -57,7 +65,9 @@ Hour = Annotated[
 ]
 Price = Annotated[_Price, Field(description=f"a number {_PRICES}")]
 Prices = Annotated[
-    _Price | tuple[_Price, ...] | None, Field(description=f"a number, or a list of numbers, {_PRICES}")
+    _Price | tuple[_Price, ...] | None,
+    BeforeValidator(_no_times),
+    Field(description=f"a number, or a list of numbers, {_PRICES}"),
 ]
 File = Annotated[Path, Field(description="the path of a file, in quotes")]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from microgrid_gym.config.schema import House, Meter
-from microgrid_gym.config.source_keys import Source
+from microgrid_gym.config.source_keys import PriceSource, Source
 from microgrid_gym.model.devices.tank import KWH_PER_LITRE
 from microgrid_gym.support.arrays import Array
 
@@ -32,12 +32,23 @@ def demand_sources(house: House, meter: Meter) -> dict[str, tuple[str, Source]]:
     return {name: (f"meter.{key}", getattr(meter, key)) for name, key in keys.items()}
 
 
-def open_source(house: House, key: str, source: Source) -> "Readings":
+def _read(source: Source, timezone: str | None) -> "Readings":
     from microgrid_gym.meters import read_meter
+    from microgrid_gym.meters.dating import NoDates
 
     options = source.model_dump(include=set(Source.model_fields) - {"file", "scale", "part"})
+    if isinstance(source, PriceSource) and source.date:
+        try:
+            return read_meter(source.file, timezone=timezone, **options | {"date": None})
+        except ValueError as error:
+            if not isinstance(error.__cause__, NoDates):
+                raise
+    return read_meter(source.file, timezone=timezone, **options)
+
+
+def open_source(house: House, key: str, source: Source) -> "Readings":
     try:
-        readings = read_meter(source.file, timezone=house.timezone, **options)
+        readings = _read(source, house.timezone)
     except OSError as error:
         raise type(error)(f"{key}.file: cannot read {source.file}: {error.strerror}") from None
     except ValueError as error:

@@ -4,7 +4,7 @@ import datetime
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from microgrid_gym.config.seasons import season_problem
 from microgrid_gym.model.days import Days, checked_days
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.series_text import SeriesText, is_dated_series, is_series
 
 
 def action_space(problem: Problem) -> Box:
@@ -100,6 +101,10 @@ def as_json_value(value: Any) -> Any:
     """A house's description in the types that JSON has."""
     if hasattr(value, "model_dump"):
         value = value.model_dump(exclude_unset=True)
+    if is_series(value):
+        value = SeriesText.of(value) if is_dated_series(value) else value.tolist()
+    if isinstance(value, SeriesText):
+        return asdict(value)
     if isinstance(value, Mapping):
         return {key: as_json_value(each) for key, each in value.items()}
     if isinstance(value, list | tuple | np.ndarray):

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from microgrid_gym.meters.layout import Series
-from microgrid_gym.meters.table import Column
+from microgrid_gym.meters.table import TOTAL_WORDS, Column
 from microgrid_gym.meters.units import find_unit
-from microgrid_gym.meters.wide import TOTAL_WORDS
 from microgrid_gym.support.arrays import Array
 
 _LEAST_SHARE_AT_ODDS = 0.25  # of the shared times: fewer are corrections in exports that were joined

@@ -1,13 +1,16 @@
 """Where a table's readings start, and what its columns are called."""
 
+import re
 from itertools import groupby
 
 from microgrid_gym.meters.numbers import is_numeric
 from microgrid_gym.meters.stamps import DATE_LIKE, looks_like_stamp
+from microgrid_gym.meters.table import tidy
 from microgrid_gym.meters.units import find_unit
 
 LOOK_AT_ROWS = 300
 _MOST_HEADER_ROWS = 4
+_FEWEST_SURE = 8  # rows with a date: fewer may be titles
 _MOST_NOTES = 3  # between the header and the readings
 
 Rows = list[list[str]]
@@ -34,10 +37,33 @@ def find_data(rows: list[list[str]]) -> tuple[int, int]:
     return start, len(longest)
 
 
+def find_figures(rows: Rows) -> tuple[int, int]:
+    """As `find_data`, for a table whose dates are not understood: rows of figures under a row of words."""
+    runs: dict[tuple[str, ...], list[int]] = {}
+    heading: tuple[str, ...] = ()
+    for i, row in enumerate(rows):
+        if len(row) > 1 and any(re.fullmatch(r"\W*\d[\d\W]*", cell) or is_numeric([cell]) for cell in row):
+            runs.setdefault(heading, []).append(i)
+        elif _filled(row) > 1 or not runs.get(heading):
+            heading = tuple(row) if _filled(row) else heading
+    longest = max(runs.values(), key=len, default=[])
+    return min(longest, default=0), len(longest)
+
+
+def find_table(rows: Rows) -> tuple[int, int, bool]:
+    """The first row of data, a count of rows like it, and whether they have dates that are understood."""
+    first, count = find_data(rows)
+    if count < _FEWEST_SURE:
+        start, length = find_figures(rows)
+        is_only_a_title = length >= max(_FEWEST_SURE, 4 * count) and not start <= first < start + length
+        if not count or is_only_a_title:
+            return start, length, False
+    return first, count, True
+
+
 def split_header(above: Rows, first_data: list[str]) -> tuple[list[str], list[str]]:
     """The cells of the title rows above the data, and the columns' names if there are any."""
-    tidy = [[" ".join(cell.split()) for cell in row] for row in above]
-    titles = [row for row in tidy if "".join(row).strip("-=_ ")]
+    titles = [list(map(tidy, row)) for row in above if "".join(row).strip("-=_ ")]
     for notes in range(1, min(_MOST_NOTES, len(titles) - 1) + 1):
         if _filled(titles[-notes][1:]):
             break
@@ -52,6 +78,17 @@ def split_header(above: Rows, first_data: list[str]) -> tuple[list[str], list[st
             rows.insert(0, titles.pop())
         names = _merged(rows)
     return [cell for row in titles for cell in row if cell], names
+
+
+def told_header(rows: Rows, header_row: int) -> tuple[list[str], list[str], int]:
+    """As `split_header`, with the first row of data. A row of units under the names belongs to them."""
+    header = [list(map(tidy, row)) for row in rows[header_row - 1 : header_row + 1]]
+    if not _is_wording(header[-1]) or not any(find_unit(cell, whole=True) for cell in header[-1]):
+        header = header[:1]
+    width = max(map(len, header))
+    header = [row + [""] * (width - len(row)) for row in header]
+    titles = [tidy(cell) for row in rows[: header_row - 1] for cell in row if cell.strip()]
+    return titles, _merged(header), header_row - 1 + len(header)
 
 
 def _filled(row: list[str]) -> int:

@@ -10,6 +10,7 @@ from microgrid_gym.support.arrays import Array
 _IRREGULAR_REACH_S = 1.1 * HOUR_S  # a logger that writes on change is trusted for this long
 _MOST_LENGTHS = 20
 _LARGEST_KW = 100.0
+_LARGEST_USUAL_KW = 35.0  # a car on three phases, and the rest of a house
 _TIMES_THE_OTHERS = 50
 _FEWEST_TO_JUDGE = 8
 
@@ -72,7 +73,7 @@ def without_repeats(times_s: Array, values: Array, lines: Array, rule: str | Non
         if len(at_odds) > max(len(first) / 2, 4):  # no rule for duplicates could make one series of that
             advice = (
                 "and so it goes on. Either it mixes several series with nothing to tell them apart, or its "
-                "times of day are in a form that is not understood"
+                "times of day are in a form that is not understood: then set --time-column and --time-format"
             )
         raise ValueError(
             f"lines {lines[i]} and {lines[i + 1]} give one time two values, {values[i]:g} and "
@@ -92,8 +93,9 @@ def are_totals(starts_s: Array, lengths_s: Array) -> Array:
 
 
 def are_implausible(amounts: Array, lengths_s: Array) -> Array:
-    """Which intervals hold more than any house takes, and far more than all the others."""
+    """Which intervals hold more than any house takes. A larger site is judged by its other readings."""
     rate = np.abs(amounts) * HOUR_S / lengths_s
     if np.count_nonzero(rate > 0) < _FEWEST_TO_JUDGE:
         return np.zeros(len(rate), bool)
-    return rate > max(_LARGEST_KW, _TIMES_THE_OTHERS * np.quantile(rate[rate > 0], 0.95, method="lower"))
+    usual_kw = np.quantile(rate[rate > 0], 0.95, method="lower")
+    return rate > (_LARGEST_KW if usual_kw <= _LARGEST_USUAL_KW else _TIMES_THE_OTHERS * usual_kw)

@@ -1,7 +1,6 @@
 """Which columns hold the times, the registers, the values and the units."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from microgrid_gym.meters.dating import HOUR_WORDS, holds_dates, why_no_dates
 from microgrid_gym.meters.numbers import is_numeric, units_in_cells
 from microgrid_gym.meters.stamps import (
     date_first,
     date_part,
     is_bare_number,
     is_time,
-    looks_like_stamp,
     split_range,
     with_minutes,
 )
 from microgrid_gym.meters.table import Column, Table
+from microgrid_gym.meters.table import plain as plain
 from microgrid_gym.meters.units import UNIT_NAMES, Unit, find_unit
 from microgrid_gym.support.arrays import Array
 
-_TIME_WORDS = re.compile(r"time|date|datum|zeit|stamp|epoch|unix|start|end|^ts$|^column 1$", re.I)
 END_WORDS = re.compile(
     r"(?<![a-z])(end|ending|to|until|bis|ende|tot|til|till|einde?|slut|fin|fine|hasta)(?![a-z])|(?-i:End)",
     re.I,
@@ -36,12 +35,12 @@ _IDENTITY_WORDS = re.compile(r"(?<![a-z])(id|ean|mpan|mprn|prm|pdl|nmi|serial|ac
 _METER_WORDS = re.compile(
     r"meter ?_?(n|id|point)|z.hl(er|punkt)|serial|cups|mpan|mprn|\b(ean|prm|pdl|nmi)\b", re.I
 )
-_PERIOD_WORDS = re.compile(
-    r"^(?!.*(wh|watt))(.*\b)?(hours?|hr|he|hora|heure|stunde|uur|ora|tunti|timme?|godzina|time|"
-    r"per[ií]odo?|interval)\b",
-    re.I,
-)
-_NUMBERED = re.compile(r"(100|0?\d{1,2})(?:[.,]0+|\s?[-–]\s?\d{1,2})?")  # 7, or 07 - 08
+_METER_NUMBER = re.compile(r"\b(?=\w*\d)\w{8,}")
+_CODE = re.compile(r"[\w' -]*\d{4}[\w -]*")
+_NUMBERED = re.compile(r"([12]\d\d|0?\d{1,2})(?:[.,]0+|\s?[-–]\s?\d{1,2})?")  # 7, or 07 - 08
+PERIODS_A_DAY = (24, 48, 96, 144, 288)
+_FEWEST_PERIODS = 8
+_MOST_METERS = 10
 FLOWS = (
     "import|afname|bezug|consum|verbr|soutir|load|usage|prelev",
     "export|inject|einspeis|feed|terug|return",
@@ -112,7 +111,7 @@ class Layout:
             for i, twin in enumerate(twins[1:], 2):
                 twin.name += f" #{i}"
         self.periods: Column | None = None  # the number of the hour or the period, beside a bare date
-        self._register_title = ""
+        self._has_meters = False  # its registers are different meters
         self.numeric: list[Column] = []
         self._text: list[Column] = []
         dates: list[Column] = []
@@ -120,14 +119,8 @@ class Layout:
         for column in table.columns:
             if not (sample := self._samples[id(column)]):
                 continue
-            numbers = is_bare_number(sample[0]) or sample[0].isdigit()
-            # Later blocks bring their titles into the column, and those may outnumber a few readings.
-            figures = [cell for cell in sample if cell[0].isdigit() or looks_like_stamp(cell)] or sample
-            if (
-                np.mean([looks_like_stamp(cell) for cell in figures]) >= 0.5
-                and len(figures) > len(sample) / 5
-                and (not numbers or _TIME_WORDS.search(column.name))
-            ):
+            is_told = column in table.time_columns
+            if (is_told or not table.time_columns) and holds_dates(column, sample, is_told):
                 dates.append(column)
             elif np.mean([is_time(cell) for cell in sample]) >= 0.5:
                 clocks.append(column)
@@ -135,8 +128,11 @@ class Layout:
                 self.numeric.append(column)
             else:
                 self._text.append(column)
+        if told := [each for each in table.time_columns if each not in dates]:
+            clocks = [each for each in clocks if each in told]
         if dates and not clocks and not self._has_clock(dates[0]):
-            self.periods = next(filter(self._numbers_periods, table.columns), None)
+            cycles = (each for each in told or table.columns if self._numbers_periods(each, dates[0]))
+            self.periods = next(cycles, None)
             self.numeric = [each for each in self.numeric if each is not self.periods]
             self._text = [each for each in self._text if each is not self.periods]
         if table.lacks_results and not (dates and self.numeric):
@@ -144,22 +140,37 @@ class Layout:
                 "its cells hold formulas whose results were never saved: open it in a spreadsheet, and "
                 "save it"
             )
-        if not dates or not self.numeric:
-            raise ValueError(f"it has no column of {'numbers' if dates else 'dates'}")
+        if not dates:
+            raise why_no_dates(table)
+        if unread := [each for each in told if each not in clocks and each is not self.periods]:
+            raise ValueError(
+                f"{unread[0].name!r} is not understood as a time in {table.quote(0)}: set --time-format"
+            )
+        if not self.numeric:
+            raise ValueError(
+                f"it has no column of numbers beside the times in {table.quote(0)}. If that is no reading, "
+                "set --header-row or --time-column"
+            )
         self._pair_up(dates, clocks)
 
     def sample(self, column: Column) -> list[str]:
         return self._samples[id(column)]
 
-    def _numbers_periods(self, column: Column) -> bool:
+    def _numbers_periods(self, column: Column, dates: Column) -> bool:
+        """Whether it counts through each day, as hours or half hours do."""
         sample = self.sample(column)
         numbers = {int(found[1]) for cell in sample if (found := _NUMBERED.fullmatch(cell))}
-        if len(numbers) < max(12, 0.9 * len(sample)):
+        if len(numbers) < max(_FEWEST_PERIODS, 0.9 * len(sample)):
             return False
-        is_a_count = numbers in ({*range(24)}, {*range(1, 25)}, {*range(1, 26)}) and not find_unit(
-            column.name
-        )
-        return is_a_count or bool(_PERIOD_WORDS.search(column.name.replace("_", " ")))
+        if find_unit(column.name):
+            return False
+        is_whole_day = any(abs(len(numbers) - count) <= count / 24 for count in PERIODS_A_DAY)
+        is_named = column in self.table.time_columns or re.search(rf"\b({HOUR_WORDS})\b", plain(column.name))
+        if not is_named and not (is_whole_day and max(numbers) <= len(numbers) + 1):
+            return False
+        days = dates.codes()[0]
+        # A row's own number goes on through the days, where a period's starts again.
+        return bool(pd.Series(column.codes()[0]).groupby(days).nunique().max() >= 0.9 * len(numbers))
 
     def period_numbers(self) -> Array:
         """Each row's number in `periods`, or NaN."""
@@ -208,22 +219,38 @@ class Layout:
 
         best, best_names = np.zeros(len(clock_s), np.int32), [""]
         left = repeats(best)
-        for column in sorted(self._text, key=lambda each: not _REGISTER_WORDS.search(each.name)):
+        # A meter's number may pass for a value, but it has few different ones and no unit.
+        numbered = [each for each in self.numeric if len(self.numeric) > 1 and self._may_name_meters(each)]
+        for column in sorted(self._text + numbered, key=lambda each: not _REGISTER_WORDS.search(each.name)):
             if not 1 < len(self.sample(column)) <= _MAX_REGISTERS:
                 continue
             codes, names = column.codes()
             if len(np.unique(codes[dated])) == 1:
                 continue
             is_named = len(best_names) == 1 and _REGISTER_WORDS.search(column.name)
-            if (
-                len(best_names) > 1 and repeats(codes) >= left / 2
-            ):  # it may tell them apart along with the last
+            are_meters = self._may_name_meters(column) and _run_together(clock_s, best, codes)
+            if column in numbered and not are_meters:
+                continue
+            if len(best_names) > 1 and (are_meters or repeats(codes) >= left / 2):
+                # It may tell them apart along with the last.
                 pairs, codes = np.unique(best * len(names) + codes, return_inverse=True)
                 names = [f"{best_names[pair // len(names)]} / {names[pair % len(names)]}" for pair in pairs]
-            if is_named or (left > 0.2 * dated[looked_at].sum() and repeats(codes) < 0.8 * left):
+            if (
+                is_named
+                or are_meters
+                or (left > 0.2 * dated[looked_at].sum() and repeats(codes) < 0.8 * left)
+            ):
                 best, best_names, left = codes, names, repeats(codes)
-                self._register_title += f" {column.name}"
+                self._has_meters |= are_meters or bool(_METER_WORDS.search(column.name))
+                self.numeric = [each for each in self.numeric if each is not column]
         return best, best_names
+
+    def _may_name_meters(self, column: Column) -> bool:
+        sample = [cell for cell in self.sample(column) if cell != column.name]
+        if len(sample) > _MOST_METERS or find_unit(column.name):
+            return False
+        is_named = _METER_WORDS.search(column.name) or plain(column.name) == "meter"
+        return bool(is_named) or all(map(_CODE.fullmatch, sample))
 
     def series(self, wanted: list[str], codes: Array, names: list[str]) -> list[Series]:
         """What there is to choose from. `codes` are the dated rows' registers."""
@@ -255,8 +282,12 @@ class Layout:
                 raise ValueError(
                     f"it has no column or register {name!r}: choose among {listed} with --column"
                 )
+            meters = {tuple(_METER_NUMBER.findall(plain(each.name))) for each in found.values()}
             is_two_meters = len({each.register for each in found.values()}) > 1 and (
-                _METER_WORDS.search(self._register_title) or options[0].has_own_header
+                self._has_meters
+                or options[0].has_own_header
+                or len(meters) > 1
+                or (plain(name),) in meters  # a meter's number does not say which of its flows is meant
             )
             if is_two_meters or not _are_tariffs(list(found.values())):
                 raise ValueError(
@@ -308,6 +339,12 @@ class Layout:
         return next(iter(found), None)
 
 
+def _run_together(clock_s: Array, registers: Array, meters: Array) -> bool:
+    """Whether two meters give readings over the same time. One that replaces another does not."""
+    spans = pd.Series(clock_s).groupby([registers, meters]).agg(["min", "max"]).dropna().sort_values("min")
+    return bool((spans["min"] < spans["max"].groupby(level=0).shift()).any())
+
+
 def _is_identity(name: str, sample: list[str]) -> bool:
     """Whether a column of numbers only names a meter or a customer."""
     are_codes = len(sample) <= 3 and all(re.fullmatch(r"'?(\d{8,}|0\d{3,})", cell) for cell in sample)
@@ -332,10 +369,3 @@ def _are_tariffs(series: list[Series]) -> bool:
         return False
     numbered = len({re.sub(r"\d", "", name) for name in names}) == 1
     return numbered or any(*flows) or len({id(each.column) for each in series}) == 1
-
-
-def plain(text: str) -> str:
-    text = "".join(
-        each for each in unicodedata.normalize("NFKD", text) if unicodedata.category(each) not in ("Mn", "Cf")
-    )
-    return " ".join(text.casefold().replace("_", " ").split())

@@ -1,30 +1,34 @@
 """Reading a meter file from top to bottom: its shape, times, series, numbers and intervals."""
 
+import datetime
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from microgrid_gym.meters import intervals
 from microgrid_gym.meters.blocks import series_in_blocks
-from microgrid_gym.meters.cells import read_table
+from microgrid_gym.meters.cells import NOT_UNICODE, read_table
 from microgrid_gym.meters.clock import DAY_S, HOUR_S, Zones, time_line
 from microgrid_gym.meters.counters import increments, is_counter
+from microgrid_gym.meters.dating import NoDates, with_dates
+from microgrid_gym.meters.hints import Hints, checked_hints
 from microgrid_gym.meters.layout import Layout, Series, SeveralSeries
 from microgrid_gym.meters.ledger import Ledger
 from microgrid_gym.meters.numbers import decimal_mark, is_numeric, parse_numbers, without_unit
 from microgrid_gym.meters.readings import Intervals, Readings
-from microgrid_gym.meters.shape import filled_rows, side_by_side
+from microgrid_gym.meters.shape import series_table, side_by_side
 from microgrid_gym.meters.stamps import DATE_ORDERS, Stamps
-from microgrid_gym.meters.table import Table
+from microgrid_gym.meters.table import TOTAL_WORDS, Table
 from microgrid_gym.meters.times import row_times
 from microgrid_gym.meters.units import UNIT_NAMES, Unit, find_unit
-from microgrid_gym.meters.wide import TOTAL_WORDS
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice
 from microgrid_gym.support.files import PathLike
+from microgrid_gym.support.series_text import SeriesText
 
 _TIME_OF_DAY = re.compile(r"\d:\d\d")
 _MAX_YEARS = 50
@@ -39,7 +43,7 @@ CHOICES = {
 
 
 def read_meter(
-    path: PathLike,
+    path: "PathLike | pd.Series | SeriesText",
     *,
     column: str | Sequence[str] | None = None,
     unit: str | None = None,
@@ -47,20 +51,32 @@ def read_meter(
     file_timezone: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    time_column: str | Sequence[str] | None = None,
+    time_format: str | None = None,
+    year: int | None = None,
+    date: str | datetime.date | None = None,
+    header_row: int | None = None,
+    transpose: bool | None = None,
     **choices: str | None,
 ) -> Readings:
-    """Read energy, power, water or prices from a CSV or Excel file.
+    """Read energy, power, water or prices from a CSV or Excel file, or a pandas Series.
 
     What the file leaves open raises a `ValueError` that names the option that settles it.
 
     Args:
-        path: The file.
+        path: The file, or a Series with a DatetimeIndex, whose name may state its unit. NaN is a gap.
         column: A column or register, or part of its name. Several are added up.
         unit: Such as "kWh", "W" or "EUR/MWh", if the file does not say.
         timezone: The house's zone, such as "Europe/Paris".
         file_timezone: The zone of the file's times, if they state none and it is not the house's.
         encoding: Such as "cp1250", if names come out garbled.
         sheet: The Excel sheet.
+        time_column: The column of times, by name or number. Several, such as a date and a time, are joined.
+        time_format: How the times are written, such as "%d/%m/%Y %H:%M".
+        year: The first row's year, if the dates have none.
+        date: The first row's day, if there are only times of day.
+        header_row: The line that names the columns, from 1.
+        transpose: The times run along a row, and not down a column.
         **choices: `date_order`, `stamps`, `values`, `decimal`, `duplicates` and `blanks`, as in
             docs/meters.md.
 
@@ -75,14 +91,25 @@ def read_meter(
     if unit is not None and not find_unit(unit, whole=True):
         raise ValueError(f"the unit {unit!r} is unknown: give one of {UNIT_NAMES}")
     wanted = [column] if isinstance(column, str) else list(column or [])
+    hints = checked_hints(time_column, time_format, year, date, header_row, transpose)
+    if isinstance(path, pd.Series):
+        path = SeriesText.of(path)
     ledger = Ledger()
     try:
-        table = read_table(Path(path), encoding, sheet, ledger.notes)
+        if isinstance(path, SeriesText):
+            if hints != Hints() or encoding or sheet:
+                raise ValueError("its index gives the times: leave out the options for a file's layout")
+            table = series_table(path)
+        else:
+            table = read_table(Path(path), encoding, sheet, hints, ledger.notes)
+            with_dates(table, hints, ledger.notes)
         layout = _one_table(side_by_side(table), wanted, ledger)
         return _Reader(layout, ledger, choices, zones).read(str(path), wanted, unit)
     except ValueError as error:
-        named = ValueError(f"{path}: {error}")
-        raise named from (error if isinstance(error, SeveralSeries) else None)
+        message = f"{path}: {error}"
+        if NOT_UNICODE in ledger.notes and not str(error).isascii():
+            message += f". {NOT_UNICODE}"
+        raise ValueError(message) from (error if isinstance(error, SeveralSeries | NoDates) else None)
 
 
 def _one_table(tables: list[Table], wanted: list[str], ledger: Ledger) -> Layout:
@@ -91,7 +118,7 @@ def _one_table(tables: list[Table], wanted: list[str], ledger: Ledger) -> Layout
     if len(layouts) == 1:
         return layouts[0]
     names = {tuple(column.name for column in each.numeric) for each in layouts}
-    rows = [filled_rows(table) for table in tables]
+    rows = [table.columns[0].is_filled() for table in tables]
     counts = [each.sum() for each in rows]
     if len(names) == 1 and max(counts) > 2 * sorted(counts)[-2]:
         longest = int(np.argmax(counts))
@@ -218,10 +245,12 @@ class _Reader:
         for row, cell in zip(rows, self.layout.times[0].dates.cells(rows), strict=True):
             if _TIME_OF_DAY.search(cell) and not TOTAL_WORDS.search(cell):
                 raise ValueError(
-                    f"line {self.lines[row]} has a reading, but its time {cell[:60]!r} is not understood"
+                    f"line {self.lines[row]} has a reading, but its time {cell[:60]!r} is not understood: set --time-format"
                 )
         if len(rows) > max(len(self.lines) / 5, 3):
-            raise ValueError(f"{len(rows):,} readings have no time, the first on line {self.lines[rows[0]]}")
+            raise ValueError(
+                f"{len(rows):,} readings have no time, the first in {self.layout.table.quote(rows[0])}: set --time-column and --time-format"
+            )
         self.ledger.leave_out(self.lines[rows], "it has no time")
 
     def _oldest_first(self, rows: Array) -> Array:

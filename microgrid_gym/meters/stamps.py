@@ -47,7 +47,9 @@ _RANGE = re.compile(
     r"|(?<=[\dZ])/(?=\d{4}-)|(?<=\d{4} \d\d:\d\d)[-–](?=\d\d:\d\d$)"
 )
 # Seconds or milliseconds since 1970, a spreadsheet's day number, or digits only.
-_NUMBER = re.compile(r"(1\d{9})(?:\.\d+|\d{3})?|([345]\d{4}(?:[.,]\d+)?)|(20\d{6})t?(\d\d)(\d\d)(\d\d)?(z?)")
+_NUMBER = re.compile(
+    r"(1\d{9})(?:\.\d+|\d{3})?|([345]\d{4}(?:[.,]\d+)?)|(20\d{6})[t:_ -]?(\d\d)(\d\d)(\d\d)?(z?)"
+)
 DATE_LIKE = re.compile(r"\W*\d+\W+\w+\W+\d|\d{6}")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
@@ -73,6 +75,12 @@ def _spelled_out(cell: str) -> str:
         return f"{match[3]} {match[4]}:{match[5]}:{match[6] or '00'}{match[7]}"
     seconds = int(match[1]) if match[1] else round((float(match[2].replace(",", ".")) - 25569) * 86400)
     return f"{np.datetime64(seconds, 's')}{'Z' if match[1] else ''}"
+
+
+def _halves(cell: str) -> tuple[str, str, str]:
+    """A stamp cut at the colon after its hour. In 20240621:1300 that is not the one that is written."""
+    has_colon = ":" in cell and not (cell[8:9] == ":" and cell[:8].isdigit())
+    return (cell if has_colon else _spelled_out(cell)).partition(":")
 
 
 def date_part(cell: str) -> str:
@@ -111,8 +119,10 @@ def looks_like_stamp(cell: str) -> bool:
     if len(cell) > 90:
         return False
     cell = split_range(cell)[0]
-    head, colon, tail = (cell if ":" in cell else _spelled_out(cell)).partition(":")
+    head, colon, tail = _halves(cell)
     fields = _parse_head(head)
+    if fields and colon and fields[1] < 0:  # in 21/06 13:00, the 13 is no year
+        return False
     return any(_day(fields, order) is not None for order in DATE_ORDERS) and (
         not colon or _parse_tail(tail)[0] >= 0
     )
@@ -167,7 +177,7 @@ def parse_stamps(
     tails: dict[str, int] = {}
     head_parts, tail_parts = [], []
     for cells in chunks:
-        halves = [(cell if ":" in cell else _spelled_out(cell)).partition(":") for cell in cells]
+        halves = list(map(_halves, cells))
         head_parts.append(np.array([heads.setdefault(each[0], len(heads)) for each in halves], np.int32))
         tail_parts.append(np.array([tails.setdefault(each[2], len(tails)) for each in halves], np.int32))
     head_of, tail_of = np.concatenate(head_parts), np.concatenate(tail_parts)
@@ -183,7 +193,8 @@ def parse_stamps(
         )
     )
     clock_s = days * 86400 + np.where(half < 0, hours, hours % 12 + half) * 3600.0 + within_s
-    clock_s[(within_s < 0) | (hours > 24)] = np.nan
+    lacks_hour = np.array([bool(each and each[1] < 0) for each in fields])[head_of]
+    clock_s[(within_s < 0) | (hours > 24) | (lacks_hour & (tail_of != tails.get("", -1)))] = np.nan
 
     # A "Total" or a repeated header is no reading, but a damaged date must not vanish in silence.
     dated = np.array([bool(DATE_LIKE.match(head)) for head in heads])[head_of]
@@ -192,7 +203,7 @@ def parse_stamps(
         row = int(is_damaged.argmax())
         text = f"{list(heads)[head_of[row]]}:{list(tails)[tail_of[row]]}".rstrip(":")
         fits_another = any(_day(fields[head_of[row]], each) for each in DATE_ORDERS if each != order)
-        hint = f" in the date order {order} (see --date-order)" if fits_another else ""
+        hint = f" in the date order {order} (see --date-order)" if fits_another else " (see --time-format)"
         raise ValueError(f"line {line_of(row)}: {text[:60]!r} is not a time{hint}")
     if len({_parse_tail(tail)[2] for tail in tails}) > _MOST_OFFSETS:
         raise ValueError(
@@ -210,7 +221,7 @@ def _date_order(
     }
     most = max(map(len, readings.values()))
     if not most:
-        raise ValueError("its time column holds no date")
+        raise ValueError("its time column holds no date: see --time-column and --time-format")
     possible = [order for order in DATE_ORDERS if len(readings[order]) == most]
     if asked and (readings[asked] or len(possible) > 1):
         return asked

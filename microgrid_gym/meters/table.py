@@ -1,7 +1,9 @@
 """A file's readings as one long table of text."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
@@ -10,10 +12,25 @@ import pandas as pd
 from microgrid_gym.support.arrays import Array
 
 JOINT = "\x1f"
+TOTAL_WORDS = re.compile(r"total|totaal|\bsum|somme|gesamt|average|mean|yhteens", re.I)
 _SAMPLED_CHUNKS = 320
 
+Row = list[str]
 
-@dataclass
+
+def tidy(text: str) -> str:
+    """With one plain space for any kind or run of spaces, which look alike."""
+    return " ".join(text.split())
+
+
+def plain(text: str) -> str:
+    text = "".join(
+        each for each in unicodedata.normalize("NFKD", text) if unicodedata.category(each) not in ("Mn", "Cf")
+    )
+    return tidy(text.casefold().replace("_", " "))
+
+
+@dataclass(eq=False)
 class Column:
     """Cells are joined in chunks: millions of separate strings would not fit in memory."""
 
@@ -36,9 +53,12 @@ class Column:
         for cells in self.chunks():
             index, distinct = pd.factorize(np.array(cells, dtype=object))
             parts.append(
-                np.array([seen.setdefault(each.strip(), len(seen)) for each in distinct], np.int32)[index]
+                np.array([seen.setdefault(tidy(each), len(seen)) for each in distinct], np.int32)[index]
             )
         return np.concatenate(parts), list(seen)
+
+    def is_filled(self) -> Array:
+        return np.concatenate([[bool(cell.strip()) for cell in cells] for cells in self.chunks()])
 
     def cells(self, rows: Array) -> list[str]:
         """The cells of these rows, which must be in order."""
@@ -49,7 +69,7 @@ class Column:
             wanted = rows[len(found) : rows.searchsorted(end)]
             if len(wanted):
                 cells = packed.split(JOINT)
-                found += [cells[row - first].strip() for row in wanted.tolist()]
+                found += [tidy(cells[row - first]) for row in wanted.tolist()]
             first = end
         return found
 
@@ -62,3 +82,35 @@ class Table:
     separator: str
     counts_from_1904: bool = False  # as some workbooks' day numbers do
     lacks_results: bool = False  # it has formulas whose results were never saved
+    time_columns: list[Column] = field(default_factory=list)  # if the user named them
+    first_year: int | None = None  # of dates that were written without one
+    has_one_date: bool = False  # it had only times of day, and every row was given the first one's date
+
+    def quote(self, row: int) -> str:
+        """A row as messages show it."""
+        cells = [each.cells(np.array([row]))[0] for each in self.columns[:20]]
+        return f"line {self.lines[row]} ({(self.separator or ',').join(cells)[:100]!r})"
+
+    def joined(self, columns: list[Column], name: str, convert: Callable[[str], str]) -> Column:
+        """What `convert` makes of each row's cells in these columns, with a space between them."""
+        packed = []
+        for chunks in zip(*(each.chunks() for each in columns), strict=True):
+            texts = list(map(" ".join, zip(*chunks, strict=True)))
+            converted = {text: convert(tidy(text)) for text in set(texts)}
+            packed.append(JOINT.join(converted[text] for text in texts))
+        return Column(name, packed)
+
+    def put(self, times: Column, instead_of: list[Column]) -> None:
+        at = min(map(self.columns.index, instead_of), default=0)
+        self.columns = [
+            *self.columns[:at],
+            times,
+            *(each for each in self.columns[at:] if each not in instead_of),
+        ]
+        if self.time_columns:
+            self.time_columns = [times, *(each for each in self.time_columns if each not in instead_of)]
+
+    def rewrite(
+        self, columns: list[Column], name: str, convert: Callable[[str], str], keep: bool = False
+    ) -> None:
+        self.put(self.joined(columns, name, convert), [] if keep else columns)

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from microgrid_gym.meters.clock import DAY_S, HOUR_S, change_nights
-from microgrid_gym.meters.layout import Layout
+from microgrid_gym.meters.dating import LEAP_YEAR
+from microgrid_gym.meters.layout import PERIODS_A_DAY, Layout
 from microgrid_gym.meters.stamps import NO_OFFSET, Stamps, is_bare_number, parse_stamps
 from microgrid_gym.support.arrays import Array
 
 _DAYS_1900_TO_1904 = 1462
+_NEW_YEAR_JUMP_S = 300 * DAY_S
 _CHANGE_AT_S = 2 * HOUR_S
 
 
@@ -32,7 +34,30 @@ def row_times(layout: Layout, date_order: str | None, zone: str | None, notes: l
         stated_s = _lengths_s(stamps, ends)
     if table.counts_from_1904 and is_bare_number(layout.sample(first.dates)[0]):
         stamps.clock_s[:] += _DAYS_1900_TO_1904 * DAY_S
+    is_dated = ~np.isnan(stamps.clock_s)
+    if table.first_year:
+        stamps.clock_s[is_dated] = _in_years(stamps.clock_s[is_dated], table.first_year)
+    if table.has_one_date:
+        # Only neighbouring rows: after a header, the times start again for another series.
+        new_days = np.cumsum(np.diff(stamps.clock_s, prepend=np.nan) < -DAY_S / 2)
+        stamps.clock_s[:] += new_days * DAY_S
+        if new_days[-1]:
+            notes.append(
+                f"Its times of day start again, and were taken for {new_days[-1] + 1} days in a row."
+            )
     return RowTimes(stamps, stated_s)
+
+
+def _in_years(clock_s: Array, first_year: int) -> Array:
+    """Move times from the year that stood in to their own. A jump of most of a year is a New Year."""
+    jumps_s = np.diff(clock_s, prepend=clock_s[0])
+    new_years = np.cumsum(-np.sign(jumps_s) * (np.abs(jumps_s) > _NEW_YEAR_JUMP_S)).astype(int)
+    months = clock_s.astype("datetime64[s]").astype("datetime64[M]")
+    moved = months + 12 * (first_year - LEAP_YEAR + new_years)
+    moved_s = clock_s + (moved.astype("datetime64[s]") - months.astype("datetime64[s]")).astype(float)
+    if (is_lost := moved_s.astype("datetime64[s]").astype("datetime64[M]") != moved).any():
+        raise ValueError(f"it has a 29 February, and {str(moved[is_lost][0])[:4]} has none: change --year")
+    return moved_s
 
 
 def _add_periods(clock_s: Array, numbers: Array, zone: str | None) -> float:
@@ -41,7 +66,7 @@ def _add_periods(clock_s: Array, numbers: Array, zone: str | None) -> float:
     Periods count the time that has passed. So after the clocks have changed, they are an hour off the clock.
     """
     numbers = numbers - min(np.nanmin(numbers), 1)
-    a_day = next(count for count in (24, 48, 96) if np.nanmax(numbers) < count * 25 / 24 or count == 96)
+    a_day = next(count for count in PERIODS_A_DAY if np.nanmax(numbers) < count * 25 / 24)
     passed_s = numbers * DAY_S / a_day
     last_s = pd.Series(passed_s).groupby(clock_s).max()
     for midnight_s, goes_back in change_nights(zone, np.nanmin(clock_s), np.nanmax(clock_s)).items():

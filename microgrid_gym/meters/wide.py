@@ -2,19 +2,19 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, groupby
+from itertools import chain, groupby, zip_longest
 from typing import NamedTuple
 
+from microgrid_gym.meters import nem12
 from microgrid_gym.meters.numbers import is_numeric
 from microgrid_gym.meters.stamps import is_time, looks_like_stamp
+from microgrid_gym.meters.table import TOTAL_WORDS, Row
+from microgrid_gym.meters.units import find_unit
 
-_FEWEST_TIMES = 23
+_FEWEST_TIMES = 8
 _NUMBERED = re.compile(r"(?:[^\W\d]+[ _.]?)?(\d{1,3})(?: ?h)?(?: ?[-–] ?\d{1,2}(?: ?h)?)?")  # 7, H07, 7-8
 _HOUR_OF_HALF_DAY = re.compile(r"\b(\d\d?) ?([ap]m)\b", re.I)
 _TIME_IN_NAME = re.compile(r"\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?(?: ?[-–] ?\d{1,2}:\d\d(?: ?[ap]m)?)?", re.I)
-TOTAL_WORDS = re.compile(r"total|totaal|\bsum|somme|gesamt|average|mean|yhteens", re.I)
-
-Row = list[str]
 
 
 class Long(NamedTuple):
@@ -23,15 +23,12 @@ class Long(NamedTuple):
     rows: Iterator[tuple[int, Row]]  # each with its line in the file
 
 
-def as_long_rows(top: list[Row], rest: Iterator[Row]) -> Long | None:
+def as_long_rows(top: list[Row], rest: Iterator[Row], header_row: int | None = None) -> Long | None:
     """None if the file has one reading, or one of each series, in a row."""
-    if any(_is_nem12_channel(row) for row in top[:3]):
-        return Long([], ["Register", "Unit", "Date", "Time", "Value"], _nem12(chain(top, rest)))
-    for i, header in enumerate(top[:-1]):
-        titles = [cell.strip() for row in top[:i] for cell in row if cell.strip()]
-        body = enumerate(chain(top[i + 1 :], rest), i + 2)
-        if sum(map(looks_like_stamp, header[1:4])) >= 2 and _starts_with_times(top[i + 1 : i + 4]):
-            return Long([*titles, *header[:1]], ["Date", "Time", "Value"], _by_date(header, body))
+    if any(nem12.is_channel(row) and below[:1] == ["300"] for row, below in zip(top, top[1:], strict=False)):
+        return Long([], nem12.NAMES, nem12.readings(enumerate(chain(top, rest), 1)))
+    for i in [header_row - 1] if header_row else range(len(top) - 1):
+        header, body = top[i], enumerate(chain(top[i + 1 :], rest), i + 2)
         if len(header) > _FEWEST_TIMES and (times := _times_of(header)):
             others = [k for k, name in enumerate(header) if k not in times and not TOTAL_WORDS.search(name)]
             others = [
@@ -39,16 +36,44 @@ def as_long_rows(top: list[Row], rest: Iterator[Row]) -> Long | None:
                 for k in others
                 if k < min(times) or re.search("unit|uom|dat|day|tag|giorno|fecha", header[k], re.I)
             ]
+            titles = [cell.strip() for row in top[:i] for cell in row if cell.strip()]
             time_name = "Time" if ":" in next(iter(times.values())) else "Period"
             names = [*(header[k].strip() for k in others), time_name, "Value"]
             return Long([*titles, header[min(times)]], names, _by_time(header, others, times, body))
-        if any(map(looks_like_stamp, header)) and any(map(looks_like_stamp, top[i + 1])) and i > 20:
+        if i > 20 and all(any(map(looks_like_stamp, row)) for row in top[i : i + 2]):
             return None  # readings have begun
     return None
 
 
-def _starts_with_times(rows: list[Row]) -> bool:
-    return all(row and is_time(row[0]) and not any(map(looks_like_stamp, row[1:2])) for row in rows)
+def row_of_dates(top: list[Row]) -> int | None:
+    """The row along which the dates run, if they do not run down a column."""
+    for i, row in enumerate(top[:30]):
+        dates = {cell for cell in row[:50] if not is_numeric([cell]) and looks_like_stamp(cell)}
+        below = [each for each in top[i + 1 : i + 4] if any(each)]
+        if (
+            len(dates) < 2
+            or not below
+            or any(looks_like_stamp(c) for c in below[-1][:50] if c in row or ":" in c)
+        ):
+            continue
+        if all(is_time(each[0]) for each in below) and not any(map(looks_like_stamp, below[0][1:2])):
+            return i
+        if len(dates) >= _FEWEST_TIMES and is_numeric([cell.strip() for cell in below[-1][1:50]]):
+            return i
+    return None
+
+
+def transposed(rows: list[Row], header: int) -> list[Row]:
+    """The titles as they are, and then a row for each column. The cells before the times name each series."""
+    body = [row for row in rows[header:] if any(map(str.strip, row))]
+    turned = [list(column) for column in zip_longest(*body, fillvalue="")]
+    first = next((k for k, row in enumerate(turned) if re.search(r"\d", row[0])), 1)
+    names = [
+        " ".join(f"({cell})" if find_unit(cell, whole=True) else cell for cell in labels if cell)
+        for labels in zip(*turned[:first], strict=True)
+    ]
+    titles = [[cell] for row in [*rows[:header], names[:1]] for cell in row if cell.strip()]
+    return [*titles, names, *(row for row in turned[first:] if not TOTAL_WORDS.search(row[0]))]
 
 
 def _times_of(header: Row) -> dict[int, str]:
@@ -88,33 +113,3 @@ def _by_time(
         for k, time in times.items():
             if row[k].strip() or ":" in time:  # only one day a year has a 25th hour
                 yield line, [*labels, time, row[k]]
-
-
-def _by_date(header: Row, body: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
-    rows = [(line, row) for line, row in body if row and is_time(row[0])]
-    for k, date in enumerate(header):
-        if k and looks_like_stamp(date):
-            for line, row in rows:
-                yield line, [date, row[0], "".join(row[k : k + 1])]
-
-
-def _is_nem12_channel(row: Row) -> bool:
-    return len(row) > 8 and row[0] == "200" and row[8] in ("1", "5", "10", "15", "30", "60")
-
-
-def _nem12(rows: Iterable[Row]) -> Iterator[tuple[int, Row]]:
-    """Australia's standard: a 200 record opens a channel, and each 300 record is a day of it."""
-    register, unit, minutes = "", "", 30
-    for line, row in enumerate(rows, 1):
-        if _is_nem12_channel(row):
-            register, unit, minutes = f"{row[4]} of {row[1]}", row[7], int(row[8])
-        elif row[:1] == ["300"]:
-            count = 1440 // minutes
-            if len(row) < 2 + count:
-                raise ValueError(f"line {line} has {len(row) - 2} values, but its day needs {count}")
-            is_null = row[2 + count : 3 + count] == ["N"]
-            for i, value in enumerate(row[2 : 2 + count]):
-                span = " - ".join(
-                    f"{each // 60:02d}:{each % 60:02d}" for each in (i * minutes, (i + 1) * minutes)
-                )
-                yield line, [register, unit, row[1], span, "" if is_null else value]

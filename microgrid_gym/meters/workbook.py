@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from microgrid_gym.meters.header import LOOK_AT_ROWS, find_data
-from microgrid_gym.meters.shape import reshaped, tabulate
+from microgrid_gym.meters.header import LOOK_AT_ROWS, find_data, find_figures
+from microgrid_gym.meters.hints import Hints
+from microgrid_gym.meters.shape import tabulate
 from microgrid_gym.meters.table import Table
+from microgrid_gym.meters.wide import as_long_rows, row_of_dates
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx, and the old .xls
 _MAX_UNPACKED_BYTES = 1024**3
@@ -17,7 +19,7 @@ _OLD_1904_RECORD = b"\x22\x00\x02\x00\x01\x00"
 _END_OF_DAY = ("1900-01-01", "1899-12-31", "1904-01-02")  # a time of 24:00 comes out as the first date
 
 
-def read_workbook(path: Path, sheet: str | None) -> Table:
+def read_workbook(path: Path, sheet: str | None, hints: Hints, notes: list[str]) -> Table:
     from python_calamine import CalamineWorkbook
 
     try:
@@ -35,15 +37,16 @@ def read_workbook(path: Path, sheet: str | None) -> Table:
 
     names = list(sheets)
     found = [name for name in names if _holds_readings(list(islice(rows(name), LOOK_AT_ROWS)))]
+    found = found or [name for name in names if find_figures(list(islice(rows(name), LOOK_AT_ROWS)))[1] > 1]
     if (sheet is None and len(found) > 1) or sheet not in (None, *names):
         raise ValueError(f"choose one of the sheets {', '.join(map(repr, found or names))} with --sheet")
-    table = tabulate(rows(sheet or (found or names)[0]), "")
+    table = tabulate(rows(sheet or (found or names)[0]), "", hints, notes)
     table.counts_from_1904, table.lacks_results = counts_from_1904, lacks_results
     return table
 
 
 def _holds_readings(top: list[list[str]]) -> bool:
-    return find_data(top)[1] > 1 or reshaped(top, iter([])) is not None
+    return find_data(top)[1] > 1 or as_long_rows(top, iter([])) is not None or row_of_dates(top) is not None
 
 
 def _hidden_facts(path: Path) -> tuple[bool, bool]:

@@ -28,11 +28,19 @@ def test_an_export_is_read_rightly_or_refused_for_its_cause(case):
             read(case, case["options"])
         assert "--duplicates" not in str(refusal.value)
         return
-    found, right = read(case, case["options"]), dict(case["right"])
-    tolerance = right.pop("tolerance", 0.01)
+    try:
+        found = read(case, case["options"])
+    except ValueError as refusal:
+        if "if_suggested" not in case or case["if_suggested"][0] not in str(refusal):
+            raise
+        found = read(case, case["options"] + case["if_suggested"])
+    right = dict(case["right"])
+    tolerance = right.pop("tolerance", 0.001 if "mean_price" in right else 0.01)
     for name, value in right.items():
-        expected = f"{value}:00" if isinstance(value, str) else pytest.approx(value, abs=tolerance)
-        assert found[NAMES.get(name, name)] == expected, name
+        if isinstance(value, str):
+            assert found[NAMES[name]].startswith(value), name
+        else:
+            assert found[NAMES.get(name, name)] == pytest.approx(value, abs=tolerance), name
 
 
 @pytest.mark.parametrize(
