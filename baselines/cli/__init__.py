@@ -6,7 +6,7 @@ import warnings
 
 import typer
 
-from baselines.cli.house import init, inspect
+from baselines.cli.house import InitCommand, init, inspect
 from baselines.cli.learning import record, train
 from baselines.cli.recorded import backtest, savings
 from baselines.cli.scoring import compare, study
@@ -19,8 +19,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (compare, backtest, savings, train, record, study, init, inspect):
+for _command in (compare, backtest, savings, train, record, study):
     app.command()(_command)
+app.command(cls=InitCommand)(init)
+app.command()(inspect)
 
 
 def main() -> None:

@@ -3,9 +3,10 @@
 import json
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
+from typer.core import TyperCommand
 
 from baselines.cli.options import AsJson
 from microgrid_gym.support.files import write_text
@@ -23,21 +24,71 @@ Duplicates = Annotated[str | None, Option(help="first, last or sum: for one time
 Blanks = Annotated[str | None, Option(help="gap (the default) or zero.")]
 Encoding = Annotated[str | None, Option(help="Such as cp1250, if the names come out garbled.")]
 Sheet = Annotated[str | None, Option(help="The Excel sheet.")]
+FileTimezone = Annotated[str | None, Option(help="The zone of the file's times, if it is not the house's.")]
+TimeColumn = Annotated[
+    list[str] | None, Option(help="The column of times, by name or number. Repeat it for a date and a time.")
+]
+TimeFormat = Annotated[str | None, Option(help="How the times are written, such as '%d/%m/%Y %H:%M'.")]
+Year = Annotated[int | None, Option(help="The first row's year, if the dates have none.")]
+InitYear = Annotated[
+    int | None,
+    Option(
+        metavar="[YEAR]",
+        help="Alone: a house on spot prices, and its synthetic year.csv, for back-tests. With --from: the "
+        "first row's year, if the dates have none.",
+    ),
+]
+Date = Annotated[str | None, Option(help="The first row's day, such as 2024-06-21, if there are no dates.")]
+HeaderRow = Annotated[int | None, Option(help="The line that names the columns, from 1.")]
+Transpose = Annotated[bool, Option("--transpose", help="The times run along a row, and not down a column.")]
+
+_READING_OPTIONS = (
+    *("unit", "timezone", "date_order", "stamps", "values", "decimal", "duplicates", "blanks", "encoding"),
+    *("sheet", "file_timezone", "time_column", "time_format", "year", "date", "header_row", "transpose"),
+)
+
+
+def _reading_options(context: Context) -> dict[str, Any]:
+    """The options of `read_meter` that the command was given."""
+    options = {name: context.params[name] for name in _READING_OPTIONS}
+    return {name: value for name, value in options.items() if value is not False and value not in (None, ())}
+
+
+class InitCommand(TyperCommand):
+    """`--year` takes a value beside `--from`, and is a flag without it. Typer has no such option."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if not any(each.partition("=")[0] == "--from" for each in args):
+            args = ["--synthetic-year" if each == "--year" else each for each in args]
+        return super().parse_args(ctx, args)
 
 
 def init(
+    context: Context,
     path: Annotated[Path, Argument(help="The file to write.")] = Path("house.toml"),
     example: Annotated[
         bool, Option("--example", help="A house with meter data, and its synthetic meter.csv of 60 days.")
     ] = False,
-    year: Annotated[
-        bool, Option("--year", help="A house on spot prices, and its synthetic year.csv, for back-tests.")
-    ] = False,
+    synthetic_year: Annotated[bool, Option("--synthetic-year", hidden=True)] = False,
     export: Annotated[
         Path | None, Option("--from", help="A house for this meter export, read with the options below.")
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace files that exist.")] = False,
-    column: Column = None,
+    load: Annotated[
+        list[str] | None, Option(help="The series of all that the house used. Several are added up.")
+    ] = None,
+    pv: Annotated[list[str] | None, Option(help="The series of all that the panels gave.")] = None,
+    grid_import: Annotated[
+        list[str] | None,
+        Option(
+            "--import", help="The series of what came from the grid, or a net flow with imports positive."
+        ),
+    ] = None,
+    grid_export: Annotated[
+        list[str] | None,
+        Option("--export", help="The series of what went to the grid, or a net flow with exports positive."),
+    ] = None,
+    column: Annotated[list[str] | None, Option(help="A series to use, as what its name says it is.")] = None,
     unit: Unit = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
@@ -48,24 +99,20 @@ def init(
     blanks: Blanks = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    file_timezone: FileTimezone = None,
+    time_column: TimeColumn = None,
+    time_format: TimeFormat = None,
+    year: InitYear = None,
+    date: Date = None,
+    header_row: HeaderRow = None,
+    transpose: Transpose = False,
 ) -> None:
     """Write a commented house file to start from."""
-    options = {
-        "unit": unit,
-        "timezone": timezone,
-        "date_order": date_order,
-        "stamps": stamps,
-        "values": values,
-        "decimal": decimal,
-        "duplicates": duplicates,
-        "blanks": blanks,
-        "encoding": encoding,
-        "sheet": sheet,
-    }
-    given = {name: value for name, value in options.items() if value is not None}
-    if example + year + bool(export) > 1:
+    given = _reading_options(context)
+    named = {"load": load or [], "pv": pv or [], "import": grid_import or [], "export": grid_export or []}
+    if example + synthetic_year + bool(export) > 1:
         raise ValueError("--example, --year and --from each write another house: pass one")
-    if (given or column) and not export:
+    if (given or column or any(named.values())) and not export:
         raise ValueError("the options for reading a meter file go with --from")
 
     if export:
@@ -73,8 +120,9 @@ def init(
 
         if export.resolve() == path.resolve():
             raise ValueError(f"{path} is the export itself: name another file to write")
-        texts = {path: house_file_for(export, path, column or [], given)}
-    elif year:
+        _check_free(path, overwrite)  # before a long read, and its warnings
+        texts = {path: house_file_for(export, path, column or [], given, named)}
+    elif synthetic_year:
         from microgrid_gym.config import synthetic
 
         texts = {path: synthetic.HOUSE_FILE, path.with_name("year.csv"): synthetic.year_as_csv()}
@@ -83,11 +131,15 @@ def init(
     else:
         texts = {path: _shipped("house.toml")}
     for target in texts:
-        if target.exists() and not overwrite:
-            raise FileExistsError(f"{target} exists already: pass --overwrite, or another path")
+        _check_free(target, overwrite)
     for target, text in texts.items():
         write_text(target, text)
         print(f"Wrote {target}" + (": open it, and fill in the values that are marked" if export else ""))
+
+
+def _check_free(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists already: pass --overwrite, or another path")
 
 
 def _shipped(name: str) -> str:
@@ -95,6 +147,7 @@ def _shipped(name: str) -> str:
 
 
 def inspect(
+    context: Context,
     file: Annotated[Path, Argument(help="A CSV or Excel file of meter readings or prices.")],
     column: Column = None,
     unit: Unit = None,
@@ -107,6 +160,13 @@ def inspect(
     blanks: Blanks = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    file_timezone: FileTimezone = None,
+    time_column: TimeColumn = None,
+    time_format: TimeFormat = None,
+    year: Year = None,
+    date: Date = None,
+    header_row: HeaderRow = None,
+    transpose: Transpose = False,
     plot: Annotated[Path | None, Option(help="Draw the readings in this .png, .pdf or .svg file.")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -119,20 +179,7 @@ def inspect(
         from baselines.reporting.meter import plot_meter
 
         check_picture(plot)
-    readings = read_meter(
-        file,
-        column=column,
-        unit=unit,
-        timezone=timezone,
-        date_order=date_order,
-        stamps=stamps,
-        values=values,
-        decimal=decimal,
-        duplicates=duplicates,
-        blanks=blanks,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    readings = read_meter(file, column=column, **_reading_options(context))
     summary = summarise(readings)
     print(json.dumps(summary, indent=2, allow_nan=False) if as_json else as_text(summary))
     if plot:

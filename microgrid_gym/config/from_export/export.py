@@ -12,7 +12,8 @@ from microgrid_gym.meters.clock import DAY_S, HOUR_S
 from microgrid_gym.meters.layout import SeveralSeries
 from microgrid_gym.support.arrays import Array
 
-_ENERGY_OPTIONS = ("unit", "values", "blanks")  # a price has its own unit, is no counter, and is not 0 if blank
+# A price has its own unit, is no counter, and is not 0 if blank.
+_ENERGY_OPTIONS = ("unit", "values", "blanks")
 _NIGHT_FROM_H, _NIGHT_TO_H = 22, 4
 _STRAY_SHARE = 0.01  # of a series' energy: less than this is a meter's noise, or an inverter's standby
 _LEAST_NIGHT_SHARE = 0.05  # of what a house draws: the night is a quarter of the day
@@ -21,16 +22,22 @@ _OFTEN = 0.25
 
 
 class Export:
-    """A file with the options of `read_meter`. Each series is read once, when it is first needed."""
+    """A file with the options of `read_meter`. Each series is read once, when it is first needed.
+
+    Attributes:
+        names: Of all its series.
+        default: The series that is read when none is asked for, if there is one.
+    """
 
     def __init__(self, path: Path, options: dict[str, Any]) -> None:
         self.path, self.options = path, options
         self._readings: dict[tuple[str, ...], Readings] = {}
+        self.default: list[str] = []
         self.names = self._list_series()
 
     def _list_series(self) -> list[str]:
         try:
-            read_meter(self.path, **self.options)
+            self.default = [each.name for each in read_meter(self.path, **self.options).series]
         except ValueError as error:
             if isinstance(error.__cause__, SeveralSeries):
                 return error.__cause__.names
@@ -55,6 +62,9 @@ class Export:
             return None
         return readings if readings.unit.quantity == "energy" else None
 
+    def prices(self, names: list[str]) -> Readings:
+        return read_meter(self.path, column=names, **self.price_options)
+
     @property
     def price_options(self) -> dict[str, Any]:
         options = {name: value for name, value in self.options.items() if name not in _ENERGY_OPTIONS}
@@ -77,6 +87,19 @@ def is_signed(readings: Readings) -> bool:
     """Whether it flows both ways, as a net flow does."""
     totals_kwh = signed_totals_kwh(readings)
     return min(totals_kwh) > _STRAY_SHARE * max(totals_kwh)
+
+
+def are_one_way(export: Export, names: list[str]) -> bool:
+    """Whether these series never fall below 0, and can be added up: in one unit, and all counters or none."""
+    every = [export.read([name]) for name in names]
+    are_alike = len({(each.unit, each.cumulative) for each in every}) == 1
+    return are_alike and all(lowest_kw(each, 1) >= 0 for each in every)
+
+
+def overlap_kwh(one: Readings, other: Readings) -> float:
+    """The energy that both show within the same readings."""
+    edges_s = _common_edges_s(one, other)
+    return float(np.minimum(one.between(edges_s)[0], other.between(edges_s)[0]).sum())
 
 
 def follows_the_sun(readings: Readings) -> bool:
@@ -103,10 +126,14 @@ def goes_on_during(drawn: Readings, output: Readings) -> bool:
 
 def _share_running(drawn: Readings, output: Readings) -> float:
     """Of the output's energy, the share in steps in which something is drawn too. NaN if there is none."""
-    edges_s = np.arange(drawn.span_s[0], drawn.span_s[1] + 1, max(drawn.interval_s, output.interval_s))
+    edges_s = _common_edges_s(drawn, output)
     drawn_kwh, covered_s = drawn.between(edges_s)
     output_kwh = np.abs(output.between(edges_s)[0]) * (covered_s > 0)
     return _share(output_kwh, np.abs(drawn_kwh) > 1e-6)
+
+
+def _common_edges_s(one: Readings, other: Readings) -> Array:
+    return np.arange(one.span_s[0], one.span_s[1] + 1, max(one.interval_s, other.interval_s))
 
 
 def _night_share(readings: Readings, kwh: Array) -> float:

@@ -10,7 +10,9 @@ from microgrid_gym.meters.units import find_unit
 Kind = Literal["load", "pv", "import", "export", "battery", "price", "export price", "other", "unknown"]
 
 _PRICE = "price|preis|prix|prijs|precio|spot"
-_BATTERY = r"batter|\bbatt?\b|akku|\baccu\b|speicher|powerwall|storage|stored|\bsoc\b|charg|ladung"
+_BATTERY_IN = r"charg|ladung|laden|stored|\b(in)?to (the )?(batt|powerwall|storage)|batt\w* in\b"
+_BATTERY_OUT = r"discharg|decharg|entlad|ontlad|\bfrom (the )?(batt|powerwall|storage)|batt\w* out\b"
+_BATTERY = r"batter|\bbatt?\b|akku|\baccu\b|speicher|powerwall|storage|stored|\bsoc\b|state of charge"
 _OTHER = (
     r"cost|kosten|\bgas|water(?! ?heat)|self|eigen|direct|direkt|forecast|reactive|kvar|volt|frequen|temp"
     r"|irradi|%|[(\[](v|a|hz|k?va)[)\]]"
@@ -36,7 +38,9 @@ def kind_of(name: str) -> Kind:
     unit = find_unit(name)
     if unit and unit.quantity == "price" and says(_PRICE) and not says(_OTHER):
         return "export price" if says(f"{_EXPORT}|sell") else "price"
-    if says(_BATTERY) and not is_one_device(name):
+    # A bare "charge" may also be money, or French for the load.
+    is_charging = says(_BATTERY_IN) and unit and unit.quantity == "energy" and not says(f"courbe|{_LOAD}")
+    if (says(_BATTERY) or says(_BATTERY_OUT) or is_charging) and not is_one_device(name):
         return "battery"
     if says(_OTHER) or says(_PRICE) or (unit and unit.quantity != "energy"):
         return "other"
@@ -49,6 +53,14 @@ def kind_of(name: str) -> Kind:
     if says(_IMPORT) or says(_GRID):
         return "import"
     return "load" if says(_LOAD) or says(_HOUSE) else "unknown"
+
+
+def battery_flow(name: str) -> Literal["in", "out"] | None:
+    if kind_of(name) != "battery" or re.search(r"state|\bsoc\b|level", plain(name)):
+        return None
+    if re.search(_BATTERY_OUT, plain(name)):
+        return "out"
+    return "in" if re.search(_BATTERY_IN, plain(name)) else None
 
 
 def is_one_device(name: str) -> bool:
@@ -74,5 +86,5 @@ def _words(names: list[str]) -> set[str]:
     return {word for word in words if not find_unit(word, whole=True)}
 
 
-def listed(names: list[str], between: str = ", ") -> str:
-    return between.join(map(repr, names))
+def listed(names: list[str]) -> str:
+    return ", ".join(map(repr, names))

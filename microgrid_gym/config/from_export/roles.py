@@ -1,14 +1,13 @@
 """Which series of an export make the house: its load and PV output, or the grid's import and export.
 
-What the user named comes first. The rest is found by name, and checked against the readings. Where that leaves
-a doubt that would move the bill, the export is refused.
+What the user named comes first. The rest is found by name, and checked against the readings. Where that
+leaves a doubt that would move the bill, the export is refused.
 """
 
 from typing import NamedTuple, NoReturn
 
 from microgrid_gym.config.from_export import export as data
 from microgrid_gym.config.from_export.names import (
-    Kind,
     are_parts_of_one_flow,
     is_of_another_home,
     is_one_device,
@@ -22,6 +21,7 @@ from microgrid_gym.meters import Readings
 _KEYS = {"load": "meter.load", "pv": "meter.pv", "import": "meter.grid_import", "export": "meter.grid_export"}
 _DRAWN, _GIVEN_OUT = {"load", "import"}, {"pv", "export"}
 _MOST_LISTED = 30
+_STANDBY_KW = 0.1  # a back-test refuses readings that are further below zero
 _ADVICE = (
     "Name all that the house used with --load and what its panels gave with --pv, or else the grid meter's "
     "series with --import and --export. Repeat an option to add up the parts of one flow, such as its tariffs"
@@ -57,6 +57,8 @@ class Roles:
         used = [name for role in self.sections.values() for name in role.names]
         if lost := [name for name in columns if name not in used]:
             self._refuse(f"{listed(lost)} and {listed(used)} are unlike flows, which cannot be added up")
+        if columns and (found := [name for name in dict.fromkeys(used) if name not in columns]):
+            self.warnings.append(f"{listed(found)} is used too, as the house needs both flows.")
         if len(self.sections) == 1:
             self._check_for_lost_output(used)
 
@@ -101,7 +103,7 @@ class Roles:
 
     # What is found
 
-    def _candidates(self, kind: Kind) -> list[str]:
+    def _candidates(self, kind: str) -> list[str]:
         if kind in self._given:
             return self._given[kind]
         ours = [name for names in self._given.values() for name in names]
@@ -109,7 +111,7 @@ class Roles:
         theirs = [name for name in rest if kind_of(name) in self._given]
         return [name for name in rest if kind_of(name) == kind and not is_of_another_home(name, ours, theirs)]
 
-    def _pick(self, kind: Kind) -> list[str]:
+    def _pick(self, kind: str) -> list[str]:
         """The series of this kind, which are certain to add up to one flow."""
         names = self._candidates(kind)
         if kind not in self._given and names:
@@ -120,7 +122,7 @@ class Roles:
         return names
 
     def _choose(self) -> dict[str, Role]:
-        has = {kind for kind in ("load", "pv", "import", "export") if self._candidates(kind)}  # type: ignore[arg-type]
+        has = {kind for kind in _KEYS if self._candidates(kind)}
         said = set(self._given)
         if {"load", "pv"} <= has and not (said & {"import", "export"} and not said & {"load", "pv"}):
             return self._from_load_and_pv(self._pick("load"), self._pick("pv"))
@@ -137,7 +139,9 @@ class Roles:
         if "export" in has and data.is_signed(self._read(self._pick("export"))):
             return self._from_net_flow(self._pick("export"), 1 if "export" in self._flags else None)
         unknown = [name for name in self.export.names if kind_of(name) in ("unknown", "other")]
-        if len(self.export.names) > 1:
+        if self.export.default:
+            unknown = [name for name in unknown if name in self.export.default]
+        else:
             unknown = [name for name in unknown if kind_of(name) == "unknown" and self.export.energy(name)]
         if len(unknown) == 1 and not has and not self._may_be_output(unknown[0]):
             return self._from_load(unknown)
@@ -148,7 +152,14 @@ class Roles:
             if "pv" in self._given:
                 self._refuse(f"{listed(load)} has both signs, so it is a net flow: give it alone")
             return self._from_net_flow(load, None)
-        if data.stops_during(self._read(load), self._read(pv)):
+        if {kind_of(name) for name in load} == {"import"}:
+            if {kind_of(name) for name in pv} == {"export"}:
+                self._refuse(f"{listed(load + pv)} seem to be the grid meter's, not the load and the output")
+            self.warnings.append(
+                f"{listed(load)} seems to be only what came from the grid. If it is, the solar power that "
+                "the house used at once is taken off twice, and the bill comes out too low."
+            )
+        elif data.stops_during(self._read(load), self._read(pv)):
             doubt = f"{listed(load)} is often 0 while the panels work, as the grid's import is"
             if self._candidates("export") and "pv" not in self._given:
                 self.warnings.append(f"{doubt}, so it is taken for that.")
@@ -265,7 +276,9 @@ class Roles:
         ]
         if not lost:
             return
-        doubt = f"{listed(lost[:_MOST_LISTED])} may come from panels, but cannot be paired with {listed(used)}"
+        doubt = (
+            f"{listed(lost[:_MOST_LISTED])} may come from panels, but cannot be paired with {listed(used)}"
+        )
         if not self._flags:
             self._refuse(doubt)
         self.warnings.append(
