@@ -103,7 +103,9 @@ def overlap_kwh(one: Readings, other: Readings) -> float:
 
 
 def follows_the_sun(readings: Readings) -> bool:
-    return _night_share(readings, np.abs(_kwh(readings))) < _STRAY_SHARE
+    """A counter's total over a gap is left out, as it may have flowed at any hour."""
+    is_detailed = np.concatenate([each.detailed for each in readings.series])
+    return _night_share(readings, np.abs(_kwh(readings)) * is_detailed) < _STRAY_SHARE
 
 
 def sign_of_exports(readings: Readings) -> int | None:

@@ -59,6 +59,9 @@ class Roles:
             self._refuse(f"{listed(lost)} and {listed(used)} are unlike flows, which cannot be added up")
         if columns and (found := [name for name in dict.fromkeys(used) if name not in columns]):
             self.warnings.append(f"{listed(found)} is used too, as the house needs both flows.")
+        for names in self._given.values():
+            if not are_parts_of_one_flow(names):
+                self.warnings.append(f"{listed(names)} are added up: check that none holds another.")
         if len(self.sections) == 1:
             self._check_for_lost_output(used)
 
@@ -144,7 +147,15 @@ class Roles:
         else:
             unknown = [name for name in unknown if kind_of(name) == "unknown" and self.export.energy(name)]
         if len(unknown) == 1 and not has and not self._may_be_output(unknown[0]):
-            return self._from_load(unknown)
+            sections = self._from_load(unknown)
+            if "meter.load" in sections:
+                self.warnings.append(
+                    f"{listed(unknown)} is taken for all that a house without panels used, though its name "
+                    "does not say so."
+                )
+            return sections
+        if all("price" in kind_of(name) for name in self.export.names):
+            self._read(self.export.names[:1])
         self._refuse("it is not clear which series is what the house drew")
 
     def _from_load_and_pv(self, load: list[str], pv: list[str]) -> dict[str, Role]:
@@ -279,7 +290,7 @@ class Roles:
         doubt = (
             f"{listed(lost[:_MOST_LISTED])} may come from panels, but cannot be paired with {listed(used)}"
         )
-        if not self._flags:
+        if not self._given:
             self._refuse(doubt)
         self.warnings.append(
             f"{doubt}. So this house has NO PANELS. If yours has, give --load with --pv, or --import with "
