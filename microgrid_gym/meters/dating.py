@@ -1,9 +1,10 @@
-"""Rewriting a table's times in a form that the reader knows: from a format, from parts, or with a date added."""
+"""Rewriting a table's times in a known form: from a format, from parts, or with a date added."""
 
 import datetime
 import re
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
@@ -44,6 +45,7 @@ def with_dates(table: Table, hints: Hints, notes: list[str]) -> None:
                 f"the format {hints.time_format!r} has no year: give the first row's with --year"
             )
     else:
+        _carry_dates_down(table)
         lacks_year = _join_parts(table)
         if lacks_year and hints.year is None:
             has_leap_day = any(f"{LEAP_YEAR}-2-29" in each.sample() for each in table.columns)
@@ -127,6 +129,26 @@ def _lacks_year(column: Column) -> bool:
     sample = column.sample()
     is_date = _mostly(lambda cell: looks_like_stamp(_with_year(cell)), sample)
     return is_date and not _mostly(re.compile(r"[\d.]*\d").fullmatch, sample)
+
+
+def _carry_dates_down(table: Table) -> None:
+    """A date that heads a run of times, in their own column, is put before each of them."""
+    column = (table.time_columns or table.columns)[0]
+    top = [cell for cell in column.packed[0].split(JOINT, 3)[:3] if cell.strip()]
+    if len(top) < 2 or ":" in top[0] or not looks_like_stamp(top[0]) or not is_time(top[1]):
+        return
+    cells = [cell.strip() for chunk in column.chunks() for cell in chunk]
+    dates = {cell for cell in set(cells) if ":" not in cell and looks_like_stamp(cell)}
+    times = set(filter(is_time, set(cells)))
+    date, stamps = "", []
+    for before, cell, after in zip(["", *cells], cells, [*cells[1:], ""], strict=False):
+        date = cell if cell in dates else date
+        if cell.startswith("00:00") and any(each in times and each[:3] == "23:" for each in (before, after)):
+            stamps.append(f"{date} 24{cell[2:]}")  # beside the day's last hour, a midnight ends the day
+        else:
+            stamps.append(f"{date} {cell}" if cell in times else "" if cell in dates else cell)
+    rest = iter(stamps)
+    column.packed = [JOINT.join(islice(rest, each.count(JOINT) + 1)) for each in column.packed]
 
 
 def _join_parts(table: Table) -> bool:

@@ -186,6 +186,7 @@ class Layout:
             re.search(r"(?<![\d:])(?!0?0:00)\d\d?:\d\d|\d{4}.* (?!00)\d\d?[.h]\d\d$", cell)
             or (is_bare_number(cell) and len(cell) > 5)
             for cell in self.sample(column)
+            if is_bare_number(cell) or date_part(cell) == cell  # a midnight is no time
         )
 
     def _pair_up(self, dates: list[Column], clocks: list[Column]) -> None:
@@ -327,6 +328,10 @@ class Layout:
         if len(found) > 1:
             raise ValueError(f"the rows of {series.name!r} are in several units: export one unit at a time")
         found = found or {find_unit(series.name)} - {None}
+        # A file with one register names it in every row.
+        constants = [self.sample(each) for each in self._text if len(self.sample(each)) == 1]
+        brackets = re.findall(r"\(.*?\)", " ".join(cells[0] for cells in constants))
+        found = found or {find_unit(each, whole=True) for each in brackets} - {None}
         found = found or {find_unit(cell, whole=True) for cell in self.table.title_cells} - {None}
         # In running text, "5 kW" is the size of an installation and not the unit.
         found = found or {

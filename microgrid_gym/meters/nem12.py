@@ -1,7 +1,8 @@
-"""Australia's standard: a 200 record opens a channel, a 300 record is a day of it, and a 400 flags part of that."""
+"""Australia's standard: a 200 record opens a channel, a 300 is a day of it, and a 400 flags part of a day."""
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 from microgrid_gym.meters.table import Row
 
@@ -42,7 +43,7 @@ def readings(rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
 
 def _spans(minutes: int) -> list[str]:
     edges = [f"{each // 60:02}:{each % 60:02}{_MARKET_TIME}" for each in range(0, 1441, minutes)]
-    return [f"{start} - {end}" for start, end in zip(edges, edges[1:], strict=False)]
+    return [f"{start} - {end}" for start, end in pairwise(edges)]
 
 
 def _values(line: int, row: Row, count: int) -> Row:

@@ -245,11 +245,13 @@ class _Reader:
         for row, cell in zip(rows, self.layout.times[0].dates.cells(rows), strict=True):
             if _TIME_OF_DAY.search(cell) and not TOTAL_WORDS.search(cell):
                 raise ValueError(
-                    f"line {self.lines[row]} has a reading, but its time {cell[:60]!r} is not understood: set --time-format"
+                    f"line {self.lines[row]} has a reading, but its time {cell[:60]!r} is not understood: "
+                    "set --time-format"
                 )
         if len(rows) > max(len(self.lines) / 5, 3):
             raise ValueError(
-                f"{len(rows):,} readings have no time, the first in {self.layout.table.quote(rows[0])}: set --time-column and --time-format"
+                f"{len(rows):,} readings have no time, the first in {self.layout.table.quote(rows[0])}: "
+                "set --time-column and --time-format"
             )
         self.ledger.leave_out(self.lines[rows], "it has no time")
 

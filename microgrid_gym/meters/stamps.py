@@ -41,6 +41,7 @@ _TAIL = re.compile(
     r" ?\(?([a-z]{1,4})?\)? ?(?:([-+])(\d\d?):?(\d\d)?)?(?: ?[\[(].*[\])])?"
 )
 _TIME = re.compile(r"\d{1,2}:\d\d")
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? ?AM)$", re.I)
 _TIME_FIRST = re.compile(r"^(\d\d?:\d\d(?::\d\d)?(?: ?[aApP][mM])?),? (\d+[-/.]\d+[-/.]\d+)$")
 _RANGE = re.compile(
     r"(?<=[\dmMZT)]) (?:-|–|to|bis) (?=\d)|(?<=^\d\d:\d\d)[-–](?=\d\d:\d\d$)|(?<=^\d:\d\d)[-–](?=\d\d?:\d\d$)"
@@ -85,7 +86,7 @@ def _halves(cell: str) -> tuple[str, str, str]:
 
 def date_part(cell: str) -> str:
     """A date that may be a day number, or end in a midnight, in a form to put a time after."""
-    return re.sub(r"[ T]0?0:00(:00)?$", "", _spelled_out(cell) if is_bare_number(cell) else cell.strip())
+    return _MIDNIGHT.sub("", _spelled_out(cell) if is_bare_number(cell) else cell.strip())
 
 
 def date_first(cell: str) -> str:

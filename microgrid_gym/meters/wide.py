@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, groupby, zip_longest
+from itertools import chain, groupby, pairwise, zip_longest
 from typing import NamedTuple
 
 from microgrid_gym.meters import nem12
 from microgrid_gym.meters.numbers import is_numeric
-from microgrid_gym.meters.stamps import is_time, looks_like_stamp
+from microgrid_gym.meters.stamps import is_bare_number, is_time, looks_like_stamp
 from microgrid_gym.meters.table import TOTAL_WORDS, Row
 from microgrid_gym.meters.units import find_unit
 
@@ -25,7 +25,7 @@ class Long(NamedTuple):
 
 def as_long_rows(top: list[Row], rest: Iterator[Row], header_row: int | None = None) -> Long | None:
     """None if the file has one reading, or one of each series, in a row."""
-    if any(nem12.is_channel(row) and below[:1] == ["300"] for row, below in zip(top, top[1:], strict=False)):
+    if any(nem12.is_channel(row) and below[:1] == ["300"] for row, below in pairwise(top)):
         return Long([], nem12.NAMES, nem12.readings(enumerate(chain(top, rest), 1)))
     for i in [header_row - 1] if header_row else range(len(top) - 1):
         header, body = top[i], enumerate(chain(top[i + 1 :], rest), i + 2)
@@ -48,14 +48,12 @@ def as_long_rows(top: list[Row], rest: Iterator[Row], header_row: int | None = N
 def row_of_dates(top: list[Row]) -> int | None:
     """The row along which the dates run, if they do not run down a column."""
     for i, row in enumerate(top[:30]):
-        dates = {cell for cell in row[:50] if not is_numeric([cell]) and looks_like_stamp(cell)}
+        dates = {cell for cell in row[:50] if looks_like_stamp(cell) and not is_bare_number(cell)}
         below = [each for each in top[i + 1 : i + 4] if any(each)]
-        if (
-            len(dates) < 2
-            or not below
-            or any(looks_like_stamp(c) for c in below[-1][:50] if c in row or ":" in c)
-        ):
+        if len(dates) < 2 or not below:
             continue
+        if any(looks_like_stamp(cell) for cell in below[-1][:50] if cell in row or ":" in cell):
+            continue  # they run down as well
         if all(is_time(each[0]) for each in below) and not any(map(looks_like_stamp, below[0][1:2])):
             return i
         if len(dates) >= _FEWEST_TIMES and is_numeric([cell.strip() for cell in below[-1][1:50]]):
