@@ -1,6 +1,7 @@
 """`microgrid init --from`, and the options that it shares with `inspect`."""
 
 import json
+import re
 import tomllib
 import warnings
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import microgrid
+from support import ROOT, microgrid
 from typer.testing import CliRunner
 
 from baselines.cli import app
@@ -287,3 +288,14 @@ def test_warnings_reach_stderr():
     export(WITH_BATTERY)
     done = microgrid("init", "--from", "m.csv", "--import", "import", "--export", "export")
     assert "Warning: Not used: 'Battery charge (kWh)', 'Battery discharge (kWh)'" in done.stderr
+
+
+def test_the_tutorials_prices_are_those_of_the_file_that_it_writes():
+    run("init", "--year")
+    Path("year.csv").rename("m.csv")
+    init("--overwrite")
+    written = Path(filled_in(["export_eur", "add_eur"])).read_text().replace("m.csv", "year.csv")
+    page = (ROOT / "docs/meter-to-saving.md").read_text(encoding="utf-8")
+    (shown,) = re.findall("```toml\n(.*?)```", page, re.S)
+    assert tomllib.loads(shown)["tariff"] == tomllib.loads(written)["tariff"]
+    assert not build_timeline("house.toml", for_savings=True).cautions
