@@ -111,6 +111,7 @@ class Layout:
             for i, twin in enumerate(twins[1:], 2):
                 twin.name += f" #{i}"
         self.periods: Column | None = None  # the number of the hour or the period, beside a bare date
+        self.other_time = ""  # an unused column: the same time in another zone, or when the row was made
         self._has_meters = False  # its registers are different meters
         self.numeric: list[Column] = []
         self._text: list[Column] = []
@@ -207,7 +208,7 @@ class Layout:
         elif len(self.times) == 2 and END_WORDS.search(first.name) and START_WORDS.search(self.times[1].name):
             self.times.reverse()
         elif len(self.times) == 2 and not _is_end(self.times[1].name):
-            del self.times[1]  # the same time in another zone, or when the row was made
+            self.other_time = self.times.pop().name
 
     def registers(self, clock_s: Array) -> tuple[Array, list[str]]:
         """Each row's register, and their names: from the text columns that tell equal times apart."""

@@ -270,7 +270,10 @@ class _Reader:
         """The usual length of a reading, and each one's."""
         times_s, written_s = np.unique(instants_s), self.stamps.clock_s[is_owned]
         if len(times_s) < 2:
-            raise ValueError("all its readings have the same time")
+            raise ValueError(
+                f"all its readings have the time of {self.layout.table.quote(int(has_value.argmax()))}: "
+                "if their own times are in another column, set --time-column"
+            )
         step_s, covered_s = intervals.usual_step_s(times_s)[0], intervals.lengths_s(times_s)
         if len(instants_s) < len(written_s):  # blank rows show the rhythm too
             written_step_s = intervals.usual_step_s(np.unique(written_s))[0]

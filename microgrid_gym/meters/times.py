@@ -26,6 +26,8 @@ def row_times(layout: Layout, date_order: str | None, zone: str | None, notes: l
     stamps, order = parse_stamps(first.chunks(), date_order, notes, table.lines.__getitem__)
     if "utc" in first.name.lower() and "+" not in first.name:
         stamps.offset_s[stamps.offset_s == NO_OFFSET] = 0
+    if layout.other_time:
+        notes.append(f"Times are from {first.name!r}, not {layout.other_time!r}. --time-column changes that.")
     stated_s = None
     if layout.periods:
         stated_s = np.full(len(table.lines), _add_periods(stamps.clock_s, layout.period_numbers(), zone))

@@ -135,6 +135,7 @@ def test_a_reading_whose_time_does_not_fit_the_format_does_not_vanish():
         read_meter(write(*lines[:10], "2023/364@xx,0.5", *lines[11:]), **options)
 
 
+@pytest.mark.filterwarnings("ignore:energy costs")
 def test_a_prices_date_is_the_episodes_and_also_that_of_a_file_with_none():
     def prices(*lines):
         tariff = {"prices": {"file": write(*lines), "date": "2023-12-31"}}
@@ -160,3 +161,8 @@ def test_blocks_whose_names_differ_by_a_no_break_space_are_one_series():
     write("time,Use (kWh)", *lines[:48], "time,Use\xa0(kWh)", *lines[48:])
     assert_is_the_series(read_meter("meter.csv"))
     assert_is_the_series(read_meter("meter.csv", column=["Use (kWh)", "Use\xa0(kWh)"]))
+
+
+def test_a_second_column_of_times_is_not_passed_over_in_silence():
+    write("made,at,kWh", *rows("{e},{s},{v}"))
+    assert any("not 'at'. --time-column" in note for note in read_meter("meter.csv").notes)
