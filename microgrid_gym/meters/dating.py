@@ -45,7 +45,8 @@ def with_dates(table: Table, hints: Hints, notes: list[str]) -> None:
                 f"the format {hints.time_format!r} has no year: give the first row's with --year"
             )
     else:
-        _carry_dates_down(table)
+        for each in table.time_columns or table.columns:
+            _carry_dates_down(each)
         lacks_year = _join_parts(table)
         if lacks_year and hints.year is None:
             has_leap_day = any(f"{LEAP_YEAR}-2-29" in each.sample() for each in table.columns)
@@ -131,9 +132,8 @@ def _lacks_year(column: Column) -> bool:
     return is_date and not _mostly(re.compile(r"[\d.]*\d").fullmatch, sample)
 
 
-def _carry_dates_down(table: Table) -> None:
+def _carry_dates_down(column: Column) -> None:
     """A date that heads a run of times, in their own column, is put before each of them."""
-    column = (table.time_columns or table.columns)[0]
     top = [cell for cell in column.packed[0].split(JOINT, 3)[:3] if cell.strip()]
     if len(top) < 2 or ":" in top[0] or not looks_like_stamp(top[0]) or not is_time(top[1]):
         return

@@ -330,8 +330,8 @@ class Layout:
             raise ValueError(f"the rows of {series.name!r} are in several units: export one unit at a time")
         found = found or {find_unit(series.name)} - {None}
         # A file with one register names it in every row.
-        constants = [self.sample(each) for each in self._text if len(self.sample(each)) == 1]
-        brackets = re.findall(r"\(.*?\)", " ".join(cells[0] for cells in constants))
+        texts = [set(map(plain, self.sample(each))) for each in self._text]
+        brackets = re.findall(r"\(.*?\)", " ".join(cells.pop() for cells in texts if len(cells) == 1))
         found = found or {find_unit(each, whole=True) for each in brackets} - {None}
         found = found or {find_unit(cell, whole=True) for cell in self.table.title_cells} - {None}
         # In running text, "5 kW" is the size of an installation and not the unit.
