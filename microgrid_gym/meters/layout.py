@@ -111,6 +111,7 @@ class Layout:
             for i, twin in enumerate(twins[1:], 2):
                 twin.name += f" #{i}"
         self.periods: Column | None = None  # the number of the hour or the period, beside a bare date
+        self.other_time = ""  # an unused column: the same time in another zone, or when the row was made
         self._has_meters = False  # its registers are different meters
         self.numeric: list[Column] = []
         self._text: list[Column] = []
@@ -207,7 +208,7 @@ class Layout:
         elif len(self.times) == 2 and END_WORDS.search(first.name) and START_WORDS.search(self.times[1].name):
             self.times.reverse()
         elif len(self.times) == 2 and not _is_end(self.times[1].name):
-            del self.times[1]  # the same time in another zone, or when the row was made
+            self.other_time = self.times.pop().name
 
     def registers(self, clock_s: Array) -> tuple[Array, list[str]]:
         """Each row's register, and their names: from the text columns that tell equal times apart."""
@@ -329,8 +330,8 @@ class Layout:
             raise ValueError(f"the rows of {series.name!r} are in several units: export one unit at a time")
         found = found or {find_unit(series.name)} - {None}
         # A file with one register names it in every row.
-        constants = [self.sample(each) for each in self._text if len(self.sample(each)) == 1]
-        brackets = re.findall(r"\(.*?\)", " ".join(cells[0] for cells in constants))
+        texts = [set(map(plain, self.sample(each))) for each in self._text]
+        brackets = re.findall(r"\(.*?\)", " ".join(cells.pop() for cells in texts if len(cells) == 1))
         found = found or {find_unit(each, whole=True) for each in brackets} - {None}
         found = found or {find_unit(cell, whole=True) for cell in self.table.title_cells} - {None}
         # In running text, "5 kW" is the size of an installation and not the unit.
