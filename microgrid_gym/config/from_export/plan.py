@@ -5,6 +5,7 @@ from typing import NamedTuple
 from microgrid_gym.config.from_export.export import Export, are_one_way, overlap_kwh
 from microgrid_gym.config.from_export.names import Kind, battery_flow, kind_of, listed
 from microgrid_gym.config.from_export.roles import Role, Roles
+from microgrid_gym.meters.summary import summarise
 
 _PRICE_KEYS: dict[Kind, str] = {"price": "tariff.prices", "export price": "tariff.export_prices"}
 _ROUND_TRIP = (0.6, 1.1)  # outside these shares, two series are not all that one battery took and gave
@@ -21,6 +22,7 @@ def plan_for(export: Export, named: dict[str, list[str]]) -> Plan:
     plan = Plan(roles.sections, roles.warnings)
     if not any(words for option, words in named.items() if option != "column"):
         _take_out_the_battery(export, plan)
+    _check_for_gaps(export, plan)
     _add_prices(export, plan)
     _name_the_unused(export, plan)
     return plan
@@ -60,6 +62,17 @@ def _take_out_the_battery(export: Export, plan: Plan) -> None:
     plan.warnings.append(
         f"{warning} For a further battery, name the grid's series with --import and --export."
     )
+
+
+def _check_for_gaps(export: Export, plan: Plan) -> None:
+    for names in dict.fromkeys(tuple(role.names) for role in plan.sections.values()):
+        found = summarise(export.read(list(names)))
+        if found["days_left_out"] > found["usable_days"]:
+            advice = " If a blank cell means that nothing flowed, give --blanks zero."
+            plan.warnings.append(
+                f"Most days of {listed(list(names))} are incomplete, which leaves {found['usable_days']} to "
+                f"play.{advice if found['blanks'] else ''}"
+            )
 
 
 def _add_prices(export: Export, plan: Plan) -> None:

@@ -165,6 +165,7 @@ def test_coarse_readings_are_refused_before_any_question(columns):
     [
         ({"aa": USE, "bb": SOLAR}, "--column aa", "NO PANELS"),
         ({"aa": USE, "cc": USE}, "--column aa --column cc", "are added up"),
+        ({"Consumption": USE, "Solar": np.where(NOON, SOLAR, np.nan)}, "", "--blanks zero"),
         ({"Value": USE}, "", "its name does not say so"),
         ({"Consumption": USE, "Cost (-)": USE}, "", "Not used: 'Cost (-)'"),
         ({"Import": USE, "Solar": SOLAR}, "--load Import --pv Solar", "taken off twice"),
