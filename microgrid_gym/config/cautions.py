@@ -6,20 +6,19 @@ import numpy as np
 from pydantic import BaseModel
 
 from microgrid_gym.config.advice import low_car, low_penalties
-from microgrid_gym.config.home_files import HomeFiles
+from microgrid_gym.config.home_files import PRICE_KEYS, HomeFiles
+from microgrid_gym.config.recorded import LEAST_BOTH_WAYS_SHARE
 from microgrid_gym.config.schema import House
 from microgrid_gym.config.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH
 from microgrid_gym.config.unused import listed, unused_keys
-from microgrid_gym.meters.clock import WINTER_TIME
+from microgrid_gym.meters.clock import DAY_S, WINTER_TIME
 from microgrid_gym.model.timeline import Timeline
-
-_LEAST_BOTH_WAYS_SHARE = 0.01  # of the imports
 
 
 def cautions_for(house: House, files: HomeFiles, timeline: Timeline, for_savings: bool) -> tuple[str, ...]:
     return (
         *_prices(house),
-        *unused_keys(house, files.meter, for_savings),
+        *unused_keys(house, files.meter, for_savings, _idle_dates(files)),
         *_battery(house, for_savings),
         *_modelled(house, timeline),
         *_other_defaults(house, timeline),
@@ -28,8 +27,25 @@ def cautions_for(house: House, files: HomeFiles, timeline: Timeline, for_savings
     )
 
 
+def _idle_dates(files: HomeFiles) -> list[str]:
+    """A file with no dates starts on its `date`. One that starts on another day has not used the key."""
+    keys = []
+    for key in PRICE_KEYS.values():
+        if key in files.sources and (date := files.sources[key].date):
+            readings = files.readings[key]
+            first_day = int(readings.clock.local(np.array(readings.span_s))[0] // DAY_S)
+            if np.datetime64(date) != np.datetime64(first_day, "D"):
+                keys.append(f"{key}.date")
+    return keys
+
+
 def _prices(house: House) -> Iterator[str]:
     tariff = house.tariff
+    if tariff.prices and "add_eur_per_kwh" not in tariff.prices.model_fields_set:
+        yield (
+            "Imports cost the price in the file and nothing more. If that is a spot price, add your fees and "
+            "taxes as tariff.prices.add_eur_per_kwh, or else set it to 0."
+        )
     if not tariff.prices and tariff.price_eur_per_kwh is None:
         if tariff.periods:
             yield (
@@ -162,7 +178,7 @@ def _timing(house: House, timeline: Timeline) -> Iterator[str]:
     both_kwh = timeline.both_ways_kwh[played]
     net_kwh = problem.step_h * (timeline.measured["load_kw"] - timeline.measured["pv_kw"])[played]
     imported_kwh = net_kwh.clip(0).sum() + both_kwh.sum()
-    if both_kwh.sum() > _LEAST_BOTH_WAYS_SHARE * imported_kwh:
+    if both_kwh.sum() > LEAST_BOTH_WAYS_SHARE * imported_kwh:
         spread = (problem.price_eur_per_kwh - problem.earned_eur_per_kwh)[played].clip(0)
         days = len(timeline.dates) - timeline.first_assessed
         yield (

@@ -1,5 +1,7 @@
 """From meter files to days for fitting and later days for scoring."""
 
+import warnings
+
 import numpy as np
 
 from microgrid_gym.config.schema import House, Meter
@@ -11,6 +13,7 @@ from microgrid_gym.model.problem import Recorded
 from microgrid_gym.support.arrays import Array
 
 MIN_FIT_DAYS = 14
+LEAST_BOTH_WAYS_SHARE = 0.01  # of the imports: less is not worth a word
 _ASSESSED_SHARE = 0.3
 
 
@@ -43,6 +46,8 @@ def recorded_days(house: House, meter: Meter) -> Recorded:
             f"{fitted} to fit on and {len(starts)} episodes to score on. It takes {MIN_FIT_DAYS} days to "
             f"fit on, and then {house.days} in a row"
         )
+    if meter.grid_export:
+        _warn_of_netting(table[:, good])
     first = np.array(starts)
     episodes = played[:, first[:, None] + np.arange(house.days)].reshape(3, len(first), -1)
     previous_kw = np.where(usable[first - 1], played[0, first - 1, -1], table[0, good[:fitted], -1].mean())
@@ -52,6 +57,17 @@ def recorded_days(house: House, meter: Meter) -> Recorded:
         f"Left out as incomplete or for long gaps: {left_out}."
     )
     return Recorded(table[:, good[:fitted]], episodes, previous_kw, note)
+
+
+def _warn_of_netting(table: Array) -> None:
+    import_kw, _, export_kw = table
+    both_ways_kw = np.minimum(import_kw, export_kw).sum()
+    if both_ways_kw > LEAST_BOTH_WAYS_SHARE * import_kw.sum():
+        warnings.warn(
+            f"{both_ways_kw / import_kw.sum():.0%} of the imports fall in steps that export too. This model "
+            "sets the two against each other, so its bills are below the meter's: backtest bills both",
+            stacklevel=2,
+        )
 
 
 def _aligned(

@@ -14,7 +14,7 @@ from microgrid_gym.support.arrays import Array
 if TYPE_CHECKING:
     from microgrid_gym.meters import Readings
 
-_STANDBY_KW = 0.1  # an inverter at night may read this far below zero
+STANDBY_KW = 0.1  # an inverter at night may read this far below zero
 _MAX_KW = 1000.0
 COARSEST_S = 2 * 3600  # longer readings hide the peaks that a battery serves
 
@@ -78,7 +78,7 @@ def open_source(house: House, key: str, source: Source) -> "Readings":
 def as_power_kw(key: str, amounts: Array, quantity: str, step_h: float, dates: Array) -> Array:
     """Each step's kWh or litres as a mean power, once it is known to be possible. `dates` broadcast to it."""
     power_kw = amounts * (KWH_PER_LITRE if quantity == "water" else 1) / step_h
-    is_odd = (power_kw < -_STANDBY_KW) | (power_kw > _MAX_KW)
+    is_odd = (power_kw < -STANDBY_KW) | (power_kw > _MAX_KW)
     if is_odd.any():
         date = np.broadcast_to(dates, is_odd.shape)[is_odd][0]
         raise ValueError(

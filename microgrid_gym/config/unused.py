@@ -5,8 +5,8 @@ from pydantic import BaseModel
 from microgrid_gym.config.schema import House, Meter
 
 
-def unused_keys(house: House, meter: Meter, for_savings: bool) -> list[str]:
-    """A sentence for each reason."""
+def unused_keys(house: House, meter: Meter, for_savings: bool, idle_dates: list[str]) -> list[str]:
+    """A sentence for each reason. `idle_dates` are the `date` keys of price files that have their own."""
     tariff, car = house.tariff, house.ev if house.ev and house.ev.present else None
     has_tank = house.tank.present and house.tank.capacity_kwh
     has_heater = house.heater.present and house.heater.power_kw
@@ -29,7 +29,7 @@ def unused_keys(house: House, meter: Meter, for_savings: bool) -> list[str]:
         (not has_lists, "tariff.series_minutes", "no price is a list"),
         (not has_news, "tariff.known_from_hour", "no prices or forecasts come from a file"),
         (True, "household", "the readings give the load"),
-        (True, "weather.date tariff.prices.date tariff.export_prices.date", "each day has its own date"),
+        (True, " ".join(["weather.date", *idle_dates]), "each day has its own date"),
     ]
     sentences, named = [], set[str]()
     for applies, names, reason in reasons:

@@ -15,13 +15,12 @@ from microgrid_gym.config.from_export.names import (
     kind_of,
     listed,
 )
-from microgrid_gym.config.sources import COARSEST_S
+from microgrid_gym.config.sources import COARSEST_S, STANDBY_KW
 from microgrid_gym.meters import Readings
 
 _KEYS = {"load": "meter.load", "pv": "meter.pv", "import": "meter.grid_import", "export": "meter.grid_export"}
 _DRAWN, _GIVEN_OUT = {"load", "import"}, {"pv", "export"}
 _MOST_LISTED = 30
-_STANDBY_KW = 0.1  # a back-test refuses readings that are further below zero
 _ADVICE = (
     "Name all that the house used with --load and what its panels gave with --pv, or else the grid meter's "
     "series with --import and --export. Repeat an option to add up the parts of one flow, such as its tariffs"
@@ -222,7 +221,7 @@ class Roles:
     def _from_one_series(self, kind: str, names: list[str]) -> dict[str, Role]:
         """A house without panels, unless a few readings show that it exports."""
         sign = self._main_sign(names)
-        if len(names) == 1 and data.lowest_kw(self._read(names), sign) < -_STANDBY_KW:
+        if len(names) == 1 and data.lowest_kw(self._read(names), sign) < -STANDBY_KW:
             return self._from_net_flow(names, -sign)
         return {_KEYS[kind]: self._one_way(names)}
 
@@ -258,7 +257,7 @@ class Roles:
         sign = self._main_sign(names)
         if sign < 0:
             self.warnings.append(f"{listed(names)} counts in negative numbers, so its sign is turned.")
-        if (lowest_kw := data.lowest_kw(self._read(names), sign)) < -_STANDBY_KW:
+        if (lowest_kw := data.lowest_kw(self._read(names), sign)) < -STANDBY_KW:
             self.warnings.append(
                 f"{listed(names)} flows the wrong way at times, by up to {-lowest_kw:.3g} kW. Those readings "
                 "count as 0."

@@ -2,10 +2,11 @@ import json
 import re
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from homes import IDEAL, bare, between, meter, period, times
+from homes import IDEAL, bare, between, meter, period, source, times
 from support import microgrid
 
 from baselines import backtest, savings
@@ -111,6 +112,19 @@ def test_both_registers_are_billed_in_full():
     assert found.bill_per_year == pytest.approx(365 * (11.2 * 0.3 - 4.8 * 0.05))
     assert found.options[0].self_sufficiency["self-consumption"] == pytest.approx(0)
     assert "0.80 € a day more" in " ".join(found.cautions)
+
+
+def test_a_fitted_model_says_that_it_nets_the_registers():
+    with pytest.warns(UserWarning, match="40% of the imports"):
+        gym.make(
+            "Microgrid-v0", config=sunny(tariff={}, meter=meter(TIMES, grid_import=0.5, grid_export=0.2))
+        )
+
+
+def test_a_bare_spot_price_and_an_idle_date_are_named():
+    prices = source(MAY, 0.1, "EUR/kWh", date="2025-05-03")
+    cautions = " ".join(savings(sunny(tariff={"prices": prices}), [0], workers=1).cautions)
+    assert "tariff.prices.add_eur_per_kwh" in cautions and "tariff.prices.date is not used" in cautions
 
 
 def test_todays_bill_leaves_out_what_is_only_modelled():

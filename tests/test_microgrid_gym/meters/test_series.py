@@ -45,7 +45,7 @@ def test_a_series_keeps_its_instants_and_values():
 
 
 def test_nan_is_a_gap_and_the_unit_may_be_given():
-    readings = read_meter(LOAD.rename(None).mask(TIMES == TIMES[30]), unit="Wh")
+    readings = read_meter(LOAD.rename(None).mask(TIMES[30] == TIMES), unit="Wh")
     assert readings.gaps()[0].tolist() == [TIMES[30].timestamp()]
     assert readings.total == pytest.approx((LOAD.sum() - LOAD.iloc[30]) / 1000)
 
