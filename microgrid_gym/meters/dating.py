@@ -26,6 +26,7 @@ _PARTS = {
     "minute": "min|minute|minuto|minuut",
     "time": "time|hhmm|zeit|uhrzeit|tijd",
 }
+_ZONE = re.compile(r"(?<!%)(Z|[A-Z]{3,4}|[-+]\d\d:?\d\d)$")
 _FOUR_DIGITS = re.compile(r"([01]\d|2[0-4])([0-5]\d)")
 _NO_YEAR = re.compile(r"(\d\d?|[^\W\d]{3,9})([-/. ])(\d\d?|[^\W\d]{3,9})\.?(,? +\d\d?:\d\d.*)?")
 _YEAR_AND_MONTH = re.compile(r"20\d\d[-/.]\d\d?|(\d\d?|[^\W\d]+)[-/. ]+20\d\d")
@@ -189,6 +190,9 @@ def _apply_format(table: Table, time_format: str) -> bool:
     has_time = bool(re.search("%[HIcX]", time_format))
     if has_day != bool(re.search("%[mbBjcx]", time_format)) or not (has_day or has_time):
         raise ValueError(f"give --time-format a day with its month, or an hour, not {time_format!r}")
+    if "%I" in time_format and "%p" not in time_format:
+        raise ValueError("give --time-format %H for the hour, or %I with %p for AM and PM")
+    spelt_zone = _ZONE.search(time_format)
 
     @lru_cache(65_536)
     def convert(text: str) -> str:
@@ -199,6 +203,8 @@ def _apply_format(table: Table, time_format: str) -> bool:
             return ""
         time, is_24 = found
         day, _, clock = time.isoformat(" ").partition(" ")
+        if zone := _ZONE.search(text) if "%Z" in time_format else spelt_zone:
+            clock += zone[0]  # strptime passes over it
         return " ".join([day] * has_day + ["24" + clock[2:] if is_24 else clock] * has_time)
 
     columns = table.time_columns or _fitting_columns(table, convert, time_format)

@@ -28,6 +28,9 @@ def row_times(layout: Layout, date_order: str | None, zone: str | None, notes: l
         stamps.offset_s[stamps.offset_s == NO_OFFSET] = 0
     if layout.other_time:
         notes.append(f"Times are from {first.name!r}, not {layout.other_time!r}. --time-column changes that.")
+    if table.first_year:
+        is_dated = ~np.isnan(stamps.clock_s)
+        stamps.clock_s[is_dated] = _in_years(stamps.clock_s[is_dated], table.first_year)
     stated_s = None
     if layout.periods:
         stated_s = np.full(len(table.lines), _add_periods(stamps.clock_s, layout.period_numbers(), zone))
@@ -36,18 +39,21 @@ def row_times(layout: Layout, date_order: str | None, zone: str | None, notes: l
         stated_s = _lengths_s(stamps, ends)
     if table.counts_from_1904 and is_bare_number(layout.sample(first.dates)[0]):
         stamps.clock_s[:] += _DAYS_1900_TO_1904 * DAY_S
-    is_dated = ~np.isnan(stamps.clock_s)
-    if table.first_year:
-        stamps.clock_s[is_dated] = _in_years(stamps.clock_s[is_dated], table.first_year)
     if table.has_one_date:
-        # Only neighbouring rows: after a header, the times start again for another series.
-        new_days = np.cumsum(np.diff(stamps.clock_s, prepend=np.nan) < -DAY_S / 2)
-        stamps.clock_s[:] += new_days * DAY_S
-        if new_days[-1]:
-            notes.append(
-                f"Its times of day start again, and were taken for {new_days[-1] + 1} days in a row."
-            )
+        stamps.clock_s[:] += _days_passed(stamps.clock_s, notes) * DAY_S
     return RowTimes(stamps, stated_s)
+
+
+def _days_passed(clock_s: Array, notes: list[str]) -> Array:
+    """Times of day that turn back by more than a clock change start another day, or an earlier one."""
+    steps_s = np.diff(clock_s, prepend=np.nan)  # NaN after a header, where another series starts
+    direction = -1 if np.nansum(np.sign(steps_s)) < 0 else 1
+    days = np.cumsum(direction * steps_s < -2 * HOUR_S)
+    if days[-1]:
+        notes.append(
+            f"Its times of day start again, and were taken to fall on {days[-1] + 1} dates in a row."
+        )
+    return direction * days
 
 
 def _in_years(clock_s: Array, first_year: int) -> Array:
@@ -57,7 +63,9 @@ def _in_years(clock_s: Array, first_year: int) -> Array:
     months = clock_s.astype("datetime64[s]").astype("datetime64[M]")
     moved = months + 12 * (first_year - LEAP_YEAR + new_years)
     moved_s = clock_s + (moved.astype("datetime64[s]") - months.astype("datetime64[s]")).astype(float)
-    if (is_lost := moved_s.astype("datetime64[s]").astype("datetime64[M]") != moved).any():
+    is_lost = moved_s.astype("datetime64[s]").astype("datetime64[M]") != moved
+    is_lost &= clock_s % DAY_S != 0  # 24:00 on 28 February is in every year
+    if is_lost.any():
         raise ValueError(f"it has a 29 February, and {str(moved[is_lost][0])[:4]} has none: change --year")
     return moved_s
 

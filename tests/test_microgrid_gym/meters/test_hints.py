@@ -42,6 +42,7 @@ TOLD = {
     ),
     "no year, over New Year": (["time,kWh", *rows("{s:%d/%m %H:%M},{v}")], {"year": 2023}),
     "times of day": (["time,kWh", *rows("{s:%H:%M},{v}")], {"date": "2023-12-30"}),
+    "times of day, newest first": (["time,kWh", *rows("{s:%H:%M},{v}")[::-1]], {"date": "2024-01-02"}),
     "numbered hours": (["hour,kWh", *rows("{n},{v}")], {"date": "2023-12-30"}),
     "a long preface": (["a note"] * 400 + ["time,kWh", *rows("{s},{v}")], {"header_row": 401}),
     "another time first": (["made,at,kWh", *rows("2024-02-13 08:15,{s},{v}")], {"time_column": "at"}),
@@ -119,6 +120,7 @@ def test_a_general_retry_needs_no_option(name):
         ({"header_row": 0}, "--header-row a whole number"),
         ({"header_row": 500}, "only 97 lines"),
         ({"time_column": "clock"}, "fits 0 of its columns.*'time', 'kWh'"),
+        ({"time_format": "%Y-%m-%d %I:%M:%S"}, "%I with %p"),
         ({"time_format": "dd/mm"}, "codes such as"),
         ({"time_format": "%d/%m/%Y %Q"}, "strptime"),
         ({"time_format": "%d/%m/%Y"}, "nothing in line 2"),
@@ -166,3 +168,35 @@ def test_blocks_whose_names_differ_by_a_no_break_space_are_one_series():
 def test_a_second_column_of_times_is_not_passed_over_in_silence():
     write("made,at,kWh", *rows("{e},{s},{v}"))
     assert any("not 'at'. --time-column" in note for note in read_meter("meter.csv").notes)
+
+
+@pytest.mark.parametrize(
+    ("written", "told", "start"),
+    [("Z", "Z", "01:00"), (" UTC", " %Z", "01:00"), ("-0200", "%z", "03:00"), ("-02:00", "-02:00", "03:00")],
+)
+def test_a_format_keeps_the_zone_of_its_times(written, told, start):
+    write("time,kWh", *rows("{s:%Y/%j@%H}" + written + ",{v}"))
+    readings = read_meter("meter.csv", time_format="%Y/%j@%H" + told, timezone="Europe/Paris")
+    assert summarise(readings)["start"] == f"2023-12-30T{start}:00"
+
+
+def test_daylight_hours_with_no_date_fall_on_their_own_days():
+    by_day = (STARTS.hour > 7) & (STARTS.hour < 17)
+    write("time,kWh", *rows("{s:%H:%M},{v}", STARTS[by_day], KWH[by_day]))
+    starts_s = read_meter("meter.csv", date="2023-12-30").series[0].start_s
+    assert starts_s.tolist() == [each.timestamp() for each in STARTS[by_day]]
+
+
+def test_only_a_leap_year_takes_29_february_but_any_takes_24_00_on_the_28th():
+    write("time,kWh", *rows("{s:%m/%d} {n:02}:00,{v}", pd.date_range("2023-02-27", periods=96, freq="h")))
+    assert read_meter("meter.csv", year=2023).by_day(60)[1].ravel() == pytest.approx(KWH)
+    write("time,kWh", *rows("{s:%m/%d %H:%M},{v}", pd.date_range("2024-02-27", periods=96, freq="h")))
+    with pytest.raises(ValueError, match="2023 has none"):
+        read_meter("meter.csv", year=2023)
+
+
+def test_numbered_hours_follow_the_clock_changes_of_the_given_year():
+    days = [("10,28", 24), ("10,29", 25), ("10,30", 24)]
+    write("month,day,hour,kWh", *(f"{day},{n},0.5" for day, count in days for n in range(1, count + 1)))
+    readings = read_meter("meter.csv", year=2023, timezone="Europe/Paris")
+    assert (readings.total, np.ptp(readings.span_s)) == (36.5, 73 * 3600)
