@@ -34,7 +34,7 @@ def test_the_100_record_is_not_needed(head):
 
 def test_two_homes_are_not_added():
     write(channel(), day(20240501), channel("4100000022"), day(20240501, [0.25] * 48))
-    with pytest.raises(ValueError, match="E1 of 4100000011.*E1 of 4100000022"):
+    with pytest.raises(ValueError, match=r"E1 of 4100000011.*E1 of 4100000022"):
         read_meter("n.csv", column="E1")
     assert read_meter("n.csv", column="E1 of 4100000022").total == 12
 

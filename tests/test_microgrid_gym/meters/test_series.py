@@ -45,7 +45,7 @@ def test_a_series_keeps_its_instants_and_values():
 
 
 def test_nan_is_a_gap_and_the_unit_may_be_given():
-    readings = read_meter(LOAD.rename(None).mask(TIMES == TIMES[30]), unit="Wh")
+    readings = read_meter(LOAD.rename(None).mask(TIMES[30] == TIMES), unit="Wh")
     assert readings.gaps()[0].tolist() == [TIMES[30].timestamp()]
     assert readings.total == pytest.approx((LOAD.sum() - LOAD.iloc[30]) / 1000)
 
@@ -75,5 +75,5 @@ def test_a_series_that_cannot_be_used_is_refused(series, options, message):
 
 
 def test_a_list_of_prices_does_not_drop_the_times_of_a_series():
-    with pytest.raises(ValueError, match="give a Series as tariff.prices"):
+    with pytest.raises(ValueError, match=r"give a Series as tariff\.prices"):
         gymnasium.make("Microgrid-v0", config={"tariff": {"price_eur_per_kwh": PRICES[:24]}})
