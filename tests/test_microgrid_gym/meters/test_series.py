@@ -75,5 +75,5 @@ def test_a_series_that_cannot_be_used_is_refused(series, options, message):
 
 
 def test_a_list_of_prices_does_not_drop_the_times_of_a_series():
-    with pytest.raises(ValueError, match="give a Series as tariff.prices"):
+    with pytest.raises(ValueError, match=r"give a Series as tariff\.prices"):
         gymnasium.make("Microgrid-v0", config={"tariff": {"price_eur_per_kwh": PRICES[:24]}})
