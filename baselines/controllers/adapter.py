@@ -6,22 +6,52 @@
 import inspect
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
+import gymnasium
 import numpy as np
 
-from baselines.controllers.inputs import Transform, missing_departures, training_transforms
+from baselines.controllers.inputs import (
+    REMEDY,
+    Transform,
+    missing_departures,
+    training_days,
+    training_transforms,
+)
 from microgrid_gym.support.arrays import Array
+
+_DECLARED = ("inform", "foresee", "problem", "offline_s")  # see protocols.py
+
+
+def _pass_on(owner: Any, adapter: Any, names: Sequence[str]) -> None:
+    """Let the harness find on `adapter` whatever the user's object declares, and nothing else."""
+    for name in names:
+        if hasattr(owner, name):
+            setattr(adapter, name, getattr(owner, name))
+
+
+def _owner(function: Any) -> Any:
+    """What holds a callable's memory: itself, or the object whose method it is."""
+    if hasattr(function, "reset") or hasattr(function, "inform"):
+        return function
+    if isinstance(function, partial):
+        return _owner(function.func)
+    if inspect.ismethod(function) and not isinstance(function.__self__, type | gymnasium.Env):
+        return function.__self__
+    return function
 
 
 class _Function:
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self.act = function
+        _pass_on(_owner(function), self, ("reset", *_DECLARED))
 
 
 class _BatchFunction:
     def __init__(self, function: Callable[[Array], Any]) -> None:
         self.act_batch = function
+        _pass_on(_owner(function), self, ("reset", *_DECLARED))
 
     def act(self, observation: Array) -> Any:
         return self.act_batch(np.asarray(observation)[None])[0]
@@ -44,9 +74,7 @@ class Predictor:
 
     def __init__(self, model: Any, transforms: Sequence[Transform] = ()) -> None:
         self.model, self._transforms = model, transforms
-        self.offline_s = getattr(model, "offline_s", np.nan)
-        if hasattr(model, "problem"):
-            self.problem = model.problem
+        _pass_on(model, self, _DECLARED)
         self._keywords = _keywords_taken(model.predict, ("state", "episode_start", "deterministic"))
         self._state, self._is_first = None, True
 
@@ -81,10 +109,21 @@ class BatchPredictor(Predictor):
 
 
 class SB3Agent(BatchPredictor):
-    """A Stable-Baselines3 model, with what it trained through and `env` lacks."""
+    """A Stable-Baselines3 model, with what it trained through and `env` lacks.
 
-    def __init__(self, model: Any, env: Any, find_statistics: Callable[[], Any] | None = None) -> None:
-        super().__init__(model, training_transforms(model, env, find_statistics))
+    Attributes:
+        notes: What its score rests on and the model cannot vouch for. Each is worded to follow its name.
+        readings: The `first_day` and the `last_day` of the recorded days that it trained on, if known.
+    """
+
+    def __init__(self, model: Any, env: Any, statistics: Any = None) -> None:
+        super().__init__(model, training_transforms(model, env, statistics))
+        self.readings = training_days(model)
+        self.notes: list[str] = []
+        if statistics is None and getattr(model, "env", None) is None:
+            self.notes.append(
+                f"played without VecNormalize. If it trained through one, this is not its score: {REMEDY}."
+            )
         self._departures = missing_departures(model, env)
 
     def reset(self) -> None:

@@ -44,6 +44,7 @@ _WITH_CUTS: dict[str, Callable[[Any, bool], Any]] = {
     "markov-sddp": lambda env, shipped: trained(MarkovSDDP(env), shipped),
     "hybrid-mpc": lambda env, shipped: HybridMPC(env, trained(SDDP(env), shipped)),
 }
+_AGENTS_METHODS = ("act", "predict", "forward", "reset", "inform")  # a factory has none of these
 
 
 def check_names(names: list[str]) -> None:
@@ -98,7 +99,7 @@ def load_agent(path: Path, env: Any) -> Any:
 
 def instantiate(kind: Any, env: Any) -> Any:
     """Call a class or a factory, with the environment if it wants one. An agent is returned as it is."""
-    if not isinstance(kind, type) and (hasattr(kind, "act") or hasattr(kind, "predict")):
+    if not isinstance(kind, type) and any(hasattr(kind, name) for name in _AGENTS_METHODS):
         return kind
     parameters = inspect.signature(kind).parameters.values()
     positional = [
@@ -107,6 +108,6 @@ def instantiate(kind: Any, env: Any) -> Any:
     if not positional:
         return kind()
     first = positional[0]
-    if inspect.isfunction(kind) and first.name in ("obs", "observation"):
+    if not isinstance(kind, type) and first.name in ("obs", "observation"):
         return kind
     return kind(env) if first.default is first.empty or first.name == "env" else kind()

@@ -4,7 +4,6 @@ A model that is scored without it is another agent. So each layer is either rebu
 error. Errors are worded to follow the model's name.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -21,6 +20,10 @@ Transform = Callable[[Any], Any]
 _COLUMN = {field.name: i for i, field in enumerate(PAPER_FIELDS)}
 _QUARTER_HOURS = 4 * PAPER_FIELDS[_COLUMN["time_h"]].scale
 _ADVICE = "pass compare() or backtest() the environment with the same wrappers, in Python"
+REMEDY = (
+    "save its statistics beside its file as vecnormalize.pkl, or in Python load it with "
+    "env=VecNormalize.load(...)"
+)
 
 
 class FrameStack:
@@ -47,12 +50,10 @@ def wrappers_of(env: Any) -> Iterator[Any]:
         env = env.env
 
 
-def training_transforms(
-    model: Any, env: Any, find_statistics: Callable[[], Any] | None = None
-) -> list[Transform]:
+def training_transforms(model: Any, env: Any, statistics: Any = None) -> list[Transform]:
     """What to do to `env`'s observations, in order, so that `model` sees them as it did in training.
 
-    `find_statistics` looks for a saved `VecNormalize`, and returns None if there is none.
+    `statistics` is the `VecNormalize` that was saved with the model, if any.
     """
     if model.action_space != env.action_space:
         raise ValueError(
@@ -66,24 +67,27 @@ def training_transforms(
     if any(not isinstance(each, FrameStack) for each in live):
         return live if len(live) > 1 or not stack else [*live, *stack]
 
-    evidence = _evidence_of_normalising(model, env, frames)
-    if evidence is None:
+    if statistics is None:
+        _refuse_changed_observations(model, env, frames)
         return stack
-    statistics = find_statistics() if find_statistics else None
-    if statistics is not None:
-        before_stacking = statistics.observation_space.shape == env.observation_space.shape
-        return [statistics.normalize_obs, *stack] if before_stacking else [*stack, statistics.normalize_obs]
-    remedy = (
-        "save its statistics beside it, as vecnormalize.pkl"
-        if find_statistics
-        else "load the model with env=VecNormalize.load(...), so that the statistics come with it"
+    if statistics.observation_space.shape == env.observation_space.shape:
+        return [statistics.normalize_obs, *stack]
+    if statistics.observation_space.shape == model.observation_space.shape:
+        return [*stack, statistics.normalize_obs]
+    raise ValueError(
+        f"saw observations of shape {model.observation_space.shape}, but the statistics beside it are for "
+        f"{statistics.observation_space.shape}: move them away if they are another model's"
     )
-    if evidence == "certain":
-        raise ValueError(f"was trained through VecNormalize: {remedy}")
-    warnings.warn(
-        f"the model's file cannot tell whether it trained through VecNormalize. If so, {remedy}", stacklevel=2
-    )
-    return stack
+
+
+def training_days(model: Any) -> dict[str, str] | None:
+    """The recorded days that a model learns from, while it still has its training environment."""
+    inner = getattr(getattr(getattr(model, "env", None), "unwrapped", None), "envs", None)
+    house = getattr(inner[0] if isinstance(inner, list) else inner, "unwrapped", None)
+    if house is None or not hasattr(house, "whole_timeline"):
+        return None
+    timeline = house.whole_timeline()
+    return timeline.learning_readings() if timeline.first_assessed else None
 
 
 def missing_departures(model: Any, env: Any) -> Departures | None:
@@ -182,22 +186,24 @@ def _reshaping(env: Any) -> list[str]:
     ]
 
 
-def _evidence_of_normalising(model: Any, env: Any, frames: int) -> str | None:
-    """One of "certain", "possible" and None, from the last observation that a model keeps."""
-    last, original = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
-    # An on-policy model keeps an original observation only under VecNormalize. An off-policy one always does.
-    keeps_original = hasattr(model, "replay_buffer")
-    if last is None:
-        return None if original is None else "possible" if keeps_original else "certain"
+def _refuse_changed_observations(model: Any, env: Any, frames: int) -> None:
+    """A last guard for a model that comes with no statistics, from the last observation that it keeps.
+
+    These fields are private and often say nothing, so they may stop a score, but never choose or clear one.
+    """
     if not _is_bare(env.observation_space) or _reshaping(env):  # a wrapper may be doing the normalising now
-        return None if original is None or keeps_original else "possible"
-    if _looks_bare(last.reshape(len(last), frames, -1)[:, -1]):
-        return None
-    if original is None or not _looks_bare(
-        original.reshape(len(original), -1, env.observation_space.shape[0])[:, -1]
-    ):
-        raise ValueError(f"saw observations that something had changed: {_ADVICE}")
-    return "certain"
+        return
+    last, original = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    if last is None:
+        # Only an off-policy model keeps an original observation without VecNormalize.
+        is_changed = original is not None and not hasattr(model, "replay_buffer")
+    else:
+        is_changed = not _looks_bare(last.reshape(len(last), frames, -1)[:, -1])
+    if is_changed:
+        raise ValueError(
+            f"saw observations that something had changed. If that was VecNormalize, {REMEDY}. If it was a "
+            f"wrapper, {_ADVICE}"
+        )
 
 
 def _looks_bare(observations: Array) -> bool:

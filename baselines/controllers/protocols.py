@@ -1,4 +1,7 @@
-"""What an agent can declare. Only `act` is needed; the harness looks for the rest, and for nothing else."""
+"""What an agent can declare. Only `act` is needed; the harness looks for the rest, and for nothing else.
+
+A callable, or a model with `predict`, declares them in the same way.
+"""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable

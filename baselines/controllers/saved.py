@@ -75,21 +75,28 @@ class SavedAgent(SB3Agent):
     """A model's .zip, or a folder of `microgrid train` or RL Zoo, with what it was trained through."""
 
     def __init__(self, path: Path, env: Any) -> None:
-        folder, run = path if path.is_dir() else path.parent, None
+        folder, run, problem = path if path.is_dir() else path.parent, None, env.unwrapped.problem
         if (folder / RECORD).exists() and (path.is_dir() or path.name in (BEST, LATEST)):
             run = Run.read(folder)
-            if not env.unwrapped.problem.answers_to(run.fingerprint):
+            if not problem.answers_to(run.fingerprint):
                 say(f"Note: {path} was trained on another problem ({run.problem}).")
         if path.is_dir():
             path = _model_in(folder)
         _check_zoo_wrappers(path)
         model = load_model(path)
         try:
-            super().__init__(model, env, lambda: _statistics(path))
+            found = None if run else _statistics_file(path)  # our own recipes use none
+            super().__init__(model, env, _read_statistics(found) if found else None)
         except ValueError as error:
             raise ValueError(f"{path} {error}") from None
-        if run and run.curve:
-            self.offline_s = run.curve[-1]["seconds"]
+        if found:
+            say(f"Normalising observations with {found}")
+            self.notes = [f"played with its observations normalised by {found}."]
+        if run:
+            self.notes, self.readings = [], run.readings
+            self.offline_s = run.curve[-1]["seconds"] if run.curve else float("nan")
+            if problem.is_recorded and not run.readings and not problem.answers_to(run.fingerprint):
+                self.notes = ["may have trained on these very days: its record gives no dates."]
 
 
 def _zoo_folders(folder: Path) -> list[Path]:
@@ -120,23 +127,73 @@ def _check_zoo_wrappers(model_path: Path) -> None:
             )
 
 
-def _statistics(model_path: Path) -> Any:
-    """The `VecNormalize` that was saved with the model, or None."""
-    folder, stem = model_path.parent, model_path.stem
-    checkpoint = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", stem)  # as CheckpointCallback names it
-    places = [folder, *_zoo_folders(folder)]
-    named = [folder / f"{stem}_vecnormalize.pkl", folder / f"{checkpoint}.pkl"]
-    named += [place / "vecnormalize.pkl" for place in places]
-    found = [each for each in named if each.is_file()][:1]
-    # Those of other checkpoints are not this model's.
-    found = found or [each for each in folder.glob("*[nN]orm*.pkl") if not each.stem.endswith("_steps")]
-    if len(found) != 1:
-        return None
+def _own_statistics(model_path: Path) -> list[Path]:
+    """The files of statistics that bear this model's name."""
+    checkpoint = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", model_path.stem)  # CheckpointCallback's name
+    names = [f"{model_path.stem}_vecnormalize.pkl"]
+    names += [f"{checkpoint}.pkl"] if checkpoint != model_path.stem else []
+    return [path for name in names if (path := model_path.with_name(name)).is_file()]
+
+
+def _is_model(path: Path) -> bool:
     try:
-        statistics = pickle.loads(found[0].read_bytes())
+        with zipfile.ZipFile(path) as archive:
+            return {"data", "policy.pth"} <= set(archive.namelist())
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
+def _statistics_file(model_path: Path) -> Path | None:
+    """The file of the `VecNormalize` that was saved with the model. Where that is unclear, the user says."""
+    folder = model_path.parent
+    zoo = [path for each in _zoo_folders(folder) if (path := each / "vecnormalize.pkl").is_file()]
+    if found := _own_statistics(model_path) or zoo:
+        return found[0]
+    # Those that bear the name of another model or checkpoint are not this one's.
+    found = sorted(
+        each
+        for each in folder.glob("*.pkl")
+        if each.is_file()
+        and not each.stem.endswith("_steps")
+        and not (each.stem.endswith("_vecnormalize") and _is_model(_named_model(each)))
+        and ("norm" in each.stem.lower() or b"VecNormalize" in _first_bytes(each))
+    )
+    if (folder / "vecnormalize.pkl").is_file():
+        found = [folder / "vecnormalize.pkl"]
+    if not found:
+        return None
+    # A run's checkpoints and its best model share the statistics of its final one.
+    models = sorted(
+        each
+        for each in folder.glob("*.zip")
+        if not re.search(r"^best_model$|_\d+_steps$", each.stem)
+        and _is_model(each)
+        and not _own_statistics(each)
+    )
+    if len(found) > 1 or len(models) > 1:
+        raise ValueError(
+            f"lies beside VecNormalize's statistics, and it is unclear which belong to which model "
+            f"({', '.join(each.name for each in (*found, *models))}): name each model's statistics after it, "
+            f"as in {model_path.stem}_vecnormalize.pkl, or give each model a folder"
+        )
+    return found[0]
+
+
+def _named_model(statistics_path: Path) -> Path:
+    return statistics_path.with_name(statistics_path.name.removesuffix("_vecnormalize.pkl") + ".zip")
+
+
+def _first_bytes(path: Path) -> bytes:
+    """A pickle starts with its class's name, so it need not be opened to tell what it holds."""
+    with path.open("rb") as file:
+        return file.read(200)
+
+
+def _read_statistics(path: Path) -> Any:
+    try:
+        statistics = pickle.loads(path.read_bytes())
     except Exception as error:  # unpickling can raise anything
-        raise ValueError(f"needs {found[0]}, which cannot be read: {error!r}") from None
+        raise ValueError(f"needs {path}, which cannot be read: {error!r}") from None
     if not hasattr(type(statistics), "normalize_obs"):
-        raise ValueError(f"needs VecNormalize's statistics, and {found[0]} holds something else")
-    say(f"Normalising observations with {found[0]}")
+        raise ValueError(f"needs VecNormalize's statistics, and {path} holds something else")
     return statistics

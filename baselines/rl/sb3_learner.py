@@ -34,10 +34,17 @@ _SCORES = 40  # in a run
 
 class SB3Learner:
     def __init__(
-        self, house: Problem | Timeline, problem: Problem, algorithm: str, tensorboard: bool
+        self,
+        house: Problem | Timeline,
+        problem: Problem,
+        algorithm: str,
+        tensorboard: bool,
+        resumed: Path | None = None,
     ) -> None:
         self._house, self._problem, self._tensorboard = house, problem, tensorboard
         self._recipe = recipe_for(problem, algorithm)
+        if resumed and not is_marked(load_model(resumed).action_space):
+            self._recipe = with_plain_actions(self._recipe, problem)
         self.default_steps = self._recipe.steps
         training_envs(house, self._recipe).reset()
 
@@ -49,8 +56,6 @@ class SB3Learner:
         torch.set_num_threads(1)  # the networks are too small to gain from more
         _keep_freed_memory()
         if (folder / LATEST).exists():
-            if not is_marked(load_model(folder / LATEST).action_space):
-                recipe = with_plain_actions(recipe, self._problem)
             model = load_model(folder / LATEST, training_envs(self._house, recipe))
             model.set_random_seed(
                 (run.seed + model.num_timesteps) % 2**32

@@ -13,7 +13,19 @@ from baselines.progress import progress_bar, say
 from baselines.reporting.figures import save_figure
 from baselines.reporting.learning import plot_learning
 from baselines.rl.validation import TrainingDays, Validation, ValidationDays, as_curve
-from baselines.store.run import CURVE_PICTURE, CURVE_TABLE, FILES, GRADIENT, RECORD, TENSORBOARD, Run
+from baselines.store.run import (
+    BEST,
+    BEST_POLICY,
+    CURVE_PICTURE,
+    CURVE_TABLE,
+    FILES,
+    GRADIENT,
+    LATEST,
+    LATEST_POLICY,
+    RECORD,
+    TENSORBOARD,
+    Run,
+)
 from baselines.store.tables import write_csv
 from microgrid_gym import MicrogridEnv, Problem
 from microgrid_gym.model.timeline import Timeline
@@ -57,20 +69,30 @@ def train(
         raise ImportError("TensorBoard logs need TensorBoard: pip install tensorboard")
     env = RecordedEnv(house) if isinstance(house, Timeline) else MicrogridEnv(house)
     problem = env.problem
-    learner = _learner(house, problem, algorithm, tensorboard)  # it may fail, so nothing is written before
     readings = house.learning_readings() if isinstance(house, Timeline) else None
+    latest = folder / (LATEST_POLICY if algorithm == GRADIENT else LATEST)
+    resumed = latest if resume and latest.exists() else None
+    learner = _learner(
+        house, problem, algorithm, tensorboard, resumed
+    )  # it may fail, so it comes before writing
     if resume:
         run = _earlier_run(problem, readings, algorithm, folder, seed)
+        if not resumed:
+            _check_nothing_learnt(run, latest)
         done = int(run.curve[-1]["steps"]) if run.curve else 0
         if steps and steps < done:
             say(f"Note: {folder} has had {done:,} steps already, so there are none to add.")
         else:
             run.steps = steps or run.steps
+        if not resumed:
+            run.recipe = learner.settings(run.steps)
+        elif done < run.steps:
+            _record_recipe(run, learner.settings(run.steps), done, folder)
     else:
         _clear(folder, overwrite)
         steps = steps or learner.default_steps
         run = Run(str(problem), problem.fingerprint, algorithm, seed or 0, steps, learner.settings(steps))
-        run.readings = readings
+    run.readings = readings
     run.write(folder)
 
     episodes = max(_VALIDATION_DAYS * problem.steps_per_day // problem.steps, 10)
@@ -91,7 +113,9 @@ def train(
             save_figure(plot_learning(curve, references, algorithm, str(problem)), folder / CURVE_PICTURE)
 
 
-def _learner(house: Problem | Timeline, problem: Problem, algorithm: str, tensorboard: bool) -> Learner:
+def _learner(
+    house: Problem | Timeline, problem: Problem, algorithm: str, tensorboard: bool, resumed: Path | None
+) -> Learner:
     """Each needs an extra of its own, so each is imported only here."""
     if algorithm == GRADIENT:
         from baselines.rl.gradient.learner import GradientLearner
@@ -100,7 +124,7 @@ def _learner(house: Problem | Timeline, problem: Problem, algorithm: str, tensor
     require_extra()
     from baselines.rl.sb3_learner import SB3Learner
 
-    return SB3Learner(house, problem, algorithm, tensorboard)
+    return SB3Learner(house, problem, algorithm, tensorboard, resumed)
 
 
 def _clear(folder: Path, overwrite: bool) -> None:
@@ -116,6 +140,27 @@ def _clear(folder: Path, overwrite: bool) -> None:
         for name in FILES:
             (folder / name).unlink(missing_ok=True)
     folder.mkdir(parents=True, exist_ok=True)
+
+
+def _check_nothing_learnt(run: Run, latest: Path) -> None:
+    """Without its latest agent, only a run that was stopped before its first score can go on."""
+    best = latest.with_name(BEST_POLICY if run.algorithm == GRADIENT else BEST)
+    if run.curve or best.exists():
+        raise FileNotFoundError(
+            f"{latest} is missing, so there is nothing to resume from: put it back, or start again with "
+            "--overwrite or another --out"
+        )
+
+
+def _record_recipe(run: Run, recipe: str, done: int, folder: Path) -> None:
+    """Another release, or another length of run, may bring another recipe."""
+    if not run.recipe.endswith(recipe):
+        say(
+            f"Note: {folder} was trained under another recipe than the one that it goes on with, so it will "
+            f"match a fresh run of neither. {RECORD} keeps both."
+        )
+        kept = "" if run.algorithm == GRADIENT else ", with the saved model's own network and optimiser"
+        run.recipe += f"\nafter step {done}{kept}: {recipe}"
 
 
 def _earlier_run(

@@ -15,6 +15,7 @@ from baselines.controllers.oracle import PerfectForesight, restoring_plan
 from baselines.controllers.protocols import Foresees, UsesRecords
 from baselines.controllers.rolling import RollingMPC
 from baselines.progress import progress_bar
+from baselines.scoring.agent_notes import backtest_notes
 from baselines.scoring.backtest_results import Backtest, Run
 from baselines.scoring.borrowing import borrowed
 from baselines.scoring.play import is_portable, reset
@@ -82,7 +83,8 @@ def backtest(
             except Exception as error:
                 error.add_note(f"while the agent {name!r} was playing")
                 raise
-    return Backtest.of(timeline, runs, run_through(env, _OURS[REFERENCE](env)), [])
+    cautions = [note for name, agent in players.items() for note in backtest_notes(name, agent, timeline)]
+    return Backtest.of(timeline, runs, run_through(env, _OURS[REFERENCE](env)), cautions)
 
 
 def named_agent(name: str, env: Any) -> Any:

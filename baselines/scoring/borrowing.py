@@ -2,6 +2,7 @@
 
 import copy
 import random
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,7 +15,6 @@ from baselines.controllers.inputs import wrappers_of
 from microgrid_gym import MicrogridEnv, Problem
 
 _WATCHERS = gymnasium.wrappers.OrderEnforcing, gymnasium.wrappers.PassiveEnvChecker
-_GENERATORS = np.random.Generator | np.random.RandomState | random.Random
 
 
 def is_bare(env: Any) -> bool:
@@ -26,11 +26,14 @@ def is_bare(env: Any) -> bool:
 
 
 @contextmanager
-def borrowed(env: Any) -> Iterator[Callable[[], None]]:
+def borrowed(env: Any, generators: dict[int, Any] | None = None) -> Iterator[Callable[[], None]]:
     """Yield `rewind`, which gives each wrapper the state that it came with. Call it before each episode.
 
     So no wrapper carries anything from one scored day to the next, and running statistics stand still. At
     the end, all is as it was: a model that trains on this environment goes on with its episode.
+
+    Only random generators run on, as copies, since noise must differ from day to day. They are kept in
+    `generators`: pass the same dictionary again to go on where the last loan ended.
     """
     house, wrappers = env.unwrapped, list(wrappers_of(env))
     originals = [dict(vars(layer)) for layer in (house, *wrappers)]
@@ -38,8 +41,9 @@ def borrowed(env: Any) -> Iterator[Callable[[], None]]:
     for value in (value for attributes in originals for value in attributes.values()):
         if isinstance(value, gymnasium.Space | EnvSpec):
             shared[id(value)] = value
-        elif isinstance(value, _GENERATORS):  # noise must differ from day to day, so these are copied once
-            shared[id(value)] = copy.deepcopy(value)
+    generators = {} if generators is None else generators
+    generators |= _copied_generators(originals[1:], shared) | generators
+    shared |= generators
 
     def rewind() -> None:
         memo = dict(shared)
@@ -47,6 +51,7 @@ def borrowed(env: Any) -> Iterator[Callable[[], None]]:
             _set_attributes(wrapper, {name: _copied(value, memo) for name, value in attributes.items()})
             if hasattr(wrapper, "update_running_mean"):
                 wrapper.update_running_mean = False
+            _stop_recording(wrapper)
 
     try:
         _set_attributes(house, {name: _copied(value, dict(shared)) for name, value in originals[0].items()})
@@ -55,6 +60,26 @@ def borrowed(env: Any) -> Iterator[Callable[[], None]]:
     finally:
         for layer, attributes in zip((house, *wrappers), originals, strict=True):
             _set_attributes(layer, attributes)
+
+
+def _copied_generators(layers: list[dict[str, Any]], shared: dict[int, Any]) -> dict[int, Any]:
+    """A copy of each generator that these attributes hold, however deep, by the original's id."""
+    memo = dict(shared)
+    for attributes in layers:
+        for value in attributes.values():
+            _copied(value, memo)
+    kinds: tuple[type, ...] = np.random.Generator, np.random.RandomState, random.Random
+    if torch := sys.modules.get("torch"):
+        kinds += (torch.Generator,)
+    return {key: value for key, value in memo.items() if isinstance(value, kinds)}
+
+
+def _stop_recording(wrapper: Any) -> None:
+    """Scored days belong in neither a learning curve nor a dataset, and a file cannot be rewound."""
+    if "results_writer" in vars(wrapper):  # Stable-Baselines3's Monitor
+        wrapper.results_writer = None
+    if type(wrapper).__module__.startswith("minari."):  # its DataCollector
+        wrapper.reset, wrapper.step = wrapper.env.reset, wrapper.env.step
 
 
 def _set_attributes(layer: Any, attributes: dict[str, Any]) -> None:

@@ -12,10 +12,11 @@ from baselines.controllers.base import problem_of
 from baselines.controllers.protocols import Foresees, NamesProblem
 from baselines.controllers.sddp import SDDP, CutAgent
 from baselines.progress import progress_bar
+from baselines.scoring.agent_notes import comparison_notes
 from baselines.scoring.battery_notes import battery_notes
 from baselines.scoring.certificate import Certificate, find_certificate
 from baselines.scoring.gap import regrets
-from baselines.scoring.play import Record, is_portable, play, plays_together
+from baselines.scoring.play import Opening, Record, is_portable, play, plays_together
 from baselines.scoring.results import Results, Score
 from baselines.scoring.workers import run_tasks, worker_count
 from microgrid_gym import MicrogridEnv, Problem, assessment_days
@@ -82,11 +83,14 @@ def compare(
         certificate, no_gap = find_certificate(problem, players.values())
 
     parts: dict[str, dict[int, Score]] = {name: {} for name in players}
+    openings: dict[str, Opening] = {}
     # One thread, as the last digits of a matrix product depend on their number.
     with threadpool_limits(1, "blas"), progress_bar("Playing", count * len(players), progress) as update:
         done = 0
         for (name, first), record in _records(env, players, days, cores, scheduler):
             parts[name][first] = score(players[name], record, certificate, trajectories)
+            if first == 0:
+                openings[name] = record.opening
             done += len(record.start)
             update(done, f"episodes ({name})")
 
@@ -96,6 +100,8 @@ def compare(
     facts["notes"] = battery_notes(
         problem, players, {name: each.costs.sum(axis=1) for name, each in scores.items()}
     )
+    for name, agent in players.items():
+        facts["notes"] += comparison_notes(name, agent, openings[name])
     if scenarios is not None:
         facts["data_note"] = ""
     return Results(scores, facts, reference, problem.layout.costs, best_powers_kw(certificate))
@@ -186,9 +192,12 @@ def _records(
     # The workers start now, and play while this process plays the others.
     with run_tasks(tasks, cores if travel else 1, scheduler, lambda key: f"agent {key[0]!r}") as finished:
         for name, agent in agents.items():
+            generators: dict[
+                int, Any
+            ] = {}  # so that the wrappers' noise is new each day, and the same for all
             for first, chunk in () if name in travel else chunks(env, agent, days):
                 try:
-                    yield (name, first), play(env, agent, chunk, first)
+                    yield (name, first), play(env, agent, chunk, first, generators)
                 except Exception as error:
                     error.add_note(f"while the agent {name!r} was playing")
                     raise

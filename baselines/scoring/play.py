@@ -1,7 +1,8 @@
 """Running an agent through given days, and recording every step."""
 
+import copy
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,15 @@ from microgrid_gym.model.days import Days, fixed_pv_kw, select_days
 from microgrid_gym.model.layout import MEASURED
 from microgrid_gym.support.arrays import Array
 
+_OPENING_DECISIONS, _FEWEST_OPENING_STEPS = 96, 4
+
+
+class Opening(NamedTuple):
+    """An agent's first observations after a `reset`, each with the action that it took."""
+
+    is_batch: bool
+    decisions: Sequence[tuple[Any, Any]]
+
 
 class Record(NamedTuple):
     problem: Problem
@@ -21,6 +31,7 @@ class Record(NamedTuple):
     previous_load_kw: Array
     steps: dict[str, Array]  # each key of `info`: (episodes, steps)
     deciding_s: float
+    opening: Opening = Opening(False, ())
 
     @property
     def costs(self) -> Array:
@@ -42,10 +53,12 @@ def plays_together(env: Any, agent: Any) -> bool:
     return can and (is_portable(agent) or is_bare(env))
 
 
-def play(env: Any, agent: Any, days: Days, first_episode: int = 0) -> Record:
+def play(
+    env: Any, agent: Any, days: Days, first_episode: int = 0, generators: dict[int, Any] | None = None
+) -> Record:
     """Play the days in the quickest way that is right. An episode's number seeds its random start.
 
-    `env` may be a `Problem`, which stands for its bare environment.
+    `env` may be a `Problem`, which stands for its bare environment. `generators` is `borrowed`'s.
     """
     problem = env if isinstance(env, Problem) else env.unwrapped.problem
     if "pv_kw" not in days:  # every agent must meet the same noise
@@ -55,7 +68,9 @@ def play(env: Any, agent: Any, days: Days, first_episode: int = 0) -> Record:
     if plays_together(env, agent):
         reset(agent)
         return play_together(problem, agent.act_batch, days, first_episode)
-    return play_singly(MicrogridEnv(problem) if env is problem else env, agent, days, first_episode)
+    return play_singly(
+        MicrogridEnv(problem) if env is problem else env, agent, days, first_episode, generators
+    )
 
 
 def reset(agent: Any) -> None:
@@ -63,12 +78,15 @@ def reset(agent: Any) -> None:
         agent.reset()
 
 
-def play_singly(env: Any, agent: Any, days: Days, first_episode: int = 0) -> Record:
+def play_singly(
+    env: Any, agent: Any, days: Days, first_episode: int = 0, generators: dict[int, Any] | None = None
+) -> Record:
     """Play the days one after the other, through any wrappers. The record is the environment's own log."""
     house, count = env.unwrapped, len(days["load_kw"])
     problem, keys = house.problem, house.problem.layout.info_keys
     table, deciding_s = np.empty((len(keys), count, 1 + problem.steps)), 0.0
-    with borrowed(env) as rewind:
+    opening: list[tuple[Any, Any]] = []
+    with borrowed(env, generators) as rewind:
         for i in range(count):
             day, seed, over = select_days(days, i), first_episode + i, False
             rewind()
@@ -79,9 +97,13 @@ def play_singly(env: Any, agent: Any, days: Days, first_episode: int = 0) -> Rec
             if isinstance(agent, Foresees):
                 agent.foresee(day)
             while not over and len(log) <= problem.steps and house.log is log:
+                is_opening = i == 0 and len(opening) < _OPENING_DECISIONS
+                shown = copy.deepcopy(observation) if is_opening else None  # an agent may write to its own
                 started = time.perf_counter()
                 action = agent.act(observation)
                 deciding_s += time.perf_counter() - started
+                if is_opening:
+                    opening.append((shown, as_numbers(action)))
                 observation, _, terminated, truncated, _ = env.step(action)
                 over = terminated or truncated
             if len(log) != 1 + problem.steps:
@@ -95,7 +117,15 @@ def play_singly(env: Any, agent: Any, days: Days, first_episode: int = 0) -> Rec
     by_key = dict(zip(keys, table, strict=True))
     start = np.column_stack([by_key[name][:, 0] for name in problem.layout.stock_names])
     steps = {key: values[:, 1:] for key, values in by_key.items()}
-    return Record(problem, start, days["previous_load_kw"], steps, deciding_s)
+    return Record(problem, start, days["previous_load_kw"], steps, deciding_s, Opening(False, opening))
+
+
+def as_numbers(action: Any) -> Array:
+    """A flat copy of an action. One that only a wrapper can read gives no numbers."""
+    try:
+        return np.asarray(action).astype(float).ravel()
+    except (TypeError, ValueError, RuntimeError):
+        return np.empty(0)
 
 
 def _check_same_day(
@@ -126,13 +156,17 @@ def play_together(
     observations, _ = envs.reset(seed=seed, options={"scenario": days})
     start = np.column_stack([envs.state[name] for name in layout.stock_names])
     table = np.empty((len(layout.info_keys), problem.steps, count))
+    opening, opening_steps = [], max(_OPENING_DECISIONS // count, _FEWEST_OPENING_STEPS)
     for t in range(problem.steps):
         observations = np.ascontiguousarray(observations)
+        shown = observations.copy() if t < opening_steps else None
         started = time.perf_counter()
         actions = act_batch(observations)
         deciding_s += time.perf_counter() - started
+        if shown is not None:
+            opening.append((shown, as_numbers(actions)))
         observations, _, _, _, info = envs.step(actions)
         for row, key in zip(table, layout.info_keys, strict=True):
             row[t] = info[key]
     steps = dict(zip(layout.info_keys, table.transpose(0, 2, 1), strict=True))
-    return Record(problem, start, days["previous_load_kw"], steps, deciding_s)
+    return Record(problem, start, days["previous_load_kw"], steps, deciding_s, Opening(True, opening))

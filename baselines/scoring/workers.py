@@ -49,7 +49,7 @@ def run_tasks(
     else:
         from joblib import Parallel, delayed
 
-        pool = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        pool = Parallel(workers, "loky", return_as="generator_unordered", batch_size=1, max_nbytes=None)
         finished = pool(delayed(_run)(key, task, os.getpid()) for key, task in tasks)
     try:
         yield finished
@@ -60,8 +60,8 @@ def run_tasks(
 
 
 def _run(key: Key, task: Callable[[], Any], parent: int | None = None) -> tuple[Key, Any]:
-    if parent not in (None, os.getpid()):
-        follow_parent()
+    if parent is not None and parent != os.getpid():
+        follow_parent(parent)
     # One thread, as the last digits of a matrix product depend on their number.
     with threadpool_limits(1):
         return key, task()

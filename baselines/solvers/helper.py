@@ -3,9 +3,11 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, Self
 
@@ -25,7 +27,7 @@ class Helper:
         if self._pool is None and _has_spare_core():
             from joblib.externals.loky import ProcessPoolExecutor  # it needs no guard in a user's script
 
-            self._pool = ProcessPoolExecutor(1)
+            self._pool = ProcessPoolExecutor(1, initializer=follow_parent, initargs=(os.getpid(),))
             self._ready = self._pool.submit(_prepare, module)
 
     def start(self, work: Callable[[], Any]) -> Callable[[], Any]:
@@ -48,21 +50,34 @@ def _has_spare_core() -> bool:
 
 
 def _prepare(module: str) -> None:
-    follow_parent()
     import_module(module)
     threadpool_limits(1)  # the last digits of a matrix product depend on the number of threads
 
 
-def follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it. joblib's workers would outlive a parent that is killed."""
+def follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end with it. joblib's workers would outlive a parent that is killed.
+
+    The parent gives its own id, as it may be gone by the time that this process could ask for it.
+    """
     if any(each.name == "orphan-watch" for each in threading.enumerate()):
         return
-    parent = os.getppid()
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        _wait_for_end(parent)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, name="orphan-watch", daemon=True).start()
+
+
+def _wait_for_end(parent: int) -> None:
+    with suppress(OSError):  # there is no such process
+        if sys.platform == "win32":  # there, getppid() never changes, and kill() has no harmless signal
+            import _winapi
+
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+        else:
+            while os.getppid() == parent:
+                os.kill(parent, 0)  # signal 0 only asks whether it exists
+                time.sleep(0.5)

@@ -1,5 +1,6 @@
 """HiGHS, kept warm between solves and checked after each."""
 
+import threading
 from typing import Any
 
 import highspy
@@ -29,6 +30,7 @@ _RETRIES: list[dict[str, Any]] = [{}, {"presolve": "on"}, _THOROUGH, _THOROUGH |
 _WITH_BINARIES = {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-6, "mip_feasibility_tolerance": 1e-8}
 _FEASIBLE = 1e-9
 _LARGE_COLUMNS = 40_000
+_LISTEN_EVERY_S = 0.1
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 
 
@@ -59,7 +61,8 @@ class WarmLP:
         self._low, self._high = (np.concatenate(each) for each in zip(columns, rows, strict=True))
         self._low[inputs], self._high[inputs] = -np.inf, np.inf  # theirs are set at each solve
         self._highs = highs = highspy.Highs()
-        self._options = _OPTIONS | _THOROUGH if len(cost) > _LARGE_COLUMNS else _OPTIONS
+        self._is_slow = len(cost) > _LARGE_COLUMNS
+        self._options = _OPTIONS | _THOROUGH if self._is_slow else _OPTIONS
         self._set({"output_flag": False} | self._options)
         self._check(highs.addCols(len(cost), cost, *columns, 0, [], [], []))
         self._check(highs.addRows(csr.shape[0], *rows, csr.nnz, csr.indptr[:-1], csr.indices, csr.data))
@@ -90,15 +93,33 @@ class WarmLP:
     def try_solve(self, values: Array) -> bool:
         """One warm solve. False if it found no optimum, as when there is none."""
         self._check(self._highs.changeColsBounds(len(values), self._inputs, values, values))
-        self._highs.run()
+        self._run()
         return self._highs.getModelStatus() == _OPTIMAL
+
+    def _run(self) -> None:
+        """Python hears no Ctrl-C while HiGHS runs, so a solve that may be long gets a thread of its own."""
+        highs = self._highs
+        if not self._is_slow or threading.current_thread() is not threading.main_thread():
+            highs.run()
+            return
+        highs.HandleUserInterrupt = True
+        try:
+            highs.startSolve()
+            while not highs.wait(_LISTEN_EVERY_S)[0]:
+                pass
+        except BaseException:
+            highs.cancelSolve()
+            highs.wait()
+            raise
+        finally:
+            highs.HandleUserInterrupt = False
 
     def _solve_cold(self, values: Array) -> None:
         highs = self._highs
         for changes in _RETRIES:
             highs.clearSolver()
             self._set(changes)
-            highs.run()
+            self._run()
             self._set({option: self._options[option] for option in changes})
             if highs.getModelStatus() == _OPTIMAL:
                 return
@@ -169,6 +190,7 @@ class WarmLP:
         """The optimum once these columns, and any of earlier calls, must be whole numbers."""
         highs, whole = self._highs, np.full(len(columns), highspy.HighsVarType.kInteger)
         self._check(highs.changeColsIntegrality(len(columns), columns.astype(np.int32), whole))
+        self._is_slow = True
         self._set(_THOROUGH | _WITH_BINARIES | {"time_limit": highs.getRunTime() + time_limit_s})
         if not self.try_solve(values):
             status = highs.modelStatusToString(highs.getModelStatus())

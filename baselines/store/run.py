@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass, field
+from datetime import date
 from pathlib import Path
 
 from microgrid_gym.support.files import write_text
@@ -24,7 +25,7 @@ class Run:
     algorithm: str
     seed: int
     steps: int
-    recipe: str = ""
+    recipe: str = ""  # with a further line for each change at a resumption
     curve: list[dict[str, float]] = field(default_factory=list)
     readings: dict[str, str] | None = None  # on recorded days: their first_day, last_day and digest
 
@@ -45,6 +46,9 @@ class Run:
             kind, version = record.pop("format"), record.pop("format_version")
             if kind != _FORMAT or version not in (1, FORMAT_VERSION):
                 raise ValueError(f"it has format version {version!r}, and this release reads 1 and 2")
-            return cls(**record)
+            run = cls(**record)
+            for key in ("first_day", "last_day") if run.readings else ():
+                date.fromisoformat(record["readings"][key])
+            return run
         except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is not a usable record of a run: {error!r}") from None
