@@ -13,6 +13,7 @@ from gymnasium.spaces import Box
 
 from microgrid_gym import DiscreteActions, ForecastObservation
 from microgrid_gym.envs.departures import Departures, is_marked
+from microgrid_gym.envs.episodes import LearningDays
 from microgrid_gym.model.layout import MEASURED, PAPER_FIELDS
 from microgrid_gym.support.arrays import Array
 
@@ -84,10 +85,8 @@ def training_days(model: Any) -> dict[str, str] | None:
     """The recorded days that a model learns from, while it still has its training environment."""
     inner = getattr(getattr(getattr(model, "env", None), "unwrapped", None), "envs", None)
     house = getattr(inner[0] if isinstance(inner, list) else inner, "unwrapped", None)
-    if house is None or not hasattr(house, "whole_timeline"):
-        return None
-    timeline = house.whole_timeline()
-    return timeline.learning_readings() if timeline.first_assessed else None
+    learning = getattr(house, "_learning", None)  # our single and vector environments both have it
+    return learning.timeline.learning_readings() if isinstance(learning, LearningDays) else None
 
 
 def missing_departures(model: Any, env: Any) -> Departures | None:

@@ -61,7 +61,7 @@ class WarmLP:
         self._low, self._high = (np.concatenate(each) for each in zip(columns, rows, strict=True))
         self._low[inputs], self._high[inputs] = -np.inf, np.inf  # theirs are set at each solve
         self._highs = highs = highspy.Highs()
-        self._is_slow = len(cost) > _LARGE_COLUMNS
+        self._is_slow, self._has_binaries = len(cost) > _LARGE_COLUMNS, False
         self._options = _OPTIONS | _THOROUGH if self._is_slow else _OPTIONS
         self._set({"output_flag": False} | self._options)
         self._check(highs.addCols(len(cost), cost, *columns, 0, [], [], []))
@@ -97,22 +97,10 @@ class WarmLP:
         return self._highs.getModelStatus() == _OPTIMAL
 
     def _run(self) -> None:
-        """Python hears no Ctrl-C while HiGHS runs, so a solve that may be long gets a thread of its own."""
-        highs = self._highs
-        if not self._is_slow or threading.current_thread() is not threading.main_thread():
-            highs.run()
-            return
-        highs.HandleUserInterrupt = True
-        try:
-            highs.startSolve()
-            while not highs.wait(_LISTEN_EVERY_S)[0]:
-                pass
-        except BaseException:
-            highs.cancelSolve()
-            highs.wait()
-            raise
-        finally:
-            highs.HandleUserInterrupt = False
+        if self._is_slow and threading.current_thread() is threading.main_thread():
+            _run_until_ctrl_c(self._highs, may_leave=self._has_binaries)
+        else:
+            self._highs.run()
 
     def _solve_cold(self, values: Array) -> None:
         highs = self._highs
@@ -187,10 +175,13 @@ class WarmLP:
     def solve_with_binaries(
         self, values: Array, columns: Array, time_limit_s: float
     ) -> highspy.HighsSolution:
-        """The optimum once these columns, and any of earlier calls, must be whole numbers."""
+        """The optimum once these columns, and any of earlier calls, must be whole numbers.
+
+        After Ctrl-C, this LP must not be used again.
+        """
         highs, whole = self._highs, np.full(len(columns), highspy.HighsVarType.kInteger)
         self._check(highs.changeColsIntegrality(len(columns), columns.astype(np.int32), whole))
-        self._is_slow = True
+        self._is_slow = self._has_binaries = True
         self._set(_THOROUGH | _WITH_BINARIES | {"time_limit": highs.getRunTime() + time_limit_s})
         if not self.try_solve(values):
             status = highs.modelStatusToString(highs.getModelStatus())
@@ -200,6 +191,40 @@ class WarmLP:
     @property
     def objective(self) -> float:
         return self._highs.getObjectiveValue()
+
+
+def _run_until_ctrl_c(highs: highspy.Highs, may_leave: bool) -> None:
+    """Python hears no Ctrl-C while HiGHS runs, so a solve that may be long gets a thread of its own.
+
+    A search over binaries can take seconds to stop. With `may_leave`, it does so in the background.
+    """
+    stopping, done = threading.Event(), threading.Event()
+    checks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
+
+    def check(event: Any) -> None:
+        event.interrupt(stopping.is_set())
+
+    def run() -> None:
+        try:
+            for each in checks:
+                each.subscribe(check)
+            highs.run()
+            for each in checks:
+                each.unsubscribe(check)
+            highs.resetGlobalScheduler(False)  # or Windows may hang as the thread ends
+        finally:
+            done.set()
+
+    thread = threading.Thread(target=run, name="highs")
+    try:
+        thread.start()
+        while not done.wait(_LISTEN_EVERY_S):
+            pass
+    except BaseException:
+        stopping.set()
+        if thread.is_alive() and not may_leave:
+            done.wait()
+        raise
 
 
 def _copied(source: list[Any], indices: Array, target: list[Any]) -> list[Any]:

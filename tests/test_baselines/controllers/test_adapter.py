@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.wrappers import NormalizeObservation, RescaleAction, RescaleObservation
-from sb3_contrib import TQC, RecurrentPPO
+from sb3_contrib import ARS, TQC, RecurrentPPO
 from stable_baselines3 import A2C
 from stable_baselines3.common.callbacks import CheckpointCallback
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
-from support import make, microgrid
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from support import home, make, microgrid
 
-from baselines import RuleBased, ScenarioMPC, batched, compare
-from baselines.controllers.catalogue import build_agents
+from baselines import RuleBased, ScenarioMPC, backtest, batched, compare
+from baselines.controllers.catalogue import build_agents, instantiate
 from baselines.rl import EuroCallback, SB3VecEnv
 from baselines.rl.dataset import record_dataset
 from microgrid_gym import DiscreteActions, assessment_days, decode_observation
@@ -224,3 +224,74 @@ def test_the_command_takes_a_function():
     Path("own.py").write_text("def idle(observation):\n    return [0, 0, 0]\n")
     done = microgrid("compare", "spring", "--agents", "own:idle", "--episodes", DAYS, "--json")
     assert json.loads(done.stdout)["agents"]["own:idle"]["cost"] == cost(lambda _: np.zeros(3))
+
+
+class Remembers:
+    def __init__(self):
+        self.level = 0.0
+
+    def reset(self):
+        self.level = 0.0
+
+    def inform(self, knowledge):
+        pass
+
+    def choose(self, observation):
+        self.level += 0.001
+        return np.array([0, 0, self.level])
+
+    def choose_all(self, observations):
+        return np.tile(self.choose(None), (len(observations), 1))
+
+
+KINDS = {
+    "callable": lambda: type("Calls", (Remembers,), {"__call__": Remembers.choose})(),
+    "predict": lambda: type("Predicts", (Remembers,), {"predict": Remembers.choose})(),
+    "method": lambda: Remembers().choose,
+    "batched": lambda: batched(Remembers().choose_all),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_agent_is_reset_and_informed(kind, monkeypatch):
+    acts, agent = type("Acts", (Remembers,), {"act": Remembers.choose})(), KINDS[kind]()
+    assert cost(acts).expected == cost(agent, gym.Wrapper(make("spring")))
+    told = []
+    monkeypatch.setattr(Remembers, "inform", lambda self, knowledge: told.append(knowledge.t))
+    backtest(home(10, 8), {"mine": KINDS[kind]()})
+    assert told == list(range(8 * 24, 10 * 24))
+
+
+def test_a_callable_object_in_a_module_is_an_agent_and_not_a_factory():
+    agent = KINDS["callable"]()
+    assert instantiate(agent, make()) is agent
+
+
+def notes(name):
+    env = make("spring")
+    return " ".join(compare(env, build_agents([name], env), 1).facts["notes"])
+
+
+def test_statistics_are_used_though_the_model_shows_no_sign_of_them():
+    statistics = VecNormalize(DummyVecEnv([lambda: make("spring")]), norm_reward=False)
+    model = ARS("LinearPolicy", statistics, n_delta=2, n_top=1, seed=0).learn(800)
+    model.save("model.zip")
+    assert "without VecNormalize" in notes("model.zip")
+    truth = cost_in_its_own_loop(model, frozen(statistics))
+    assert truth != cost("model.zip")
+    statistics.save("stats.pkl")
+    assert truth == cost("model.zip") and "normalised by stats.pkl" in notes("model.zip")
+
+
+def test_the_user_says_whose_statistics_they_are():
+    (plain := trained(houses())).save("plain.zip")
+    (normed := trained(statistics := VecNormalize(houses()))).save("normed.zip")
+    statistics.save("vecnormalize.pkl")
+    with pytest.raises(ValueError, match="unclear which belong"):
+        cost("plain.zip")
+    Path("vecnormalize.pkl").rename("normed_vecnormalize.pkl")
+    assert cost_in_its_own_loop(plain) == cost("plain.zip")
+    assert cost_in_its_own_loop(normed, frozen(statistics)) == cost("normed.zip")
+    VecNormalize(VecFrameStack(houses(), 2)).save("plain_vecnormalize.pkl")
+    with pytest.raises(ValueError, match="another model's"):
+        cost("plain.zip")

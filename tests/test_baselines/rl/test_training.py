@@ -12,7 +12,7 @@ import torch
 from gymnasium.wrappers.vector import NormalizeReward
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
-from support import COMMAND, EVERY_DEVICE_FILE, house, make, microgrid, random_actions, rollout
+from support import COMMAND, EVERY_DEVICE_FILE, home, house, make, microgrid, random_actions, rollout
 
 from baselines import RuleBased, compare, pretrained
 from baselines.controllers.catalogue import build_agents
@@ -213,3 +213,23 @@ def test_imitation_learns_and_its_arrays_act_like_the_network():
     expected = network(torch.tensor(agent.features(observations))).detach().clip(-1, 1)
     np.testing.assert_allclose([agent.act(each) for each in observations], expected, atol=1e-5)
     assert compare(env, {"pupil": agent, "rule": RuleBased(env)}, 50).summary["gap"].idxmin() == "pupil"
+
+
+def test_resuming_records_a_new_recipe_and_needs_the_latest_agent(capsys):
+    timeline = gym.make("Microgrid-Recorded-v0", config=home()).unwrapped.whole_timeline()
+    folder, rollout_steps = Path("run"), 48 * 256
+
+    def resume(rollouts):
+        train(timeline, "ppo", folder, steps=rollouts * rollout_steps, resume=True)
+        return capsys.readouterr().err
+
+    train(timeline, "ppo", folder, steps=1)
+    run = Run.read(folder)
+    today, run.recipe = run.recipe, "an earlier one"
+    run.write(folder)
+    assert "another recipe" in resume(2) and "recipe" not in resume(3)
+    first, second = Run.read(folder).recipe.splitlines()
+    assert first == "an earlier one" and second.startswith("after step 12288") and second.endswith(today)
+    (folder / "latest.zip").unlink()
+    with pytest.raises(FileNotFoundError, match=r"latest\.zip is missing"):
+        resume(4)
