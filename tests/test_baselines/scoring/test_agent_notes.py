@@ -44,8 +44,8 @@ def test_only_agents_that_sample_are_noted_and_no_score_moves(monkeypatch):
 
 
 def test_a_noisy_sensor_is_not_taken_for_sampling():
-    env = make()
-    noisy = gym.wrappers.TransformObservation(env, lambda seen: seen + np.random.rand(), None)
+    env, rng = make(), np.random.default_rng(0)
+    noisy = gym.wrappers.TransformObservation(env, lambda seen: seen + rng.random(), None)
     assert "samples" not in str(compare(noisy, {"mine": lambda seen: seen[:3]}, 1))
 
 
