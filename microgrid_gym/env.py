@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import gymnasium
+
 from microgrid_gym.envs.observation import known_in_advance, observation_space, show_measured
 from microgrid_gym.envs.shared import build_problem, draw_day, draw_start, requested_days
 from microgrid_gym.envs.single import HouseEnv
@@ -10,7 +12,7 @@ from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array
 
 
-class MicrogridEnv(HouseEnv):
+class MicrogridEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its direct bases
     """One day of a house with a battery, a hot-water tank, electric heating and solar panels.
 
     The day has 96 steps of 15 minutes from midnight. The agent picks three powers first; the step's load,

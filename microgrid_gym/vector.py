@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from microgrid_gym.envs.batch import HouseVectorEnv
 from microgrid_gym.envs.observation import known_in_advance, observation_space
@@ -14,7 +14,7 @@ from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array
 
 
-class MicrogridVectorEnv(HouseVectorEnv):
+class MicrogridVectorEnv(HouseVectorEnv, VectorEnv):  # skrl knows an environment by its direct bases
     """`num_envs` independent copies of `MicrogridEnv`, with the same arguments except rendering.
 
     All copies start and end together. A scenario has arrays of shape (num_envs, steps), and lasts for one

@@ -73,9 +73,13 @@ def controllers():
     pins = {"costs devices": compare(env, agents, 4, progress=False).episodes["cost"].to_numpy()}
     env = gym.make("Microgrid-Winter-v0")
     pins["timer"] = compare(env, {"timer": Timer(env)}, 4, progress=False).episodes["cost"].to_numpy()
+    return pins
+
+
+def backtests():
     write_short_year()
     names = ["idle-battery", "self-consumption", "timer", "mpc", "adaptive", "oracle"]
-    return pins | {"back-test": backtest("house.toml", names, progress=False).daily["cost"].to_numpy()}
+    return {"back-test": backtest("house.toml", names, progress=False).daily["cost"].to_numpy()}
 
 
 def store_files():
@@ -93,5 +97,5 @@ def store_files():
 
 if __name__ == "__main__":
     with chdir(sys.argv[1]):
-        np.savez_compressed("pins.npz", **environments(), **controllers())
+        np.savez_compressed("pins.npz", **environments(), **controllers(), **backtests())
         store_files()

@@ -46,6 +46,14 @@ def test_results_are_those_of_the_release(folder, part, tolerance):
         np.testing.assert_allclose(values, pinned[name], rtol=0, atol=tolerance, err_msg=name)
 
 
+def test_backtests_are_those_of_the_release():
+    pinned = np.load(V2 / "pins.npz")["back-test"].reshape(6, -1)
+    *others, adaptive, oracle = pins_v2.backtests()["back-test"].reshape(6, -1)
+    np.testing.assert_allclose(others, pinned[:4], rtol=0, atol=2e-6)
+    assert oracle.sum() == pytest.approx(pinned[5].sum(), abs=2e-6)  # it has several best plans
+    assert adaptive.mean() == pytest.approx(pinned[4].mean(), abs=0.02)  # it now goes by the net load alone
+
+
 def test_cuts_open_and_train_on():
     problem = short_problem(4)
     agent = MarkovSDDP.load(V1 / "cuts.npz", problem)

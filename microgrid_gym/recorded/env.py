@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import gymnasium
 from gymnasium.spaces import Box
 
 from microgrid_gym.envs.episodes import RecordedForecasts, learning_days, shown_by_step
@@ -16,7 +17,7 @@ from microgrid_gym.support.arrays import Array
 _NEVER = -1
 
 
-class RecordedEnv(HouseEnv):
+class RecordedEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its direct bases
     """`Microgrid-Recorded-v0`: episodes of a real home's days, each with its own prices and weather.
 
     Actions, fields, rewards and `info` are those of `MicrogridEnv`, with two differences. `time_h` is the

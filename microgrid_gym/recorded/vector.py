@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from microgrid_gym.envs.batch import HouseVectorEnv
 from microgrid_gym.envs.episodes import RecordedForecasts, learning_days
@@ -12,7 +12,7 @@ from microgrid_gym.model.devices.base import batch_arithmetic
 from microgrid_gym.support.arrays import Array
 
 
-class RecordedVectorEnv(HouseVectorEnv):
+class RecordedVectorEnv(HouseVectorEnv, VectorEnv):  # skrl knows an environment by its direct bases
     """`num_envs` copies of `RecordedEnv`, each on days of its own. They start and end together.
 
     Args:
