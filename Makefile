@@ -33,5 +33,5 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	@echo "Installing the development tools into .venv, which takes a few minutes"
 	$(PIP) torch==2.13.0
-	$(PIP) --editable '.[rl,jax,offline,dask,docs,dev]'
+	$(PIP) --editable '.[rl,jax,district,offline,dask,docs,dev]'
 	@touch $@ .venv/installed .venv/installed-docs

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from baselines.controllers.adapter import batched
+    from baselines.controllers.district.catalogue import district_agent
     from baselines.controllers.hybrid_mpc import HybridMPC
     from baselines.controllers.mpc import MPC
     from baselines.controllers.oracle import PerfectForesight
@@ -36,6 +37,7 @@ __all__ = [
     "backtest",
     "batched",
     "compare",
+    "district_agent",
     "pretrained",
     "savings",
 ]
@@ -56,6 +58,7 @@ _MODULES = {
     "Timer": "controllers.timer",
     "batched": "controllers.adapter",
     "compare": "scoring.comparison",
+    "district_agent": "controllers.district.catalogue",
     "pretrained": "controllers.shipped",
     "Savings": "scoring.savings_results",
     "savings": "scoring.savings",

@@ -9,7 +9,7 @@ import gymnasium
 
 from microgrid_gym.actions import SelfConsumptionActions
 from microgrid_gym.env import MicrogridEnv
-from microgrid_gym.envs.ids import ENV_IDS, HOUSE_ID, RECORDED_ID
+from microgrid_gym.envs.ids import DISTRICT_ID, ENV_IDS, HOUSE_ID, RECORDED_ID
 from microgrid_gym.layout import decode_observation
 from microgrid_gym.model.days import assessment_days, optimisation_days
 from microgrid_gym.model.layout import OBSERVATION_FIELDS
@@ -52,6 +52,13 @@ gymnasium.register(
     RECORDED_ID,
     entry_point="microgrid_gym.recorded.env:RecordedEnv",
     vector_entry_point="microgrid_gym.recorded.vector:RecordedVectorEnv",
+    order_enforce=False,
+    disable_env_checker=True,
+)
+gymnasium.register(
+    DISTRICT_ID,
+    entry_point="microgrid_gym.district:DistrictEnv",
+    vector_entry_point="microgrid_gym.district:DistrictVectorEnv",
     order_enforce=False,
     disable_env_checker=True,
 )

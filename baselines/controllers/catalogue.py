@@ -65,13 +65,15 @@ def build_agents(names: list[str], env: Any, use_shipped: bool = True) -> dict[s
     return {name: built[name] for name in names}
 
 
-def users_agent(name: str, env: Any, ours: Collection[str]) -> Any:
+def users_agent(
+    name: str, env: Any, ours: Collection[str], load: Callable[[Path, Any], Any] | None = None
+) -> Any:
     """The agent at a path, or in a module. `ours` are the names to suggest if it is neither."""
     if "" not in sys.path:
         sys.path.append("")  # an installed command does not look in the current folder by itself
     for path in (Path(name).expanduser(), Path(f"{name}.zip").expanduser()):
         if path.exists():
-            return load_agent(path, env)
+            return (load or load_agent)(path, env)
     module, _, attribute = name.partition(":")
     if attribute.isidentifier() and all(part.isidentifier() for part in module.split(".")):
         try:
@@ -85,9 +87,15 @@ def users_agent(name: str, env: Any, ours: Collection[str]) -> Any:
     )
 
 
-def load_agent(path: Path, env: Any) -> Any:
+def policy_path(path: Path) -> Path:
+    """For the folder of a gradient run, its policy. Any other path stays as it is."""
     if (path / RECORD).exists() and Run.read(path).algorithm == GRADIENT:
-        path = path / (BEST_POLICY if (path / BEST_POLICY).exists() else LATEST_POLICY)
+        return path / (BEST_POLICY if (path / BEST_POLICY).exists() else LATEST_POLICY)
+    return path
+
+
+def load_agent(path: Path, env: Any) -> Any:
+    path = policy_path(path)
     if path.suffix != ".npz":
         return SavedAgent(path, env)
     header = peek_header(path)

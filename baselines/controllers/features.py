@@ -6,6 +6,7 @@ import numpy as np
 
 from microgrid_gym import Problem
 from microgrid_gym.model.layout import PAPER_FIELDS
+from microgrid_gym.support.arrays import Array
 
 _TIME_KNOTS = 25
 
@@ -27,18 +28,34 @@ class Features(NamedTuple):
         return (z + self.tent * (1 - abs(z) - z)).clip(self.low, self.high)
 
 
-def features_for(problem: Problem) -> Features:
-    layout, rows = problem.layout, []
+class FeatureRows:
+    """Collects features of an observation with these fields."""
+
+    def __init__(self, names: tuple[str, ...], offset: Array, scale: Array) -> None:
+        self._names, self._offset, self._scale, self._rows = names, offset, scale, list[tuple[Any, ...]]()
 
     def add(
-        field: str, centre: float, width: float, limit: float = 4.0, less: str = "", tent: bool = False
+        self, field: str, centre: float, width: float, limit: float = 4.0, less: str = "", tent: bool = False
     ) -> None:
         """The feature (field - `less` - centre) / width, in physical units."""
         width = width or 1.0
-        physical = np.array([(name == field) - (name == less) for name in layout.field_names]) / width
-        bias = physical @ layout.offset - centre / width
-        rows.append((physical * layout.scale, bias, tent, 0.0 if tent else -limit, limit))
+        physical = np.array([(name == field) - (name == less) for name in self._names]) / width
+        bias = physical @ self._offset - centre / width
+        self._rows.append((physical * self._scale, bias, tent, 0.0 if tent else -limit, limit))
 
+    def features(self) -> Features:
+        weights, *rest = (np.array(part, np.float32) for part in zip(*self._rows, strict=True))
+        return Features(weights.T.copy(), *rest)
+
+
+def features_for(problem: Problem) -> Features:
+    rows = FeatureRows(problem.layout.field_names, problem.layout.offset, problem.layout.scale)
+    add_house_features(rows, problem)
+    return rows.features()
+
+
+def add_house_features(rows: FeatureRows, problem: Problem) -> None:
+    layout, add = problem.layout, rows.add
     battery, tank, weather = problem.battery, problem.tank, problem.weather
     wall_c, indoor_c = problem.envelope.start_wall_c, problem.envelope.start_indoor_c
     is_recorded = problem.is_recorded  # its observation shows the time of day
@@ -78,5 +95,3 @@ def features_for(problem: Problem) -> Features:
         add(extra.name, extra.offset + extra.scale / 2, extra.scale / 4)
     if problem.measure_first:  # the battery can then follow the net load exactly
         add("last_load_kw", 0.0, 1.0, limit=8.0, less="last_pv_kw")
-    weights, *rest = (np.array(part, np.float32) for part in zip(*rows, strict=True))
-    return Features(weights.T.copy(), *rest)

@@ -33,6 +33,29 @@ class Policy(NamedTuple):
             values = xp.maximum(values @ weights + biases, 0)
         return values @ self.layers[-1][0] + self.layers[-1][1]
 
+    def save(self, path: PathLike, header: dict[str, Any], facts: dict[str, Any]) -> None:
+        arrays = {f"features_{name}": values for name, values in self.features._asdict().items()}
+        for i, (weights, biases) in enumerate(self.layers):
+            arrays |= {f"weights_{i}": weights, f"biases_{i}": biases}
+        write_archive(
+            path, KIND, FORMAT_VERSION, header | {"layers": len(self.layers), "facts": facts}, arrays
+        )
+
+
+def read_policy(path: PathLike, problem: Any, shape: str) -> tuple[Policy, dict[str, Any]]:
+    """The policy and its facts. `shape` is what two problems must share for it to mean anything on both."""
+    with read_archive(path, KIND, FORMAT_VERSION) as (header, arrays):
+        if header["shape"] != shape:
+            raise ValueError(
+                f"{path} was trained on {header['problem']} ({header['shape']}), and cannot play {problem} "
+                f"({shape})"
+            )
+        if not problem.answers_to(header["fingerprint"]):
+            say(f"Note: {path} was trained on another problem ({header['problem']}).")
+        features = Features(*(arrays[f"features_{name}"] for name in Features._fields))
+        layers = [(arrays[f"weights_{i}"], arrays[f"biases_{i}"]) for i in range(header["layers"])]
+        return Policy(features, layers), header["facts"]
+
 
 class GradientAgent(Controller):
     """It used the model to learn, so it is not model-free RL. `facts` tells its origin."""
@@ -66,30 +89,14 @@ class GradientAgent(Controller):
         return {name: value for name, value in vars(self).items() if name != "_outputs"}  # it holds closures
 
     def save(self, path: PathLike) -> None:
-        arrays = {f"features_{name}": values for name, values in self.policy.features._asdict().items()}
-        for i, (weights, biases) in enumerate(self.policy.layers):
-            arrays |= {f"weights_{i}": weights, f"biases_{i}": biases}
-        header = self._header | {"layers": len(self.policy.layers), "facts": self.facts}
-        write_archive(path, KIND, FORMAT_VERSION, header, arrays)
+        self.policy.save(path, self._header, self.facts)
 
     @classmethod
     def load(cls, path: PathLike, env: Any) -> Self:
-        problem = problem_of(env)
-        with read_archive(path, KIND, FORMAT_VERSION) as (header, arrays):
-            if header["shape"] != _shape(problem):
-                raise ValueError(
-                    f"{path} was trained on {header['problem']} ({header['shape']}), and cannot play "
-                    f"{problem} ({_shape(problem)})"
-                )
-            if not problem.answers_to(header["fingerprint"]):
-                say(f"Note: {path} was trained on another problem ({header['problem']}).")
-            features = Features(*(arrays[f"features_{name}"] for name in Features._fields))
-            layers = [(arrays[f"weights_{i}"], arrays[f"biases_{i}"]) for i in range(header["layers"])]
-            return cls(env, Policy(features, layers), header["facts"])
+        return cls(env, *read_policy(path, problem_of(env), _shape(problem_of(env))))
 
 
 def _shape(problem: Problem) -> str:
-    """What two problems must share for one's policy to mean anything on the other."""
     days = "recorded days" if problem.is_recorded else f"episodes of {problem.steps * problem.step_h:g} hours"
     timing = "with" if problem.measure_first else "without"
     return f"{days}; {', '.join(problem.layout.action_names)}; {timing} measure_first"

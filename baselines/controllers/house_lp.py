@@ -11,6 +11,7 @@ import numpy as np
 
 from baselines.solvers.stage import Choice, Stage
 from microgrid_gym import Problem
+from microgrid_gym.model.devices.base import Device, Stock
 from microgrid_gym.model.devices.block import TIE_STORED_EUR_PER_KWH, Block, Flows, Known
 from microgrid_gym.model.devices.grid import CERTAIN, ImportCurve
 from microgrid_gym.support.arrays import Array
@@ -77,11 +78,30 @@ def final_stage(problem: Problem, known: Known | None = None, prices: Sequence[f
     lp = _empty_block(problem, known)
     for device in problem.devices:
         device.end_lp(problem.conditions, lp)
-    for i, (stock, price) in enumerate(zip(layout.stocks, prices or problem.final_eur_per_unit, strict=True)):
+    return _closed(lp, layout.stocks, prices or problem.final_eur_per_unit)
+
+
+def device_stages(problem: Problem, device: Device) -> list[Stage]:
+    """One device alone, with its power as the stages' output and no bill. The last holds its final cost."""
+    stocks, stages = device.stocks(problem.conditions), []
+    names = tuple(stock.name for stock in stocks)
+    low = np.array([-np.inf if stock.name == "tank_kwh" else stock.low for stock in stocks])
+    for t in range(problem.steps):
+        device.add_to_lp(problem.conditions, t, lp := Block(names, 0, 0))
+        lp.require(lp.one)  # a stage needs a row
+        lp.avoid(-TIE_STORED_EUR_PER_KWH * lp.stored_kwh)
+        stages.append(_as_stage(f"step {t}", lp, low, np.array([stock.high for stock in stocks])))
+    device.end_lp(problem.conditions, lp := Block(names, 0, 0))
+    prices = [problem.penalties.final_eur_per_kwh * stock.kwh_per_unit for stock in stocks]
+    return [*stages, _closed(lp, stocks, prices)]
+
+
+def _closed(lp: Block, stocks: Sequence[Stock], prices: Sequence[float]) -> Stage:
+    for i, (stock, price) in enumerate(zip(stocks, prices, strict=True)):
         lacking = lp.helper(f"lacking {i}")
         lp.require(lacking + lp.next_stocks[stock.name] - stock.start * lp.one)
         lp.pay(price * lacking)
-    free = np.full(len(layout.stocks), np.inf)
+    free = np.full(len(stocks), np.inf)
     return _as_stage("the end of the episode", lp, -free, free)
 
 

@@ -158,6 +158,8 @@ def _live_layers(model: Any, env: Any) -> list[Transform]:
         elif isinstance(venv, vec_env.VecFrameStack):
             stacked, single = (np.prod(each.observation_space.shape or ()) for each in (venv, venv.venv))
             layers.insert(0, FrameStack(int(stacked // single)))
+        elif type(venv).__name__ == "SB3VecEnvWrapper":  # SuperSuit's, which only adapts the interface
+            pass
         elif not isinstance(venv, vec_env.VecMonitor | vec_env.VecCheckNan | vec_env.VecVideoRecorder):
             raise ValueError(
                 f"trains through {type(venv).__name__}, whose effect is unknown here: pass a function that "

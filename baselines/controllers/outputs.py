@@ -4,6 +4,8 @@ A request that a device clips has no gradient, and a policy that drifts there ne
 So an output is never a power, but a share of what the device can take now.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from microgrid_gym import Problem
@@ -13,6 +15,17 @@ from microgrid_gym.model.step import bind_admitted
 
 _REACH = 0.55  # a little over a half, so that a level can be exactly empty or exactly full
 _FINE_KW = 0.5  # what a unit of output adds to a one-way device at low power, where the choices matter most
+
+
+def power_kw(
+    output: Value, admitted_kw: Callable[[float], Value], reversible: bool, full_kw: Value, xp: Any
+) -> Value:
+    """What an output asks of a device. `admitted_kw` gives the power that it would take for an action."""
+    most_kw = admitted_kw(1.0)
+    if reversible:
+        share = xp.tanh(output)
+        return share * xp.where(share > 0, most_kw, -admitted_kw(-1.0))
+    return most_kw * xp.tanh(_FINE_KW * xp.logaddexp(4 * output - 2, 0.0) / full_kw)
 
 
 class Outputs:
@@ -41,13 +54,8 @@ class Outputs:
         stocks = {name: seen[name] for name in layout.stock_names}
         powers_kw = []
         for i, action in enumerate(actions):
-            most_kw = self._admitted_kw(i, t, stocks, 1.0)
-            if action.reversible:
-                share = xp.tanh(outputs[i])
-                powers_kw.append(share * xp.where(share > 0, most_kw, -self._admitted_kw(i, t, stocks, -1.0)))
-            else:
-                wanted_kw = _FINE_KW * xp.logaddexp(4 * outputs[i] - 2, 0.0)
-                powers_kw.append(most_kw * xp.tanh(wanted_kw / (action.power_kw or 1.0)))
+            admitted_kw = partial(self._admitted_kw, i, t, stocks)
+            powers_kw.append(power_kw(outputs[i], admitted_kw, action.reversible, action.power_kw or 1.0, xp))
         if self._problem.measure_first:
             surplus_kw = seen["last_pv_kw"] - seen["last_load_kw"] - sum(powers_kw[BATTERY + 1 :])
             powers_kw[BATTERY] = self._between_levels_kw(

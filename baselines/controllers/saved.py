@@ -80,8 +80,7 @@ class SavedAgent(SB3Agent):
             run = Run.read(folder)
             if not problem.answers_to(run.fingerprint):
                 say(f"Note: {path} was trained on another problem ({run.problem}).")
-        if path.is_dir():
-            path = _model_in(folder)
+        path = model_path(path)
         _check_zoo_wrappers(path)
         model = load_model(path)
         try:
@@ -102,6 +101,10 @@ class SavedAgent(SB3Agent):
 def _zoo_folders(folder: Path) -> list[Path]:
     """RL Zoo keeps a run's settings and statistics in a subfolder that is named after the environment."""
     return sorted(each for each in folder.glob("Microgrid*") if each.is_dir())
+
+
+def model_path(path: Path) -> Path:
+    return _model_in(path) if path.is_dir() else path
 
 
 def _model_in(folder: Path) -> Path:

@@ -10,9 +10,12 @@ from baselines.controllers.network import NetworkAgent
 from baselines.controllers.sddp import SDDP, MarkovSDDP
 from baselines.store.cache import train_with_cache
 from microgrid_gym import Problem
+from microgrid_gym.config.district import default_district
 from microgrid_gym.config.seasons import SEASONS, season_problem
+from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.checks import check_choice
 
+SHIPPED_HOUSES = (12, 48)
 CutAgent = TypeVar("CutAgent", bound=SDDP | MarkovSDDP)
 _CLASSES: dict[str, Any] = {
     "sddp": SDDP,
@@ -25,6 +28,18 @@ _CLASSES: dict[str, Any] = {
 
 def shipped_path(name: str, season: str) -> Path:
     return Path(__file__).parents[1] / "data" / f"{name}-{season}.npz"
+
+
+def district_path(name: str, season: str, houses: int) -> Path:
+    return shipped_path(f"district-{name}", f"{season}-{houses}")
+
+
+def shipped_district_path(name: str, district: District) -> Path | None:
+    """The file of a default district's "bound" or "gradient", if this is one of those that have them."""
+    for season in SEASONS if district.houses in SHIPPED_HOUSES else ():
+        if district.fingerprint == default_district(season, district.houses).fingerprint:
+            return district_path(name, season, district.houses)
+    return None
 
 
 @cache
@@ -46,12 +61,18 @@ def pretrained(name: str, env: Any) -> Any:
     Args:
         name: "sddp", "markov-sddp", "ppo", "imitation" or "gradient". Of the networks, "imitation" had a
             teacher, and "gradient" learnt through the model: neither is model-free RL.
-        env: One of the three seasons, with its default settings.
+        env: One of the three seasons, with its default settings. "gradient" also comes for the default
+            districts of 12 and 48 houses.
 
     Returns:
         The agent, ready to act. None of them needs torch or JAX.
     """
     check_choice("the name of a shipped agent", name, _CLASSES)
+    if isinstance(getattr(getattr(env, "unwrapped", None), "problem", None), District):
+        from baselines.controllers.district.catalogue import district_agent  # which imports this module
+
+        check_choice("the name of a district's shipped agent", name, ["gradient"])
+        return district_agent(name, env)
     problem = problem_of(env)
     if not is_shipped(problem):
         raise ValueError(

@@ -14,7 +14,7 @@ from gymnasium.envs.registration import EnvSpec
 from baselines.controllers.inputs import wrappers_of
 from microgrid_gym import MicrogridEnv, Problem
 
-_WATCHERS = gymnasium.wrappers.OrderEnforcing, gymnasium.wrappers.PassiveEnvChecker
+WATCHERS = gymnasium.wrappers.OrderEnforcing, gymnasium.wrappers.PassiveEnvChecker
 
 
 def is_bare(env: Any) -> bool:
@@ -22,7 +22,7 @@ def is_bare(env: Any) -> bool:
     if isinstance(env, Problem):
         return True
     is_plain = type(env.unwrapped) is MicrogridEnv and env.unwrapped.render_mode is None
-    return is_plain and all(type(wrapper) in _WATCHERS for wrapper in wrappers_of(env))
+    return is_plain and all(type(wrapper) in WATCHERS for wrapper in wrappers_of(env))
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from baselines.controllers.adapter import as_agent
 from baselines.controllers.base import problem_of
+from baselines.controllers.district.base import district_of
 from baselines.controllers.protocols import Foresees, NamesProblem
 from baselines.controllers.sddp import SDDP, CutAgent
 from baselines.progress import progress_bar
@@ -48,10 +49,10 @@ def compare(
     of `env`, which is left as it was.
 
     Args:
-        env: A single environment from `gym.make`.
+        env: A single environment from `gym.make`, or a district's `parallel_env`.
         agents: By name. Each has `act`, or Stable-Baselines3's `predict`, or is a function of the
-            observation.
-        episodes: How many of the assessment days to play. By default all 1,000.
+            observation. For a district it may also be the name of one of ours: see docs/district.md.
+        episodes: How many of the assessment days to play. By default all 1,000, or a district's 200.
         scenarios: Days to play instead: `load_kw` and `hot_water_kwh` as (days, steps), and perhaps `pv_kw`.
         reference: The agent that differences are taken from. By default the first `SDDP`, or else the
             cheapest causal agent.
@@ -61,11 +62,17 @@ def compare(
         progress: Whether to show progress on stderr.
 
     Returns:
-        Costs, gaps and regret, in euros an episode.
+        Costs, gaps and regret, in euros an episode, and in a district a house.
     """
-    problem = problem_of(env)
     if hasattr(env, "num_envs"):
         raise TypeError("compare needs a single environment from gym.make, not a vector environment")
+    if district_of(env):
+        from baselines.scoring.district.comparison import compare_district
+
+        return compare_district(
+            env, agents, episodes, scenarios, reference, trajectories, workers, scheduler, progress
+        )
+    problem = problem_of(env)
     if problem.is_recorded:
         raise TypeError("recorded days are scored by baselines.backtest, not by compare")
     env = MicrogridEnv(problem) if env is problem else env

@@ -15,7 +15,9 @@ from microgrid_gym.support.checks import check_choice
 from microgrid_gym.support.files import PathLike
 
 _FORMAT = "microgrid-gym results"
-_VERSIONS = (1, 2)  # 2 has more costs than the paper's four, which a reader of 1 would drop
+# 2 has more costs than the paper's four, which a reader of 1 would drop. 3 is a district's, in euros a house.
+_VERSIONS = (1, 2, 3)
+_DISTRICT_FACTS = ("houses", "kinds", "import_limit_kw")
 _FACTS = (
     "problem",
     "fingerprint",
@@ -27,6 +29,7 @@ _FACTS = (
     "data_note",
 )
 _FORESEES = "perfect foresight is not causal, so the bound does not apply"
+_MOST_PARTS_NAMED = 5
 _DRAW_EUR = 1e-6  # a smaller difference is rounding
 
 
@@ -122,6 +125,21 @@ class Results:
         columns = {name: score.means["regret"] for name, score in self.scores.items() if score.means}
         return pd.DataFrame(columns).rename_axis("step")
 
+    def regret_by_hour(self, agent: str, each_house: bool = False) -> pd.DataFrame:
+        """For a district: a row for each hour, and a column for each kind of house and for the connection.
+
+        All its values add up to `agent`'s gap. With `each_house`, each house has a column of its own.
+        """
+        check_choice("the agent", agent, self.scores)
+        means = self.scores[agent].means
+        if "houses" not in self.facts or not means:
+            why = self._gap_note(self.scores[agent]) or "these are one house's results: see `regret`"
+            raise ValueError(f"there is no regret by house for {agent!r}: {why}")
+        names = [f"house_{i}" for i in range(self.facts["houses"])] if each_house else self.facts["kinds"]
+        values = np.column_stack([means["houses" if each_house else "kinds"], means["connection"]])
+        hours = (np.arange(len(values)) * self.facts["step_h"]).astype(int) % 24
+        return pd.DataFrame(values, columns=[*names, "connection"]).groupby(hours).sum().rename_axis("hour")
+
     def paired(self, agent: str, other: str) -> dict[str, float]:
         """`agent`'s cost less `other`'s, day by day.
 
@@ -181,7 +199,9 @@ class Results:
 
     @property
     def _version(self) -> int:
-        return _VERSIONS[self.cost_names != PAPER_COSTS]
+        if "houses" in self.facts:
+            return 3
+        return 1 if self.cost_names == PAPER_COSTS else 2
 
     def to_dict(self) -> dict[str, Any]:
         """The summary and its circumstances, as `microgrid compare --json` prints them."""
@@ -223,6 +243,7 @@ class Results:
                 )
             check_choice("the reference", stored["reference"], scores)
             facts = {name: stored[name] for name in _FACTS} | {"notes": stored.get("notes", [])}
+            facts |= {name: stored[name] for name in _DISTRICT_FACTS if "houses" in stored}
             return cls(scores, facts, stored["reference"], cost_names, _arrays(stored.get("best_powers_kw")))
 
     def to_csv(self, path: PathLike, table: str = "summary") -> None:
@@ -235,11 +256,20 @@ class Results:
         foresight = frame["agent"].map(self.summary["perfect_foresight"])
         write_csv(path, frame.assign(perfect_foresight=foresight, format_version=self._version))
 
+    def _parts_in_words(self) -> list[str]:
+        lines = []
+        for name in self.regret if "houses" in self.facts else ():
+            parts = self.regret_by_hour(name).sum() / self.facts["days_per_episode"]
+            largest = parts.sort_values(ascending=False)[:_MOST_PARTS_NAMED]
+            lines.append(
+                f"{name!r} loses in: {'; '.join(f'{part} {eur:z.4f}' for part, eur in largest.items())}."
+            )
+        return lines
+
     def __str__(self) -> str:
         count = len(self.costs(self.reference))
-        return printable(
-            as_text(self.summary, self.regret, self.facts, self.reference, self.cost_names, count)
-        )
+        facts = self.facts | {"notes": [*self._parts_in_words(), *self.facts.get("notes", [])]}
+        return printable(as_text(self.summary, self.regret, facts, self.reference, self.cost_names, count))
 
     __repr__ = __str__
 

@@ -50,6 +50,10 @@ def _wrapped(notes: Sequence[str]) -> list[str]:
     return [textwrap.fill(note, _NOTE_WIDTH, subsequent_indent="  ") for note in notes if note]
 
 
+def unit_of(facts: dict[str, Any]) -> str:
+    return "€ a house and day" if "houses" in facts else "€ a day"
+
+
 def as_text(
     summary: pd.DataFrame,
     regret: pd.DataFrame,
@@ -58,7 +62,7 @@ def as_text(
     cost_names: tuple[str, ...],
     episodes: int,
 ) -> str:
-    days = facts["days_per_episode"]
+    days, unit = facts["days_per_episode"], unit_of(facts)
     headings = [_HEADINGS.get(name, name) for name in cost_names]
     rows = [["agent", "cost", *headings, "difference", "won", "gap", "offline", "decision"]]
     for name, row in summary.iterrows():
@@ -83,18 +87,18 @@ def as_text(
     ]
     if facts["lower_bound"] is not None:
         notes.append(
-            f"gap: the distance above {facts['lower_bound'] / days:.4f} € a day, which no causal policy "
+            f"gap: the distance above {facts['lower_bound'] / days:.4f} {unit}, which no causal policy "
             "can beat on average."
         )
     notes += _gap_notes(summary)
-    notes += [_worst_hours(name, regret[name].to_numpy(), facts["step_h"], days) for name in regret]
+    notes += [_worst_hours(name, regret[name].to_numpy(), facts["step_h"], days, unit) for name in regret]
     notes += [facts["data_note"], *facts.get("notes", [])]
     played = (
         f"{episodes:,} {facts['days']} "
         + ("day" if days == 1 else f"{days}-day episode")
         + "s" * (episodes > 1)
     )
-    return laid_out(f"{facts['problem']}: {played}, in € a day, with 95 % intervals", rows, notes)
+    return laid_out(f"{facts['problem']}: {played}, in {unit}, with 95 % intervals", rows, notes)
 
 
 def _gap_notes(summary: pd.DataFrame) -> list[str]:
@@ -106,7 +110,7 @@ def _gap_notes(summary: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _worst_hours(name: str, regret: np.ndarray, step_h: float, days: int) -> str:
+def _worst_hours(name: str, regret: np.ndarray, step_h: float, days: int, unit: str) -> str:
     """The hours of the day in which the agent loses the most."""
     hours = (np.arange(len(regret)) * step_h).astype(int) % 24
     by_span = np.convolve(np.bincount(hours, regret, 24), np.ones(_WORST_SPAN_H), "valid") / days
@@ -114,6 +118,6 @@ def _worst_hours(name: str, regret: np.ndarray, step_h: float, days: int) -> str
     if gap <= 0:
         return ""
     return (
-        f"{name!r} loses most from {first:02d}:00 to {first + _WORST_SPAN_H:02d}:00: {by_span[first]:.4f} € "
-        f"a day, or {by_span[first] / gap:.0%} of its gap."
+        f"{name!r} loses most from {first:02d}:00 to {first + _WORST_SPAN_H:02d}:00: {by_span[first]:.4f} "
+        f"{unit}, or {by_span[first] / gap:.0%} of its gap."
     )

@@ -75,6 +75,10 @@ class WarmLP:
         """Add the constraint row · columns ≥ 0."""
         self._check(self._highs.addRow(0, np.inf, len(row), np.arange(len(row), dtype=np.int32), row))
 
+    def add_column(self, cost: float, rows: Array, values: Array) -> None:
+        """Add a column that is at least zero. `solve_many` cannot be used after this."""
+        self._check(self._highs.addCol(cost, 0, np.inf, len(rows), rows.astype(np.int32), values))
+
     def copy_basis(self, solved: "WarmLP", columns: Array, rows: Array) -> None:
         """Start from part of another LP's basis. `columns` and `rows` hold our indices above theirs."""
         theirs, basis, status = solved._highs.getBasis(), highspy.HighsBasis(), highspy.HighsBasisStatus

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from microgrid_gym import Problem
+from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.files import PathLike, atomic_write
 
@@ -58,11 +59,11 @@ def read_archive(
         raise ValueError(f"{path} is damaged: {error!r}") from None
 
 
-def describe(problem: Problem) -> dict[str, str]:
+def describe(problem: Problem | District) -> dict[str, str]:
     return {"problem": str(problem), "fingerprint": problem.fingerprint}
 
 
-def check_problem(path: PathLike, header: dict[str, Any], problem: Problem) -> None:
+def check_problem(path: PathLike, header: dict[str, Any], problem: Problem | District) -> None:
     if not problem.answers_to(header["fingerprint"]):
         other = " with other settings" if header["problem"] == str(problem) else ""
         raise ValueError(

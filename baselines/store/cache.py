@@ -26,10 +26,13 @@ class Trainable(Protocol):
     def train(self, *, checkpoint: Path | None) -> Any: ...
 
 
+def cache_folder() -> Path:
+    return Path(os.environ.get("MICROGRID_CACHE") or user_cache_path("microgrid-gym"))
+
+
 def cache_path(agent: Trainable) -> Path:
-    folder = Path(os.environ.get("MICROGRID_CACHE") or user_cache_path("microgrid-gym"))
     key = json.dumps([_KEY_VERSION, agent.problem.fingerprint, agent.settings], sort_keys=True)
-    return folder / f"{agent.kind}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.npz"
+    return cache_folder() / f"{agent.kind}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.npz"
 
 
 def train_with_cache(agent: Trainable) -> None:

@@ -1,13 +1,10 @@
 """The keys of a house file, with their units and ranges. The defaults are the paper's house."""
 
-import re
-import tomllib
-import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, Field, StrictInt, ValidationError, field_validator, model_validator
+from pydantic import Field, StrictInt, ValidationError, field_validator, model_validator
 
 from microgrid_gym.config.errors import explain
 from microgrid_gym.config.fields import (
@@ -27,6 +24,7 @@ from microgrid_gym.config.fields import (
 )
 from microgrid_gym.config.seasons import HOUSEHOLDS, SEASONS
 from microgrid_gym.config.source_keys import PriceSource, Source
+from microgrid_gym.config.toml_files import anchored, read_toml
 from microgrid_gym.model import devices as paper
 from microgrid_gym.model.conditions import Penalties as PaperPenalties
 from microgrid_gym.model.hours import touches
@@ -36,7 +34,6 @@ from microgrid_gym.support.files import PathLike
 
 FORMAT_VERSION = 1
 MAX_DAYS = 31
-_MAX_BYTES = 1_000_000
 
 
 class Battery(Device):
@@ -295,52 +292,4 @@ class House(Section):
         path = Path(path)
         if not path.is_file():
             raise FileNotFoundError(f"there is no house file {path} (microgrid init writes one)")
-        try:
-            if path.stat().st_size > _MAX_BYTES:
-                raise ValueError("it is larger than the limit of 1 MB")
-            keys = _parse(_decode(path.read_bytes()))
-            version = keys.get("format_version")
-            if isinstance(version, str):
-                raise ValueError(f"format_version must be a whole number without quotes, not {version!r}")
-            if version not in (None, FORMAT_VERSION) or isinstance(version, bool):
-                raise ValueError(
-                    f"it has format_version {version!r}, and this release reads {FORMAT_VERSION}"
-                )
-            house = cls(**{"name": path.stem} | keys)
-            if version is None:
-                raise ValueError(f"it must start with the line: format_version = {FORMAT_VERSION}")
-        except (ValueError, RecursionError) as error:
-            hint = " (in a path, write / for each \\)" if re.search("escape|hex|'\\\\'", str(error)) else ""
-            raise ValueError(f"{path}: {error}{hint}") from None
-        return _anchored(house, path.parent.absolute())
-
-
-def _decode(raw: bytes) -> str:
-    """TOML is UTF-8, but Windows editors add a byte-order mark or save UTF-16."""
-    try:
-        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeError as error:
-        raise ValueError(f"save it as UTF-8: {error}") from None
-
-
-def _parse(text: str) -> dict[str, Any]:
-    """Text that was pasted from a web page may hold characters that only look like TOML's."""
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        where = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(where[1]) - 1 if where else -1]
-        for character in line.partition("#")[0]:
-            if not character.isascii() and unicodedata.category(character)[0] in "ZCP":
-                raise ValueError(
-                    f"{error}: that line holds U+{ord(character):04X}, a "
-                    f"{unicodedata.name(character, 'control character').lower()}: type it again"
-                ) from None
-        raise
-
-
-def _anchored(value: Any, folder: Path) -> Any:
-    if isinstance(value, BaseModel):
-        given = {name: _anchored(each, folder) for name, each in value if name in value.model_fields_set}
-        return value.model_copy(update=given)
-    return folder / value.expanduser() if isinstance(value, Path) else value
+        return anchored(read_toml(path, FORMAT_VERSION, lambda keys: cls(**keys)), path.parent.absolute())

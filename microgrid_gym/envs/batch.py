@@ -27,6 +27,25 @@ MAX_ENVS = 1_000_000
 Seed = int | Sequence[int | None] | None
 
 
+def checked_autoreset_mode(mode: AutoresetMode | str, render_mode: None) -> AutoresetMode:
+    if render_mode is not None:
+        raise ValueError("the native vector environment has no render_mode: pass vectorization_mode='sync'")
+    if not isinstance(mode, AutoresetMode):
+        check_choice("autoreset_mode", mode, [each.value for each in AutoresetMode])
+    return AutoresetMode(mode)
+
+
+def without_reset_mask(options: Any) -> Any:
+    if isinstance(options, dict) and "reset_mask" in options:
+        options = dict(options)
+        if not np.all(options.pop("reset_mask")):
+            raise ValueError(
+                "reset_mask must be all true, as these environments start and end together: for any other, "
+                "pass vectorization_mode='sync'"
+            )
+    return options
+
+
 class HouseVectorEnv(Portable, VectorEnv):
     """Gymnasium's vector interface for houses that start and end together. A subclass supplies the days."""
 
@@ -43,13 +62,7 @@ class HouseVectorEnv(Portable, VectorEnv):
         final_key: str,
     ) -> None:
         check_count("num_envs", num_envs, 1, MAX_ENVS)
-        if render_mode is not None:
-            raise ValueError(
-                "the native vector environment has no render_mode: pass vectorization_mode='sync'"
-            )
-        if not isinstance(autoreset_mode, AutoresetMode):
-            check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.autoreset_mode = checked_autoreset_mode(autoreset_mode, render_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.problem, self.num_envs, self.episode_steps = problem, num_envs, episode_steps
         self.single_action_space, self.single_observation_space = action_space(problem), space
@@ -93,14 +106,7 @@ class HouseVectorEnv(Portable, VectorEnv):
     def reset(
         self, *, seed: Seed = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        if isinstance(options, dict) and "reset_mask" in options:
-            options = dict(options)
-            if not np.all(options.pop("reset_mask")):
-                raise ValueError(
-                    "reset_mask must be all true, as these environments start and end together: for any "
-                    "other, pass vectorization_mode='sync'"
-                )
-        requested = self._requested(options)
+        requested = self._requested(without_reset_mask(options))
         self._seed(seed)
         self._t = 0
         self.state = self.problem.layout.idle_state(self._begin(requested).T.copy(), np.zeros(self.num_envs))

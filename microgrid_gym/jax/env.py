@@ -13,6 +13,7 @@ from microgrid_gym.jax.days import Days, Moment
 from microgrid_gym.jax.spaces import Box
 from microgrid_gym.model.devices.base import State
 from microgrid_gym.model.layout import MEASURED
+from microgrid_gym.model.problem import Problem
 from microgrid_gym.model.step import bind_final_cost, bind_step
 
 
@@ -60,12 +61,22 @@ class JaxEnv:
     supports_transition_gradients = transition_gradients_enabled = True
 
     def __init__(self, name: str, days: Days, single_done: bool = False, final_key: str = "final") -> None:
-        self.name, self.problem, self.days = name, days.problem, days
-        self.default_params = EnvParams(days.episode_steps)
-        self.num_actions = len(self.problem.layout.actions)
-        self._single_done, self._final_key = single_done, checked_final_key(final_key, self.problem)
-        self._step, self._final_cost = bind_step(self.problem, JAX), bind_final_cost(self.problem, JAX)
-        self._numbers_to_begin = days.numbers_to_begin + len(self.problem.start) * self.problem.random_start
+        problem, self.days = days.problem, days
+        numbers = days.numbers_to_begin + len(problem.start) * problem.random_start, days.numbers_to_advance
+        self._describe(name, problem, days.episode_steps, (days.space, action_space(problem)), numbers)
+        self._configure(single_done, final_key, problem)
+        self._step, self._final_cost = bind_step(problem, JAX), bind_final_cost(problem, JAX)
+
+    def _describe(
+        self, name: str, problem: Any, steps: int, spaces: tuple[Any, Any], numbers: tuple[int, int]
+    ) -> None:
+        """`spaces` are of the observation and the action. `begin` and `advance` take so many `numbers`."""
+        self.name, self.problem, self._episode_steps, self._spaces = name, problem, steps, spaces
+        self.default_params, self.num_actions = EnvParams(steps), spaces[1].shape[0]
+        self._numbers_to_begin, self._numbers_to_advance = numbers
+
+    def _configure(self, single_done: bool, final_key: str, house: Problem) -> None:
+        self._single_done, self._final_key = single_done, checked_final_key(final_key, house)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
@@ -76,11 +87,11 @@ class JaxEnv:
 
     def action_space(self, params: EnvParams | None = None) -> Box:
         """It has `shape`, `low`, `high`, `sample(key)` and `contains(values)`."""
-        return Box(action_space(self.problem))
+        return Box(self._spaces[1])
 
     def observation_space(self, params: EnvParams | None = None) -> Box:
         """Likewise."""
-        return Box(self.days.space)
+        return Box(self._spaces[0])
 
     @functools.partial(jax.jit, static_argnums=0)
     def reset(self, key: jax.Array, params: EnvParams | None = None) -> tuple[jax.Array, EnvState]:
@@ -104,11 +115,11 @@ class JaxEnv:
                 f"the action must have shape {(self.num_actions,)}, not {action.shape}: for many houses, "
                 "use jax.vmap"
             )
-        count = self.days.numbers_to_advance
+        count = self._numbers_to_advance
         uniform = jax.random.uniform(key, (count + self._numbers_to_begin,))
         played, reward, info = self.advance(state, action, uniform[:count])
 
-        terminated = played.time == self.days.episode_steps
+        terminated = played.time == self._episode_steps
         truncated = ~terminated & (played.time >= (params or self.default_params).max_steps_in_episode)
         done = terminated | truncated
         state = jax.tree.map(lambda new, old: jnp.where(done, new, old), self.begin(uniform[count:]), played)

@@ -1,0 +1,1 @@
+"""Playing and scoring a district. Every amount is in euros a house."""

@@ -1,0 +1,1 @@
+"""Several houses behind one connection: the problem, its step, its days and its observation."""

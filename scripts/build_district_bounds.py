@@ -1,0 +1,13 @@
+"""Work out the bounds that ship for the default districts."""
+
+from baselines.controllers.district.decomposition import decompose
+from baselines.controllers.shipped import SHIPPED_HOUSES, district_path
+from microgrid_gym.config.district import default_district
+from microgrid_gym.config.seasons import SEASONS
+
+if __name__ == "__main__":
+    for season in SEASONS:
+        for houses in SHIPPED_HOUSES:
+            found = decompose(default_district(season, houses), progress=False)
+            found.save(district_path("bound", season, houses))
+            print(f"{found.district}: {found.lower_bound:.4f} € in {found.seconds:.0f} s", flush=True)
