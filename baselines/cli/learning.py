@@ -8,9 +8,20 @@ from typing import Annotated, Any
 import gymnasium
 from typer import Exit, Option
 
-from baselines.cli.options import AsJson, Episodes, Household, HouseName, PvSigma, RandomStart, make_env, show
+from baselines.cli.options import (
+    AsJson,
+    Episodes,
+    Household,
+    HouseName,
+    Houses,
+    PvSigma,
+    RandomStart,
+    make_env,
+    show,
+)
 from baselines.progress import say
 from microgrid_gym.envs.ids import RECORDED_ID
+from microgrid_gym.model.district.problem import District
 
 
 def train(
@@ -19,7 +30,7 @@ def train(
         str, Option(help="ppo, sac, or gradient, which uses the model and so is not model-free RL.")
     ] = "ppo",
     steps: Annotated[
-        int | None, Option(min=1, help="Environment steps in all. Default: the recipe's.")
+        int | None, Option(min=1, help="Steps of a house, in all. Default: the recipe's.")
     ] = None,
     seed: Annotated[int | None, Option(min=0, help="Default: 0.")] = None,
     out: Annotated[Path | None, Option(help="The run's folder. Default: runs/HOUSE-ALGO.")] = None,
@@ -36,18 +47,19 @@ def train(
     pv_sigma: PvSigma = None,
     random_start: RandomStart = False,
     as_json: AsJson = False,
+    houses: Houses = None,
 ) -> None:
     """Train an agent, save it, and compare it with the rule, MPC and SDDP."""
     if resume and overwrite:
         raise ValueError("--resume and --overwrite contradict each other: pass one")
-    if recorded and (episodes or household or pv_sigma is not None or random_start):
+    if recorded and (episodes or houses is not None or household or pv_sigma is not None or random_start):
         raise ValueError(
             "--recorded plays the house file's own days: leave out the options for generated ones"
         )
     env: Any = (
         gymnasium.make(RECORDED_ID, config=house)
         if recorded
-        else make_env(house, household, pv_sigma, random_start)
+        else make_env(house, household, pv_sigma, random_start, houses)
     )
     from baselines import backtest, compare
     from baselines.controllers.catalogue import build_agents, load_agent
@@ -56,7 +68,8 @@ def train(
     from baselines.rl import training
     from baselines.store.run import LATEST, LATEST_POLICY, REGRET_PICTURE
 
-    problem, folder = env.unwrapped.problem, out or Path("runs") / f"{Path(house).stem.lower()}-{algo}"
+    name = Path(house).stem.lower() + (f"-{houses}" if houses else "")
+    problem, folder = env.unwrapped.problem, out or Path("runs") / f"{name}-{algo}"
     try:
         training.train(
             env.unwrapped.whole_timeline() if recorded else problem,
@@ -78,8 +91,11 @@ def train(
         rivals = {name: name for name in ("self-consumption", "adaptive", "oracle")}
         show(backtest(env, rivals | {algo: load_agent(folder, env)}), as_json)
         return
-    idle = ["idle-battery"] if problem.recorded is not None and problem.battery.power_kw else []
-    agents = build_agents([*idle, "rule", "mpc", "sddp"], env) | {algo: load_agent(folder, env)}
+    if isinstance(problem, District):
+        agents = {"timer": "timer", "dadp": "dadp", algo: str(folder.absolute())}
+    else:
+        idle = ["idle-battery"] if problem.recorded is not None and problem.battery.power_kw else []
+        agents = build_agents([*idle, "rule", "mpc", "sddp"], env) | {algo: load_agent(folder, env)}
     results = compare(env, agents, episodes)
     show(results, as_json)
     if algo in results.regret:
@@ -102,6 +118,8 @@ def record(
     from baselines.rl.dataset import check_dataset_id, record_dataset
 
     env = make_env(house, household, pv_sigma, random_start)
+    if isinstance(env.unwrapped.problem, District):
+        raise ValueError("record takes one house, and not a district")
     check_dataset_id(dataset)
     with redirect_stdout(sys.stderr):
         folder = record_dataset(env, agent, build_agents([agent], env)[agent], dataset, episodes, seed)

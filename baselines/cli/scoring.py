@@ -4,7 +4,7 @@ import shlex
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -13,6 +13,7 @@ from baselines.cli.options import (
     Episodes,
     Household,
     HouseName,
+    Houses,
     PvSigma,
     RandomStart,
     Results,
@@ -26,12 +27,14 @@ from baselines.cli.options import (
 from baselines.progress import say
 from microgrid_gym.config.day_files import read_days
 from microgrid_gym.model.days import assessment_days
+from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.checks import check_choice
 
 _AGENTS_HELP = (
     "Comma-separated: rule, timer, mpc, sddp, markov-sddp, scenario-mpc, hybrid-mpc, ppo, imitation, "
     "gradient (a network that learnt through the model), idle-battery, self-consumption, "
-    "oracle (perfect foresight), a saved agent's path, or module:Class. Default: rule,mpc,sddp."
+    "oracle (perfect foresight), a saved agent's path, or module:Class. Default: rule,mpc,sddp. "
+    "For a district: rule, timer, selfish, mpc, dadp, gradient and oracle, and by default rule,timer,dadp."
 )
 
 
@@ -54,15 +57,21 @@ def compare(
     ] = True,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    houses: Houses = None,
 ) -> None:
     """Score agents on the same days."""
     from baselines.controllers.catalogue import build_agents
     from baselines.scoring import comparison
 
-    env = make_env(house, household, pv_sigma, random_start)
+    env = make_env(house, household, pv_sigma, random_start, houses)
     problem = env.unwrapped.problem
-    names = [name.strip() for name in ("rule,mpc,sddp" if agents is None else agents).split(",")]
-    own_house = problem.recorded is not None or (agents is None and env.spec.kwargs.get("config"))
+    is_district = isinstance(problem, District)
+    usual = "rule,timer,dadp" if is_district else "rule,mpc,sddp"
+    names = [name.strip() for name in (usual if agents is None else agents).split(",")]
+    if is_district and (days or not shipped):
+        raise ValueError("--days and --no-shipped are for one house, and not for a district")
+    is_recorded = not is_district and problem.recorded is not None
+    own_house = is_recorded or (agents is None and not is_district and env.spec.kwargs.get("config"))
     if own_house and problem.battery.power_kw and "idle-battery" not in names:
         names.insert(0, "idle-battery")
     if reference is not None:
@@ -73,12 +82,12 @@ def compare(
 
         check_picture(plot)
     check_results_path(out)
-    if problem.recorded is not None and not days:
+    if is_recorded and not days:
         assessment_days(problem, episodes)  # too many episodes should fail before any training
 
     with redirect_stdout(sys.stderr):  # a user's agent may print
         scenarios = read_days(days) if days else None
-        built = build_agents(names, env, shipped)
+        built: Any = names if is_district else build_agents(names, env, shipped)
         results = comparison.compare(
             env,
             built,

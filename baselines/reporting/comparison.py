@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from baselines.reporting.district import plot_district
 from baselines.reporting.figures import colours, literal, new_figure
 from baselines.scoring.results import Results
+from baselines.scoring.table import unit_of
 from microgrid_gym.envs.rendering import label_of
 
 
@@ -38,7 +40,10 @@ def _bars(results: Results, column: str, label: str, digits: int, axes: Any = No
     )
     axes.bar_label(bars, [f"{value:.{digits}f}" for value in table[column]], padding=4, fontsize=9)
     axes.set_yticks(range(len(table)), [literal(results.label(name)) for name in table.index])
-    axes.set(xlabel=f"{label} (€ a day), with 95 % intervals", title=literal(results.facts["problem"]))
+    axes.set(
+        xlabel=f"{label} ({unit_of(results.facts)}), with 95 % intervals",
+        title=literal(results.facts["problem"]),
+    )
     axes.margins(x=0.14)
     axes.invert_yaxis()
     axes.grid(False, axis="y")
@@ -73,7 +78,7 @@ def plot_differences(results: Results, agent: str = "sddp", other: str = "mpc") 
     other_name = results.label(other)
     won = results.paired(agent, other)["days_won"]
     axes.set(
-        xlabel=literal(f"Cost of {name} less cost of {other_name} (€ a day)"),
+        xlabel=literal(f"Cost of {name} less cost of {other_name} ({unit_of(results.facts)})"),
         ylabel="Episodes (count)",
         title=literal(f"{results.facts['problem']}: {name} wins {won:.0%}"),
     )
@@ -132,7 +137,7 @@ def plot_cost_against_time(results: Results) -> Figure:
     axes.set(
         xscale="log",
         xlabel="Time a decision (ms)",
-        ylabel=f"{label} (€ a day)",
+        ylabel=f"{label} ({unit_of(results.facts)})",
         title=literal(results.facts["problem"]),
     )
     if column == "gap":
@@ -144,11 +149,15 @@ def plot_cost_against_time(results: Results) -> Figure:
 def plot_regret(results: Results, agents: Sequence[str] | None = None) -> Figure:
     """Where the money goes: each agent's regret through the day, above its mean powers and Markov SDDP's.
 
+    For a district, it is the regret of each kind of house and of the connection, above the district's flow.
+
     Args:
         results: What `compare` returned.
         agents: Whose to draw, a column each. By default, every agent that has a gap.
     """
     agents = _with_regret(results, agents)
+    if "houses" in results.facts:
+        return plot_district(results, agents)
     figure, grid = new_figure(*_regret_shape(results, agents), sharex=True, squeeze=False)
     _draw_regret(results, agents, grid)
     figure.suptitle(literal(results.facts["problem"]))
@@ -159,6 +168,8 @@ def plot_overview(results: Results) -> Figure:
     """The costs, and under them the regret if there is any: what `--plot` draws."""
     if results.regret.empty:
         return plot_costs(results)
+    if "houses" in results.facts:
+        return plot_regret(results)
     agents = _with_regret(results, None)
     rows, columns, (width_in, height_in) = _regret_shape(results, agents)
     bars_in = 1.3 + 0.3 * len(results.summary)

@@ -25,6 +25,8 @@ _COLOURS = {
     "timer": "#661100",
     "self-consumption": "#999933",
     "adaptive": "#117733",
+    "dadp": "#332288",
+    "selfish": "#117733",
     "idle-battery": "#888888",
 }
 _OTHER_COLOURS = ["#EE7733", "#0077BB", "#CC3311", "#33BBEE", "#EE3377", "#009988"]

@@ -10,15 +10,16 @@ def plot_learning(curve: pd.DataFrame, references: dict[str, float], name: str, 
     """The `curve` and `references` of a `EuroCallback`: in whole, and close to the best controllers."""
     figure, panels = new_figure(1, 2, (10, 3.8))
     colour = colours([name, *references]) | {"bound": "k"}
+    label = "Cost on the training days (€ a day)"
+    if "sddp" in references or "dadp" in references:
+        label = f"Validation cost (€ {'a house and episode' if 'dadp' in references else 'an episode'})"
     for axes in panels:
         axes.plot(curve["steps"] / 1e6, curve["cost"], ".-", color=colour[name], lw=2, label=name)
         for other, cost in references.items():
             axes.axhline(cost, color=colour[other], ls=":" if other == "bound" else "--", lw=1.2, label=other)
         axes.set(
             xlabel="Training steps (millions)",
-            ylabel="Validation cost (€ an episode)"
-            if "sddp" in references
-            else "Cost on the training days (€ a day)",
+            ylabel=label,
         )
     best = min(*references.values(), curve["cost"].min())
     span = (

@@ -9,11 +9,13 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 
+from baselines.controllers.district.gradient import district_features
 from baselines.controllers.features import Features, features_for
 from baselines.controllers.network import NetworkAgent
-from baselines.rl.adapter import SB3VecEnv
+from baselines.rl.adapter import SB3VecEnv, SharedPolicyEnvs
 from baselines.rl.rewards import AgainstDoingNothing, PricedDeadZone, PricedExcess
 from microgrid_gym import MicrogridVectorEnv, Problem, SelfConsumptionActions, SteadyRewards
+from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.recorded.vector import RecordedVectorEnv
 
@@ -105,7 +107,13 @@ _RECORDED_PPO = RECIPES["ppo"]._replace(
 _PLAIN_BATTERY_NOISE_KW = (0.5, 0.08)
 
 
-def recipe_for(problem: Problem, algorithm: str) -> Recipe:
+# One policy for all the houses, each with its own reward. `envs` and `steps` count houses.
+_DISTRICT_PPO = RECIPES["ppo"]._replace(steps=12_000_000, reward_scale=3.0, eased_rewards=False)
+
+
+def recipe_for(problem: Problem | District, algorithm: str) -> Recipe:
+    if isinstance(problem, District):
+        return _DISTRICT_PPO if algorithm == "ppo" else RECIPES["sac"]._replace(eased_rewards=False)
     if problem.is_recorded:
         sac = RECIPES["sac"]._replace(options=_SAC | {"gamma": 0.99}, eased_rewards=False)
         return _RECORDED_PPO if algorithm == "ppo" else sac
@@ -170,7 +178,9 @@ class GeometricSchedule:
         return self.last * (self.first / self.last) ** share_left * min(10 * share_left, 1.0)
 
 
-def training_envs(house: Problem | Timeline, recipe: Recipe) -> SB3VecEnv:
+def training_envs(house: Problem | Timeline | District, recipe: Recipe) -> SB3VecEnv | SharedPolicyEnvs:
+    if isinstance(house, District):
+        return SharedPolicyEnvs(house, recipe.envs, recipe.reward_scale)
     if isinstance(house, Timeline):
         days = max(min(_RECORDED_EPISODE_DAYS, house.first_assessed // 2), 1)
         # From random starts, the critic sees what a full battery is worth before the policy ever fills one.
@@ -185,11 +195,12 @@ def training_envs(house: Problem | Timeline, recipe: Recipe) -> SB3VecEnv:
     )
 
 
-def new_model(house: Problem | Timeline, recipe: Recipe, seed: int) -> Any:
+def new_model(house: Problem | Timeline | District, recipe: Recipe, seed: int) -> Any:
     envs, rates = training_envs(house, recipe), recipe.learning_rate
+    features = district_features(house) if isinstance(house, District) else features_for(envs.problem)
     policy = {
         "features_extractor_class": FixedFeatures,
-        "features_extractor_kwargs": {"tables": [each.tolist() for each in features_for(envs.problem)]},
+        "features_extractor_kwargs": {"tables": [each.tolist() for each in features]},
         "net_arch": _HIDDEN,
         "activation_fn": torch.nn.ReLU,
     }

@@ -26,6 +26,7 @@ from baselines.rl.validation import Validation
 from baselines.store.run import BEST, LATEST, TENSORBOARD, Run
 from microgrid_gym import Problem
 from microgrid_gym.envs.departures import is_marked
+from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.support.files import atomic_write
 
@@ -35,7 +36,7 @@ _SCORES = 40  # in a run
 class SB3Learner:
     def __init__(
         self,
-        house: Problem | Timeline,
+        house: Problem | Timeline | District,
         problem: Problem,
         algorithm: str,
         tensorboard: bool,

@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
@@ -12,6 +12,7 @@ from baselines.controllers.saved import require_extra
 from baselines.progress import progress_bar, say
 from baselines.reporting.figures import save_figure
 from baselines.reporting.learning import plot_learning
+from baselines.rl.district import DistrictValidation
 from baselines.rl.validation import TrainingDays, Validation, ValidationDays, as_curve
 from baselines.store.run import (
     BEST,
@@ -28,6 +29,7 @@ from baselines.store.run import (
 )
 from baselines.store.tables import write_csv
 from microgrid_gym import MicrogridEnv, Problem
+from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.recorded.env import RecordedEnv
 from microgrid_gym.support.checks import check_choice, check_count
@@ -49,7 +51,7 @@ class Learner(Protocol):
 
 
 def train(
-    house: Problem | Timeline,
+    house: Problem | Timeline | District,
     algorithm: str,
     folder: Path,
     *,
@@ -67,8 +69,7 @@ def train(
         check_count("seed", seed, 0, 2**31)
     if tensorboard and not find_spec("tensorboard"):
         raise ImportError("TensorBoard logs need TensorBoard: pip install tensorboard")
-    env = RecordedEnv(house) if isinstance(house, Timeline) else MicrogridEnv(house)
-    problem = env.problem
+    problem = RecordedEnv(house).problem if isinstance(house, Timeline) else house
     readings = house.learning_readings() if isinstance(house, Timeline) else None
     latest = folder / (LATEST_POLICY if algorithm == GRADIENT else LATEST)
     resumed = latest if resume and latest.exists() else None
@@ -95,8 +96,7 @@ def train(
     run.readings = readings
     run.write(folder)
 
-    episodes = max(_VALIDATION_DAYS * problem.steps_per_day // problem.steps, 10)
-    validation = TrainingDays(env) if isinstance(env, RecordedEnv) else ValidationDays(env, episodes)
+    validation = _validation(house)
     references = validation.references  # this may train SDDP, under a bar of its own
     try:
         with threadpool_limits(1), progress_bar(f"Training {algorithm}", run.steps) as update:
@@ -113,8 +113,20 @@ def train(
             save_figure(plot_learning(curve, references, algorithm, str(problem)), folder / CURVE_PICTURE)
 
 
+def _validation(house: Problem | Timeline | District) -> Validation:
+    if isinstance(house, District):
+        return DistrictValidation(house)
+    if isinstance(house, Timeline):
+        return TrainingDays(RecordedEnv(house))
+    return ValidationDays(MicrogridEnv(house), max(_VALIDATION_DAYS * house.steps_per_day // house.steps, 10))
+
+
 def _learner(
-    house: Problem | Timeline, problem: Problem, algorithm: str, tensorboard: bool, resumed: Path | None
+    house: Problem | Timeline | District,
+    problem: Any,
+    algorithm: str,
+    tensorboard: bool,
+    resumed: Path | None,
 ) -> Learner:
     """Each needs an extra of its own, so each is imported only here."""
     if algorithm == GRADIENT:
@@ -164,7 +176,11 @@ def _record_recipe(run: Run, recipe: str, done: int, folder: Path) -> None:
 
 
 def _earlier_run(
-    problem: Problem, readings: dict[str, str] | None, algorithm: str, folder: Path, seed: int | None
+    problem: Problem | District,
+    readings: dict[str, str] | None,
+    algorithm: str,
+    folder: Path,
+    seed: int | None,
 ) -> Run:
     run = Run.read(folder)
     is_same = {

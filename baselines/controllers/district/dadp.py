@@ -3,6 +3,9 @@
 That is a market. Each device offers its range of power in slices, each with what a kWh in it is worth. The
 slices are served from the dearest down, for as long as they are worth the connection's expected marginal
 price. The market is then held again on a narrower range around each device's share, with finer slices.
+
+The values are nearly linear, so many slices tie. The connection's price settles that: the load's spread makes
+it rise smoothly, so it fixes the total, and it matters little which of the tied devices get their share.
 """
 
 import warnings
@@ -18,10 +21,6 @@ from microgrid_gym.model.devices.base import ARRAYS
 from microgrid_gym.support.arrays import Array
 
 _SLICES, _MARKETS, _POINTS = 8, 4, 512
-# The values assume that any amount can be bought at the prices, so they are flat where a device could as well
-# wait. All would then wait too long. This charge on a stock's distance from the plan, in € a kWh², breaks
-# those ties. It was chosen on validation days.
-_PULL = 0.002
 
 
 class DADP(DistrictController):
@@ -86,7 +85,9 @@ class DADP(DistrictController):
         part, found = parts_of(self.problem)[index], self._found
         names, conditions = part.stock_names, part.kind.conditions
         stocks = self.stocks(seen, part.houses, part.kind, names)
-        state: dict[str, Any] = {name: stocks[..., i, None] for i, name in enumerate(names)}
+        state: dict[str, Any] = {
+            name: np.broadcast_to(stocks[..., i, None], actions.shape) for i, name in enumerate(names)
+        }
         state |= {"hot_water_kwh": 0.0, "shortage": 0.0, "wear": 0.0}
         power_kw = part.device.bind_step(conditions, ARRAYS)(t, state, actions)
         after = np.stack([state[name] for name in names], axis=-1)
@@ -95,7 +96,4 @@ class DADP(DistrictController):
                 self.view.physical(seen, "last_load_kw")[:, part.houses, None]
             )
             return power_kw, found.tanks[index].between(found.tanks[index].after[t], regime, after[..., 0])
-        kwh_per_unit = np.array([stock.kwh_per_unit for stock in part.device.stocks(conditions)])
-        off_plan_kwh = (after - found.plans[index][t]) @ kwh_per_unit
-        own = state["shortage"] + state["wear"] + _PULL * off_plan_kwh**2
-        return power_kw, own + found.value_after(index, t, after)
+        return power_kw, state["shortage"] + state["wear"] + found.value_after(index, t, after)

@@ -18,19 +18,20 @@ from microgrid_gym.model.devices.base import State
 from microgrid_gym.model.step import bind_step
 
 Layers = list[tuple[Any, Any]]
+Cost = Callable[[Layers, jax.Array, Any], jax.Array]
 _LAST_LAYER_SCALE = 0.05  # so that the first outputs are near zero
 _MUON_RMS = 0.2  # as in Adam's updates, so that one rate serves the matrices and the biases
 
 
-def first_layers(course: Course, recipe: Recipe, seed: int) -> Layers:
+def first_layers(features: int, outputs: int, recipe: Recipe, seed: int) -> Layers:
     rng = np.random.default_rng(seed)
-    sizes = [len(course.features.biases), *recipe.hidden, Outputs.count(course.problem)]
-    weights = [rng.normal(0, np.sqrt(2 / inputs), (inputs, outputs)) for inputs, outputs in pairwise(sizes)]
+    sizes = [features, *recipe.hidden, outputs]
+    weights = [rng.normal(0, np.sqrt(2 / rows), (rows, columns)) for rows, columns in pairwise(sizes)]
     weights[-1] *= _LAST_LAYER_SCALE
     return [(each.astype(np.float32), np.zeros(each.shape[1], np.float32)) for each in weights]
 
 
-def bind_cost(course: Course, recipe: Recipe) -> Callable[[Layers, jax.Array, Any], jax.Array]:
+def bind_cost(course: Course, recipe: Recipe) -> Cost:
     """The mean cost a day of a batch, from the layers, a key, and how much exploration is left (1 to 0)."""
     problem, layout, houses = course.problem, course.problem.layout, recipe.episodes
     house_step, to_action = bind_step(problem, JAX), Outputs(problem.as_observed(), JAX, jnp).action
@@ -65,8 +66,8 @@ def bind_cost(course: Course, recipe: Recipe) -> Callable[[Layers, jax.Array, An
 class Descent:
     """Muon, which evens out the directions of each matrix's update. Here it needs far fewer than Adam."""
 
-    def __init__(self, course: Course, recipe: Recipe, layers: Layers, seed: int) -> None:
-        cost, key = bind_cost(course, recipe), jax.random.key(seed)
+    def __init__(self, cost: Cost, recipe: Recipe, layers: Layers, seed: int) -> None:
+        key = jax.random.key(seed)
         muon = optax.contrib.muon(
             1.0, beta=recipe.momentum, weight_decay=recipe.weight_decay, consistent_rms=_MUON_RMS
         )

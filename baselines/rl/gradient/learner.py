@@ -8,15 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from baselines.controllers.district.gradient import DistrictGradient, district_features
 from baselines.controllers.gradient import GradientAgent, Policy
+from baselines.controllers.outputs import Outputs
 from baselines.rl.gradient import recipe as recipes
 from baselines.rl.gradient.courses import Course, GeneratedCourse
-from baselines.rl.gradient.descent import Descent, first_layers
+from baselines.rl.gradient.descent import Descent, bind_cost, first_layers
+from baselines.rl.gradient.district import bind_district_cost, districts_in_a_batch
 from baselines.rl.gradient.recorded import RecordedCourse
 from baselines.rl.validation import Validation
 from baselines.store.run import BEST_POLICY, LATEST_POLICY, TENSORBOARD, Run
 from microgrid_gym import Problem
 from microgrid_gym.envs.episodes import LearningDays
+from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.timeline import Timeline
 
 _SCORES, _RECORDED_SCORES = 20, 5  # in a run. Recorded days are played one step at a time, which is slow.
@@ -24,42 +28,51 @@ _WARM_UP_BATCHES = 30  # the optimiser's moments start empty, also when a run is
 
 
 class GradientLearner:
-    def __init__(self, house: Problem | Timeline, tensorboard: bool) -> None:
-        self._course: Course
-        if isinstance(house, Timeline):
-            self._course, self._recipe = RecordedCourse(house), recipes.RECORDED
+    def __init__(self, house: Problem | Timeline | District, tensorboard: bool) -> None:
+        self._problem: Any = house
+        self._agent: Any = GradientAgent
+        self._scores, self._tensorboard = _SCORES, tensorboard
+        if isinstance(house, District):
+            self._recipe, self._agent = recipes.DISTRICT, DistrictGradient
+            self._features, self._outputs = district_features(house), len(house.layout.actions)
+            self._cost = bind_district_cost(house, self._features, self._recipe)
+            self._batch_steps = districts_in_a_batch(house, self._recipe) * house.houses * house.steps
+        elif isinstance(house, Timeline):
             self._problem, self._scores = LearningDays(house, 1).problem, _RECORDED_SCORES
+            self._follow(RecordedCourse(house), recipes.RECORDED)
         else:
-            self._course, self._recipe = GeneratedCourse(house), recipes.GENERATED
-            self._problem, self._scores = house, _SCORES
-        self.default_steps, self._tensorboard = self._recipe.steps, tensorboard
+            self._follow(GeneratedCourse(house), recipes.GENERATED)
+        self.default_steps = self._recipe.steps
+
+    def _follow(self, course: Course, recipe: recipes.Recipe) -> None:
+        self._recipe, self._features, self._outputs = recipe, course.features, Outputs.count(course.problem)
+        self._cost, self._batch_steps = bind_cost(course, recipe), recipe.episodes * course.episode_steps
 
     def settings(self, steps: int) -> str:
         return repr(self._recipe)
 
     def learn(self, run: Run, folder: Path, validation: Validation, report: Callable[[int], None]) -> None:
-        course, recipe = self._course, self._recipe
+        features, recipe, batch_steps = self._features, self._recipe, self._batch_steps
         if (folder / LATEST_POLICY).exists():
-            agent = GradientAgent.load(folder / LATEST_POLICY, self._problem)
+            agent = self._agent.load(folder / LATEST_POLICY, self._problem)
         else:
-            policy = Policy(course.features, first_layers(course, recipe, run.seed))
-            agent = GradientAgent(self._problem, policy, {"steps": 0, "offline_s": 0.0})
-        batch_steps = recipe.episodes * course.episode_steps
+            policy = Policy(features, first_layers(len(features.biases), self._outputs, recipe, run.seed))
+            agent = self._agent(self._problem, policy, {"steps": 0, "offline_s": 0.0})
         first = done = agent.facts["steps"] // batch_steps
         batches = math.ceil(run.steps / batch_steps)
         due = {batches * i // self._scores for i in range(self._scores)}
         origin = time.perf_counter() - agent.offline_s
-        descent = Descent(course, recipe, agent.policy.layers, run.seed)
+        descent = Descent(self._cost, recipe, agent.policy.layers, run.seed)
 
-        def present_agent() -> GradientAgent:
+        def present_agent() -> Any:
             facts: dict[str, Any] = {
                 "method": "the house's gradient",
                 "seed": run.seed,
                 "steps": done * batch_steps,
             }
             facts |= {"readings": run.readings}
-            policy = Policy(course.features, descent.layers)
-            return GradientAgent(self._problem, policy, facts | {"offline_s": time.perf_counter() - origin})
+            policy = Policy(features, descent.layers)
+            return self._agent(self._problem, policy, facts | {"offline_s": time.perf_counter() - origin})
 
         try:
             while done < batches:
@@ -73,7 +86,7 @@ class GradientLearner:
             present_agent().save(folder / LATEST_POLICY)
             raise
 
-    def _keep(self, agent: GradientAgent, run: Run, folder: Path, validation: Validation) -> None:
+    def _keep(self, agent: Any, run: Run, folder: Path, validation: Validation) -> None:
         """Score the agent, and save it."""
         row = {"steps": agent.facts["steps"], "seconds": agent.offline_s} | validation.figures(agent)
         if all(row["cost"] <= earlier["cost"] for earlier in run.curve):

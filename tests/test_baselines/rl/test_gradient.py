@@ -25,6 +25,7 @@ from support import (
 from baselines import backtest, compare, pretrained
 from baselines.controllers.catalogue import load_agent
 from baselines.controllers.gradient import GradientAgent, Policy
+from baselines.controllers.outputs import Outputs
 from baselines.controllers.shipped import shipped_path
 from baselines.rl.gradient.courses import GeneratedCourse
 from baselines.rl.gradient.descent import bind_cost, first_layers
@@ -39,7 +40,9 @@ RECORDED = "Microgrid-Recorded-v0"
 
 def wild_agent(course, env):
     """Its outputs are large, so that it meets every device's limits."""
-    *layers, (weights, biases) = first_layers(course, Recipe(), 0)
+    *layers, (weights, biases) = first_layers(
+        len(course.features.biases), Outputs.count(course.problem), Recipe(), 0
+    )
     return GradientAgent(env, Policy(course.features, [*layers, (20 * weights, biases)]), {"offline_s": 0})
 
 
