@@ -70,7 +70,12 @@ def backtest(
         raise TypeError(
             "backtest takes a house file, a House, or a single Microgrid-Recorded-v0 from gym.make"
         )
-    players, timeline = _players(agents, env), env.unwrapped.whole_timeline()
+    timeline = env.unwrapped.whole_timeline()
+    env.unwrapped.builds_agents = True
+    try:
+        players = _players(agents, env)
+    finally:
+        env.unwrapped.builds_agents = False
     days, runs = len(timeline.dates) - timeline.first_assessed, {}
     with progress_bar("Back-test", days * len(players), progress) as update:
         for i, (name, agent) in enumerate(players.items()):

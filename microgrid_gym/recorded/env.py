@@ -42,7 +42,7 @@ class RecordedEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its 
         final_key: str = "final",
     ) -> None:
         self._learning = learning = learning_days(config, days)
-        self.is_assessing = False
+        self.is_assessing = self.builds_agents = False
         super().__init__(learning.problem, learning.shown, learning.space, render_mode, final_key)
         self._measured = self._readings(learning.end)
 
@@ -68,7 +68,7 @@ class RecordedEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its 
 
     def whole_timeline(self) -> Timeline:
         """The assessed days too. It is for scoring, and never for an agent."""
-        if self.is_assessing:
+        if self.is_assessing or self.builds_agents:
             raise RuntimeError("whole_timeline() holds the future, so it is closed during a back-test")
         return self._learning.timeline
 

@@ -22,7 +22,7 @@ def write_weather(later):
     added = np.zeros(len(year))
     first = year.get_loc("2023-05-01 00:00")
     added[first : first + len(later)], added[first + len(later) :] = later, later[-1]
-    sun = 300 * np.sin(np.pi * (year.hour - 5) / 14).to_numpy().clip(0) * (1 + added / 10)
+    sun = 300 * np.sin(np.pi * (year.hour - 5) / 14).to_numpy().clip(0) * (1 + added / 40)
     rows = [
         f"2023,{at.month},{at.day},{at.hour + 1},0,x,{8 + more},0,50,100000,0,0,0,{w:.0f},0,{w:.0f}"
         + ",0" * 19
@@ -31,30 +31,35 @@ def write_weather(later):
     Path("w.epw").write_text("\n".join(["LOCATION,Town,,,x,0,52.5,13.4,1.0,50", *["x"] * 7, *rows]))
 
 
-def world(now, factor, gap=False, **keys):
-    """From the first step that may not be known at `now`, every series is `factor` times as large."""
-    rng, steps = np.random.default_rng(0), np.arange(len(STAMPS))
+def world(now, factor, gap=False, forecast=True, first_played=FIRST_PLAYED, **keys):
+    """From the first step that may not be known at `now`, every series is `factor` times as large.
+
+    The readings are by the half hour, so that each step's bill has a part that its mean flow hides.
+    """
+    rng, steps = np.random.default_rng(0), np.arange(2 * len(STAMPS)) // 2
+    halves = times(STAMPS[0], len(STAMPS) // 24, 30)
     unseen = now + keys.get("measure_first", True)
     unpublished = 24 * (now // 24 + 1 + (now % 24 >= 13))
     kept = ~np.isin(steps, [now - 1, now, now + 1] if gap else [])
 
     def series(low, high, first_changed, unit="kWh", rows=slice(None)):
         values = rng.uniform(low, high, len(steps)).round(3) * np.where(steps >= first_changed, factor, 1)
-        return source(STAMPS[rows], values[rows], unit)
+        return source(halves[rows], values[rows], unit)
 
     files = {
-        "load": series(0.2, 1, unseen, rows=kept),
-        "pv": series(0, 1, unseen, rows=kept),
-        "hot_water": series(0, 0.3, now, rows=kept),
-        "pv_forecast": series(0, 1, unpublished),
-        "assess_from": "2024-05-09",
+        "load": series(0.1, 0.5, unseen, rows=kept),
+        "pv": series(0, 0.5, unseen, rows=kept),
+        "hot_water": series(0, 0.15, now, rows=kept),
+        "pv_forecast": series(0, 0.5, unpublished) if forecast else None,
+        "assess_from": STAMPS[first_played].date(),
         "max_gap_minutes": 240,
     }
     tariff = {
         "prices": series(0.1, 0.4, unpublished, "EUR/kWh"),
         "export_prices": series(0, 0.09, unpublished, "EUR/kWh"),
     }
-    write_weather(np.where(steps > now + 1, factor - 1, 0))  # the coming step lies between two hours' values
+    # The coming step lies between two hours' values. Later ones get hot enough to lift the ceiling.
+    write_weather(np.where(np.arange(len(STAMPS)) > now + 1, 20 * (factor - 1), 0))
     battery = {"capacity_kwh": 8, "power_kw": 3}
     keys = bare(pv=True, battery=battery, tariff=tariff, meter=files, weather={"epw": "w.epw"}, **keys)
     return ForecastObservation(gym.make("Microgrid-Recorded-v0", config=keys), 48, export_prices=True)
@@ -100,7 +105,8 @@ class Spy(Controller):
     def act(self, observation):
         env = self.env
         reach = [observation, self.told, self.problem, env, env.unwrapped.problem, env.observation_space]
-        self.read.append(np.concatenate(numbers_in(reach, {})))
+        if len(self.read) < 60:
+            self.read.append(np.concatenate(numbers_in(reach, {})))
         with pytest.raises(RuntimeError, match="holds the future"):
             env.unwrapped.whole_timeline()
         return np.zeros(3)
@@ -109,12 +115,14 @@ class Spy(Controller):
         raise NotImplementedError
 
 
-@pytest.mark.parametrize("keys", [{}, {"measure_first": False}, {"gap": True}], ids=str)
-@pytest.mark.parametrize("hour", [0, 12, 20])
-def test_all_that_an_agent_can_read_is_blind_to_the_future(hour, keys):
-    now, read = FIRST_PLAYED + hour, []
+@pytest.mark.parametrize("keys", [{}, {"measure_first": False, "forecast": False}, {"gap": True}], ids=str)
+@pytest.mark.parametrize(
+    ("first_played", "hour"), [(FIRST_PLAYED, 0), (FIRST_PLAYED, 12), (FIRST_PLAYED, 20), (0, 12)]
+)
+def test_all_that_an_agent_can_read_is_blind_to_the_future(first_played, hour, keys):
+    now, read = first_played + hour, []
     for factor in (1, 3):
-        env = world(now, factor, tank={}, heater={}, **keys)
+        env = world(now, factor, first_played=first_played, tank={}, heater={}, **keys)
         backtest(env, {"spy": (spy := Spy(env))})
         read.append(spy.read)
     is_same = [np.array_equal(*pair, equal_nan=True) for pair in zip(*read, strict=True)]
@@ -132,6 +140,17 @@ def test_our_controllers_are_blind_to_the_future(hour, keys):
         ]
         assert np.array_equal(*(each[: hour + 1] for each in powers_kw)), name
         assert name == "idle-battery" or not np.array_equal(*powers_kw)
+
+
+def test_the_future_is_closed_while_an_agent_is_built():
+    class Peeks:
+        def __init__(self, env):
+            env.unwrapped.whole_timeline()
+
+    env = world(0, 1)
+    with pytest.raises(RuntimeError, match="holds the future"):
+        backtest(env, {"peeks": Peeks})
+    assert len(env.unwrapped.whole_timeline().dates) == 11
 
 
 def test_a_users_controller_finds_the_days_own_prices():
