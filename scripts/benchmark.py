@@ -24,11 +24,14 @@ from plain_sddp import plain_bounds
 from threadpoolctl import threadpool_limits
 
 from baselines import MPC, SDDP, MarkovSDDP, RuleBased, backtest, compare, pretrained
+from baselines.controllers.district.decomposition import decompose
 from baselines.scoring.play import play
 from baselines.solvers.sddp import Approximation, Risk, iterate
 from microgrid_gym import assessment_days
+from microgrid_gym.config.district import default_district
 from microgrid_gym.config.synthetic import HOUSE_FILE, year_as_csv
-from microgrid_gym.envs.ids import ENV_IDS
+from microgrid_gym.district import parallel_env
+from microgrid_gym.envs.ids import DISTRICT_ID, ENV_IDS
 
 SUMMER = ENV_IDS["summer"]
 ROOT = Path(__file__).resolve().parents[1]
@@ -190,16 +193,49 @@ def scaling() -> None:
         "environments": (1024, lambda count: stepping(gym.make_vec(SUMMER, count), 976)()),
     }
     for name, (count, work) in works.items():
-        work(2)
-        times_s, peaks_mb = [], []
-        for size in (count, 10 * count):
-            times_s.append(min(seconds(partial(work, size)) for _ in range(2)))
-            tracemalloc.start()
-            work(size)
-            peaks_mb.append(tracemalloc.get_traced_memory()[1] / 1e6)
-            tracemalloc.stop()
-        for what, (small, large), unit in (("time", times_s, "s"), ("memory", peaks_mb, "MB")):
-            line(f"10 times the {name}, {what}", f"{small:.2f} to {large:.2f} {unit}", large / small, 11)
+        _ten_times(name, count, work)
+
+
+def _ten_times(name: str, count: int, work: Callable[[int], Any]) -> None:
+    work(2)
+    times_s, peaks_mb = [], []
+    for size in (count, 10 * count):
+        times_s.append(min(seconds(partial(work, size)) for _ in range(2)))
+        tracemalloc.start()
+        work(size)
+        peaks_mb.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    for what, (small, large), unit in (("time", times_s, "s"), ("memory", peaks_mb, "MB")):
+        line(f"10 times the {name}, {what}", f"{small:.2f} to {large:.2f} {unit}", large / small, 11)
+
+
+def districts() -> None:
+    """The bound is worked out afresh each time, and never loaded."""
+    env = parallel_env("winter", 48)
+    actions = {name: env.action_space(name).sample() for name in env.possible_agents}
+
+    def days_in_parallel(env: Any = env, actions: Any = actions) -> None:
+        for _ in range(4):
+            env.reset()
+            while env.agents:
+                env.step(actions)
+
+    works = days_in_parallel, stepping(gym.make(ENV_IDS["winter"]), 48 * 4 * 96)
+    ours_s, alone_s = np.median([[seconds(work) for work in works] for _ in range(15)], axis=0)
+    figure = f"{1e6 * ours_s / 384:.0f} µs, 48 steps of one {1e6 * alone_s / 384:.0f} µs"
+    line("a PettingZoo step of 48 houses", figure, ours_s / alone_s, 1)
+
+    def through_pettingzoo(houses: int) -> None:
+        own = parallel_env("winter", houses)
+        days_in_parallel(own, dict.fromkeys(own.possible_agents, actions["house_0"]))
+
+    _ten_times("houses, PettingZoo", 480, through_pettingzoo)
+    _ten_times("houses, Gymnasium", 480, lambda houses: stepping(gym.make(DISTRICT_ID, houses=houses), 192)())
+    _ten_times("houses, the bound", 48, lambda houses: decompose(default_district("winter", houses), False))
+    under(
+        "the bound of 48 houses, summer", decompose(default_district("summer", 48), False).seconds, 300, "s"
+    )
+    under("dadp on 200 days of 48 houses", seconds(partial(compare, env, ["dadp"], progress=False)), 180, "s")
 
 
 def command(*arguments: Any) -> tuple[float, float, float]:
@@ -318,6 +354,7 @@ if __name__ == "__main__":
             controllers,
             solver,
             scaling,
+            districts,
             first_command,
             meters,
             real_homes,

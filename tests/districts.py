@@ -14,7 +14,7 @@ from microgrid_gym.model.district.problem import District
 DISTRICT = "Microgrid-District-v0"
 
 
-def random_district(seed, exact=False):
+def random_district(seed, exact=False, public_eur_per_kwh=0.6):
     """Three random kinds of house behind a random connection. If `exact`, it has a bound."""
     rng, first = np.random.default_rng(seed), random_house(seed)
     shared = {"weather": first["weather"], "tariff": first["tariff"], "grid": {}}
@@ -26,6 +26,8 @@ def random_district(seed, exact=False):
     kinds = []
     for i in range(3):
         keys = random_house(10 * seed + i) | shared | {"random_start": bool(rng.random() < 0.25)}
+        if keys["ev"] and exact:
+            keys["ev"] |= {"public_eur_per_kwh": public_eur_per_kwh}
         if keys["ev"] and not exact:
             keys["ev"] |= {"sell": bool(rng.integers(2))}
         keys["comfort"] = {"ceiling_c": 22 if rng.random() < 0.3 else None}

@@ -81,13 +81,13 @@ def final_stage(problem: Problem, known: Known | None = None, prices: Sequence[f
     return _closed(lp, layout.stocks, prices or problem.final_eur_per_unit)
 
 
-def device_stages(problem: Problem, device: Device) -> list[Stage]:
+def device_stages(problem: Problem, device: Device, known: Known | None = None) -> list[Stage]:
     """One device alone, with its power as the stages' output and no bill. The last holds its final cost."""
     stocks, stages = device.stocks(problem.conditions), []
     names = tuple(stock.name for stock in stocks)
     low = np.array([-np.inf if stock.name == "tank_kwh" else stock.low for stock in stocks])
     for t in range(problem.steps):
-        device.add_to_lp(problem.conditions, t, lp := Block(names, 0, 0))
+        device.add_to_lp(problem.conditions, t, lp := Block(names, 0, 0, known))
         lp.require(lp.one)  # a stage needs a row
         lp.avoid(-TIE_STORED_EUR_PER_KWH * lp.stored_kwh)
         stages.append(_as_stage(f"step {t}", lp, low, np.array([stock.high for stock in stocks])))

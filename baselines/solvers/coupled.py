@@ -15,6 +15,8 @@ from baselines.solvers.highs import WarmLP
 from baselines.solvers.stage import Stage
 from microgrid_gym.support.arrays import Array
 
+_TIME_LIMIT_S = 600  # for one solve with binaries
+
 
 class Chain(NamedTuple):
     """Each stage but the last has the outputs (taken, given), whose difference enters the sum."""
@@ -36,6 +38,7 @@ class _Copy(NamedTuple):
     outputs: sparse.coo_array  # (steps, columns)
     inputs: Array  # the columns of the first state, and then of each stage's noise
     states: Array  # (stages, state): the columns of what each stage leaves
+    binaries: Array
 
 
 def _one_copy(stages: Sequence[Stage], break_ties: bool) -> _Copy:
@@ -43,7 +46,7 @@ def _one_copy(stages: Sequence[Stage], break_ties: bool) -> _Copy:
     state, width, height = np.arange(size), size, 0
     bounds: list[Any] = [np.zeros((2, size))]
     inputs, states = [state], []
-    costs, entries, row_bounds, outputs = [], [], [], []
+    costs, entries, row_bounds, outputs, binaries = [], [], [], [], list[int]()
     for t, stage in enumerate(stages):
         count, noise = len(stage.low), len(stage.cost) - len(stage.low) - size - 1
         decisions, given, following = np.split(
@@ -64,6 +67,7 @@ def _one_copy(stages: Sequence[Stage], break_ties: bool) -> _Copy:
             outputs.append(
                 ((stage.outputs[0, 0] - stage.outputs[1, 0])[:count], np.full(count, t), decisions)
             )
+        binaries += [decisions[choice.decision] for choice in stage.choices]
         inputs.append(given)
         states.append(state := following)
 
@@ -84,6 +88,7 @@ def _one_copy(stages: Sequence[Stage], break_ties: bool) -> _Copy:
         matrix(outputs, len(outputs)),
         np.concatenate(inputs),
         np.array(states),
+        np.array(binaries, int),
     )
 
 
@@ -155,7 +160,12 @@ class CoupledLP:
             np.hstack([start, noise.reshape(len(noise), -1)])
             for start, noise in zip(starts, noises, strict=True)
         )
-        self._solution = self._lp.solve(np.concatenate([demand, *(each.ravel() for each in given)]))
+        inputs = np.concatenate([demand, *(each.ravel() for each in given)])
+        binaries = [self._columns(i, copy.binaries).ravel() for i, copy in enumerate(self._copies)]
+        if any(map(len, binaries)):
+            self._solution = self._lp.solve_with_binaries(inputs, np.concatenate(binaries), _TIME_LIMIT_S)
+        else:
+            self._solution = self._lp.solve(inputs)
         self._values = np.array(self._solution.col_value)
         return self._lp.objective
 

@@ -4,8 +4,9 @@ That is a market. Each device offers its range of power in slices, each with wha
 slices are served from the dearest down, for as long as they are worth the connection's expected marginal
 price. The market is then held again on a narrower range around each device's share, with finer slices.
 
-The values are nearly linear, so many slices tie. The connection's price settles that: the load's spread makes
-it rise smoothly, so it fixes the total, and it matters little which of the tied devices get their share.
+The values assume that any amount can be bought at the prices, so they are flat wherever a device could as
+well wait, and all would wait too long. Two small terms break those ties: a pull towards the mean day's plan,
+and for a tank a liking for heat that costs nothing.
 """
 
 import warnings
@@ -21,6 +22,8 @@ from microgrid_gym.model.devices.base import ARRAYS
 from microgrid_gym.support.arrays import Array
 
 _SLICES, _MARKETS, _POINTS = 8, 4, 512
+_PULL_EUR_PER_KWH_SQUARED = 0.002  # chosen on validation days
+_HEAT_EUR_PER_KWH = 1e-5
 
 
 class DADP(DistrictController):
@@ -95,5 +98,8 @@ class DADP(DistrictController):
             regime = part.kind.demand.regime_of(
                 self.view.physical(seen, "last_load_kw")[:, part.houses, None]
             )
-            return power_kw, found.tanks[index].between(found.tanks[index].after[t], regime, after[..., 0])
-        return power_kw, state["shortage"] + state["wear"] + found.value_after(index, t, after)
+            tank, held_kwh = found.tanks[index], after[..., 0]
+            return power_kw, tank.between(tank.after[t], regime, held_kwh) - _HEAT_EUR_PER_KWH * held_kwh
+        kwh_per_unit = np.array([stock.kwh_per_unit for stock in part.device.stocks(conditions)])
+        pull = _PULL_EUR_PER_KWH_SQUARED * ((after - found.plans[index][t]) @ kwh_per_unit) ** 2
+        return power_kw, state["shortage"] + state["wear"] + found.value_after(index, t, after) + pull

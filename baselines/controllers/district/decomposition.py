@@ -38,6 +38,7 @@ class Decomposition:
     lower_bound: float
     values: Array  # of one device of each part
     cuts: dict[int, list[Array]]  # for each part that is no tank: below its cost to come after each step
+    plans: dict[int, Array]  # its stocks after each step of the mean day
     connection_eur: Array  # the least that each step's bill exceeds its flow at `prices`, on average
     eur_per_variance: Array  # how that grows with the variance of the load
     seconds: float
@@ -57,7 +58,7 @@ class Decomposition:
             name: getattr(self, name) for name in ("prices", "values", "connection_eur", "eur_per_variance")
         }
         for part, cuts in self.cuts.items():
-            arrays[f"cuts_{part}"] = np.concatenate(cuts).T.copy()
+            arrays[f"cuts_{part}"], arrays[f"plan_{part}"] = np.concatenate(cuts).T.copy(), self.plans[part]
             arrays[f"counts_{part}"] = np.array([len(each) for each in cuts])
         header = describe(self.district) | {"lower_bound": self.lower_bound, "seconds": self.seconds}
         write_archive(path, KIND, FORMAT_VERSION, header, arrays)
@@ -76,6 +77,7 @@ class Decomposition:
                     i: np.split(arrays[f"cuts_{i}"].T.copy(), arrays[f"counts_{i}"].cumsum()[:-1])
                     for i in others
                 },
+                {i: arrays[f"plan_{i}"] for i in others},
                 arrays["connection_eur"],
                 arrays["eur_per_variance"],
                 header["seconds"],
@@ -113,7 +115,7 @@ def decompose(district: District, progress: bool = True) -> Decomposition:
     bound += district.step_h * prices @ mean_net_load_kw(district)
     seconds = time.perf_counter() - started
     return Decomposition(
-        district, prices, float(bound / district.houses), values, cuts, means, slopes, seconds
+        district, prices, float(bound / district.houses), values, cuts, plans, means, slopes, seconds
     )
 
 

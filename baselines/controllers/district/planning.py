@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from baselines.controllers.district.base import DistrictController
 from baselines.controllers.district.connection import Bill, Spread, mean_net_load_kw
 from baselines.controllers.district.parts import Part, parts_of
-from baselines.controllers.house_lp import stage_noise
+from baselines.controllers.house_lp import ANY_NET_LOAD, device_stages, stage_noise
 from baselines.solvers.coupled import Chain, CoupledLP
 from microgrid_gym.model.days import Days, select_days
 from microgrid_gym.model.district.days import checked_scenario
@@ -30,13 +31,14 @@ class _OneLP(DistrictController):
             raise ValueError(
                 f"{self.name} is one LP, for at most {MAX_HOUSES} houses: dadp serves any number"
             )
+        self._parts = parts_of(self.problem)
 
     def _lp(self, first: int, end: int, break_ties: bool) -> CoupledLP:
         """A window that stops early ends on the final cost too."""
         district, ends = self.problem, np.array([0.0, 1.0])
         lines = np.array([Bill.of(district, t).lines(ends, np.zeros(2)) for t in range(first, end)])
         chains = []
-        for part in parts_of(district):
+        for part in self._parts:
             copies = len(part.houses) if _differ(part) else 1
             chains.append(
                 Chain([*part.stages[first:end], part.stages[-1]], copies, len(part.houses) / copies)
@@ -46,21 +48,21 @@ class _OneLP(DistrictController):
     def _plan(self, lp: CoupledLP, seen: Array, net_load_kw: Array, draws_kwh: Array) -> Array:
         """(steps, houses, actions), for one day's (houses, fields) and its draws as (houses, steps)."""
         district, starts, noises = self.problem, [], []
-        for part in parts_of(district):
+        for part in self._parts:
             stocks = self.stocks(seen[None], part.houses, part.kind, part.stock_names)[0]
             starts.append(stocks if _differ(part) else stocks.mean(axis=0, keepdims=True))
             own_kwh = draws_kwh[part.houses[: len(starts[-1])]]
             noises.append(stage_noise(np.zeros_like(own_kwh), own_kwh))
         self.objective = lp.solve(net_load_kw, starts, noises) / district.houses
         actions = self.no_action(len(net_load_kw))
-        for i, part in enumerate(parts_of(district)):
+        for i, part in enumerate(self._parts):
             shares = lp.outputs(i).T / (part.device.action().power_kw or 1.0)
             actions[:, part.houses, district.layout.action_names.index(part.name)] = shares
         return actions.clip(-1, 1)
 
 
 def _differ(part: Part) -> bool:
-    return part.is_tank or part.kind.random_start
+    return part.is_tank or part.kind.random_start or any(stage.choices for stage in part.stages)
 
 
 class DistrictMPC(_OneLP):
@@ -109,6 +111,14 @@ class DistrictOracle(_OneLP):
         super().__init__(env)
         if reason := self.problem.inexactness:
             raise ValueError(f"a district's oracle is an LP, which would not be exact here: {reason}")
+        # Where the limit makes power dear, an LP would buy more for a car on the road than it lacks.
+        self._parts = [
+            replace(
+                part,
+                stages=device_stages(replace(part.kind, grid=self.problem.grid), part.device, ANY_NET_LOAD),
+            )
+            for part in self._parts
+        ]
         self._day: Days | None = None
         self._whole: CoupledLP | None = None
 

@@ -158,11 +158,21 @@ def _facts(district: District, days: str, found: Decomposition | None, no_gap: s
         "lower_bound": found.lower_bound if found else None,
         "no_gap": no_gap,
         "data_note": "",
-        "notes": [],
+        "notes": _looseness(found) if found else [],
         "houses": district.houses,
         "kinds": [kind.name for kind in district.kinds],
         "import_limit_kw": float(limit_kw) if limit_kw < np.inf else None,
     }
+
+
+def _looseness(found: Decomposition) -> list[str]:
+    cars = [kind.ev for kind in found.district.kinds if kind.ev and kind.ev.discharge]
+    if not any(found.prices.max() * car.efficiency > car.public_eur_per_kwh for car in cars):
+        return []
+    return [
+        "The bound holds, but may be loose: power gets dearer here than ev.public_eur_per_kwh, and the bound "
+        "lets a car bring home more from the road than it lacked."
+    ]
 
 
 def _score_chunk(

@@ -140,7 +140,18 @@ def test_on_a_random_district_the_gap_is_the_plain_mean_less_the_bound(seed):
         luck = scored.costs.sum(axis=1) - found.lower_bound - scored.gaps
         assert abs(luck.mean()) < 3.5 * luck.std() / np.sqrt(len(luck))
         assert scored.gaps.mean() > 0 and scored.gaps.std() < scored.costs.sum(axis=1).std()
-    assert scored.gaps.mean() < 0.1 * abs(found.lower_bound) + 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_bound_is_tight_for_many_houses_or_else_says_why_not(seed):
+    for public_eur_per_kwh in (1.5, 0.6):
+        district = random_district(seed, True, public_eur_per_kwh)
+        kinds = tuple(replace(each, random_start=False) for each in district.kinds)
+        district = District("many", kinds, district.kind_of * 10, Grid(10 * district.grid.import_limit_kw))
+        results = compare(district, ["dadp"], 40)
+        is_tight = 0 < results.summary.loc["dadp", "gap"] < 0.03 * results.facts["lower_bound"]
+        assert is_tight == (public_eur_per_kwh == 1.5) != ("loose" in str(results))
 
 
 @pytest.mark.parametrize("seed", range(4))
