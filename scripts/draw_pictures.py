@@ -1,4 +1,4 @@
-"""Redraw the manual's pictures, by running the two tutorials as they are written."""
+"""Redraw the manual's pictures, by running the tutorials as they are written."""
 
 import argparse
 import base64
@@ -34,6 +34,10 @@ def training() -> None:
     subprocess.run([sys.executable, "-c", blocks("train-an-agent.md", "python")], check=True)
 
 
+def district() -> None:
+    subprocess.run([sys.executable, "-c", blocks("train-a-district.md", "python")], check=True)
+
+
 def saving() -> None:
     for line in filter(None, blocks("meter-to-saving.md", "sh").splitlines()):
         subprocess.run([sys.executable, "-m", "baselines.cli", *shlex.split(line)[1:]], check=True)
@@ -42,7 +46,7 @@ def saving() -> None:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (overview, training, saving)}
+    parts = {each.__name__: each for each in (overview, training, district, saving)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     with TemporaryDirectory() as folder, chdir(folder):

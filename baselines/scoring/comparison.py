@@ -1,6 +1,6 @@
 """Scoring agents on the same days."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -33,7 +33,7 @@ _STEPS_WORTH_A_POOL = 50_000
 
 def compare(
     env: Any,
-    agents: Mapping[str, Any],
+    agents: Mapping[str, Any] | Sequence[str],
     episodes: int | None = None,
     *,
     scenarios: Mapping[str, Any] | None = None,
@@ -102,7 +102,7 @@ def compare(
             update(done, f"episodes ({name})")
 
     scores = {name: Score.join([chunks[first] for first in sorted(chunks)]) for name, chunks in parts.items()}
-    reference = reference or next((name for name, agent in agents.items() if isinstance(agent, SDDP)), None)
+    reference = reference or next((name for name, agent in players.items() if isinstance(agent, SDDP)), None)
     facts = describe(problem, "recorded" if replayed else "assessment", certificate, no_gap)
     facts["notes"] = battery_notes(
         problem, players, {name: each.costs.sum(axis=1) for name, each in scores.items()}

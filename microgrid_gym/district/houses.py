@@ -33,7 +33,9 @@ class Houses(Portable):
         self.state: State = {}
         self.keeps_log, self.log = False, list[State]()
         self._kind_of, self._steps = np.array(district.kind_of), district.steps
-        self._measures_first = district.by_house([each.measure_first for each in district.kinds])
+        measures_first = district.by_house([each.measure_first for each in district.kinds])
+        self._shows_ahead = np.array([[name != "hot_water_kwh"] for name in MEASURED]) & measures_first
+        self._any_shows_ahead = bool(measures_first.any())
         view, self._stock_names = self.view, district.layout.stock_names
         self._offset, self._scale = (each[view.changing, None, None] for each in (view.offset, view.scale))
         self._highest = view.highest[:, None, None]
@@ -57,7 +59,6 @@ class Houses(Portable):
             self._measured[:, i] = days[name].transpose(2, 0, 1)
         self._before = np.zeros_like(self._measured[0])
         self._before[0] = days["previous_load_kw"]
-        self._shows_ahead = np.array([[name != "hot_water_kwh"] for name in MEASURED]) & self._measures_first
         self.state = district.layout.idle_state(starts.transpose(2, 0, 1).copy(), np.zeros(starts.shape[:2]))
         self.t, self.log = 0, [self.state.copy()] if self.keeps_log else []
         return self.observe()
@@ -92,7 +93,7 @@ class Houses(Portable):
         t, view, houses = self.t, self.view, len(self._kind_of)
         assert t is not None
         shown = self._measured[t - 1] if t else self._before
-        if self._shows_ahead.any():
+        if self._any_shows_ahead:
             shown = np.where(self._shows_ahead[:, None], self._measured[min(t, self._steps - 1)], shown)
         values = np.array([*(self.state[name] for name in self._stock_names), *shown])
         values = np.minimum((values - self._offset) / self._scale, self._highest)  # (fields, count, houses)
