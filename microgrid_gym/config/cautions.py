@@ -6,13 +6,42 @@ import numpy as np
 from pydantic import BaseModel
 
 from microgrid_gym.config.advice import low_car, low_penalties
+from microgrid_gym.config.false_days import counted, dead_days, zero_days
 from microgrid_gym.config.home_files import PRICE_KEYS, HomeFiles
 from microgrid_gym.config.recorded import LEAST_BOTH_WAYS_SHARE
 from microgrid_gym.config.schema import House
 from microgrid_gym.config.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH
 from microgrid_gym.config.unused import listed, unused_keys
-from microgrid_gym.meters.clock import DAY_S, WINTER_TIME
+from microgrid_gym.meters.clock import DAY_S, WINTER_TIME, misses_a_change
+from microgrid_gym.meters.counters import SET_BACK
+from microgrid_gym.meters.header_zone import UNKNOWN_ZONE
+from microgrid_gym.meters.intervals import ENDS_GUESSED, MAY_BE_ENDS
+from microgrid_gym.meters.joining import BORROWED_ZONE
 from microgrid_gym.model.timeline import Timeline
+from microgrid_gym.support.series_text import SeriesText
+
+# The reader's notes that are guesses, and what to say of the files that have them.
+_GUESSES = {
+    ENDS_GUESSED: (
+        "The times of {keys} were taken for the end of each interval, only because the first is one step "
+        'past midnight: set {key}.stamps to "end" if that is right, or else to "start".'
+    ),
+    MAY_BE_ENDS: (
+        "The times of {keys} were taken for the start of each interval, though the first is one step past "
+        'midnight: set {key}.stamps to "start" if that is right, or else to "end".'
+    ),
+    UNKNOWN_ZONE: (
+        "The header of the times of {keys} names a zone that is not understood: set {key}.file_timezone."
+    ),
+    BORROWED_ZONE: (
+        "The times of {keys} name no zone, and were taken to be in that of the other files: set timezone to "
+        "the house's."
+    ),
+    SET_BACK: (
+        "The counter of {keys} steps back, and was taken to go on from there. If it had run ahead before, "
+        "that much is billed twice: microgrid inspect gives the line and the size."
+    ),
+}
 
 
 def cautions_for(house: House, files: HomeFiles, timeline: Timeline, for_savings: bool) -> tuple[str, ...]:
@@ -22,6 +51,8 @@ def cautions_for(house: House, files: HomeFiles, timeline: Timeline, for_savings
         *_battery(house, for_savings),
         *_modelled(house, timeline),
         *_other_defaults(house, timeline),
+        *_guesses(files),
+        *_zeros(files, timeline),
         *_clocks(house, files, timeline),
         *_timing(house, timeline),
     )
@@ -143,6 +174,36 @@ def _not_given(name: str, section: BaseModel, keys: list[str]) -> list[str]:
     ]
 
 
+def _guesses(files: HomeFiles) -> Iterator[str]:
+    for note, caution in _GUESSES.items():
+        if keys := [key for key, each in files.readings.items() if note in each.notes]:
+            yield caution.format(keys=listed(keys), key=keys[0])
+
+
+def _zeros(files: HomeFiles, timeline: Timeline) -> Iterator[str]:
+    if len(dead := dead_days(files)):
+        yield (
+            f"Days left out because every reading is zero, as when a logger is down: {counted(dead)}. If the "
+            "house really was switched off, the figures for a year are too high."
+        )
+    key = files.keys["load_kw"]
+    if key == "meter.grid_import" and "pv_kw" in files.keys:  # a day of exports alone is no fault
+        return
+    played = np.intersect1d(zero_days(files, [key]), timeline.dates)
+    if 0 < len(played) < len(timeline.dates):
+        yield (
+            f"Days that are played though {key} is zero throughout: {counted(played)}. If its readings are "
+            "missing there, delete those rows."
+        )
+
+
+def _keeps_local_time(files: HomeFiles) -> bool:
+    """Whoever put a Series in a zone other than UTC chose its clock, unless that misses a change."""
+    offset_s = files.load.clock.offsets_s[0]
+    are_series = all(isinstance(files.sources[key].file, SeriesText) for key in files.keys.values())
+    return bool(offset_s) and are_series and not misses_a_change(offset_s, *files.load.span_s)
+
+
 def _clocks(house: House, files: HomeFiles, timeline: Timeline) -> Iterator[str]:
     if in_winter_time := [key for key, each in files.readings.items() if WINTER_TIME in each.notes]:
         yield (
@@ -159,6 +220,8 @@ def _clocks(house: House, files: HomeFiles, timeline: Timeline) -> Iterator[str]
     )
     has_weather = timeline.problem.heater.power_kw or timeline.has_modelled_pv
     if clock.is_utc and (has_timed_prices or has_weather or timeline.problem.ev or tariff.periods):
+        if _keeps_local_time(files):
+            return
         hours = clock.offsets_s[0] / 3600
         yield (
             f"The files keep UTC{f'{hours:+g}' if hours else ''} throughout, so the hours of the tariff and "

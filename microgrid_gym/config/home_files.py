@@ -8,7 +8,7 @@ from microgrid_gym.config import series
 from microgrid_gym.config.recorded_steps import RecordedSteps
 from microgrid_gym.config.schema import House, Meter
 from microgrid_gym.config.source_keys import Source
-from microgrid_gym.config.sources import COARSEST_S, as_power_kw, demand_sources, open_source
+from microgrid_gym.config.sources import COARSEST_S, as_signed_kw, demand_sources, open_source
 from microgrid_gym.meters.clock import DAY_S
 from microgrid_gym.meters.joining import OnSteps, joined, on_steps
 from microgrid_gym.model.devices import Grid
@@ -78,10 +78,11 @@ class HomeFiles:
         gap_minutes = _PRICE_GAP_MINUTES if key in PRICE_KEYS.values() else self.meter.max_gap_minutes
         return on_steps(self.readings[key], self._edges(minutes or self.house.step_minutes), gap_minutes)
 
-    def power_kw(self, key: str, read: OnSteps) -> Array:
+    def power_kw(self, key: str, read: OnSteps, signed: bool = False) -> Array:
         amounts = np.where(read.is_lost, 0, self.sources[key].scale * read.values)
         quantity, step_h = self.readings[key].unit.quantity, self.house.step_minutes / 60
-        return as_power_kw(key, amounts, quantity, step_h, self.steps.dates).round(9)
+        power_kw = as_signed_kw(key, amounts, quantity, step_h, self.steps.dates).round(9)
+        return power_kw if signed else power_kw.clip(0)
 
     def prices(self, name: str, minutes: int | None = None) -> Array:
         """One of `PRICE_KEYS`, from its file or else by the clock."""

@@ -76,13 +76,29 @@ def open_source(house: House, key: str, source: Source) -> "Readings":
 
 
 def as_power_kw(key: str, amounts: Array, quantity: str, step_h: float, dates: Array) -> Array:
+    """As `as_signed_kw`, with nothing below zero."""
+    return as_signed_kw(key, amounts, quantity, step_h, dates).clip(0)
+
+
+def as_signed_kw(key: str, amounts: Array, quantity: str, step_h: float, dates: Array) -> Array:
     """Each step's kWh or litres as a mean power, once it is known to be possible. `dates` broadcast to it."""
     power_kw = amounts * (KWH_PER_LITRE if quantity == "water" else 1) / step_h
     is_odd = (power_kw < -STANDBY_KW) | (power_kw > _MAX_KW)
     if is_odd.any():
         date = np.broadcast_to(dates, is_odd.shape)[is_odd][0]
+        advice = ""
+        if key != "meter.hot_water" and min(-np.nanmin(power_kw), np.nanmax(power_kw)) > STANDBY_KW:
+            advice = (
+                '. If it is the grid\'s net flow, give it twice: as meter.grid_import with part = "positive", '
+                'and as meter.grid_export with part = "negative" (the other way round if exports are positive)'
+            )
         raise ValueError(
             f"{key} is {power_kw[is_odd][0]:g} kW on {date}, outside 0 to {_MAX_KW:g} kW: check its column "
-            "and unit, or set its scale to -1 if the file counts the other way"
+            f"and unit, or set its scale to -1 if the file counts the other way{advice}"
         )
-    return power_kw.clip(0)
+    return power_kw
+
+
+def one_way(drawn: Array, given: Array) -> tuple[Array, Array]:
+    """Two opposite flows, each with what the other has below zero: an inverter's standby is load."""
+    return drawn.clip(0) + (-given).clip(0), given.clip(0) + (-drawn).clip(0)

@@ -9,9 +9,11 @@ from microgrid_gym.config import series
 from microgrid_gym.config.advice import fitting_start_c
 from microgrid_gym.config.building import as_house, plant, with_ceiling
 from microgrid_gym.config.cautions import cautions_for
+from microgrid_gym.config.false_days import coarse_days, counted, dead_days
 from microgrid_gym.config.home_files import FORECAST_KEY, PRICE_KEYS, HomeFiles
 from microgrid_gym.config.schema import House, Meter
 from microgrid_gym.config.seasons import household_chain
+from microgrid_gym.config.sources import one_way
 from microgrid_gym.config.unused import episode_keys
 from microgrid_gym.config.weather import recorded_weather
 from microgrid_gym.meters.clock import DAY_S
@@ -57,9 +59,12 @@ class _Builder:
         if not meter.has_output:
             measured["pv_kw"] = weather.pv_kw
         for name, key in files.keys.items():
-            measured[name] = files.power_kw(key, self.read[name])[steps] * (
-                self.step_h if "kwh" in name else 1
-            )
+            power_kw = files.power_kw(key, self.read[name], signed="kwh" not in name)[steps]
+            measured[name] = power_kw * (self.step_h if "kwh" in name else 1)
+        for name, other in (("load_kw", "output"), ("pv_kw", "load")):
+            if kwh := -self.step_h * measured[name][: len(self.real)].clip(None, 0).sum():
+                self.notes.append(f"{files.keys[name]}: {kwh:.3g} kWh below zero count as {other}.")
+        measured["load_kw"], measured["pv_kw"] = one_way(measured["load_kw"], measured["pv_kw"])
 
         is_unpriced = self._unpriced()
         prices: dict[str, Any] = {name: files.prices(name)[steps] for name in PRICE_KEYS}
@@ -112,7 +117,9 @@ class _Builder:
         first = max(self.dates[0], np.datetime64(meter.fit_from)) if meter.fit_from else self.dates[0]
         last = min(last, np.datetime64(meter.assess_to)) if meter.assess_to else last
         period = np.arange(first, last + 1)
-        days = np.setdiff1d(period, self.dates[np.any([each.is_lost for each in read], axis=0)])
+        lost = self.dates[np.any([each.is_lost for each in read], axis=0)]
+        coarse, dead = np.intersect1d(period, coarse_days(self.files)), dead_days(self.files)
+        days = np.setdiff1d(period, np.concatenate([lost, coarse, dead]))
         assess_from = first if self.for_savings else first + LEARNING_DAYS
         if meter.assess_from:
             assess_from = np.datetime64(meter.assess_from)
@@ -121,15 +128,16 @@ class _Builder:
             raise ValueError(
                 f"no whole day of readings is left for the back-test, which starts on {assess_from}: from "
                 f"{first} to {last}, {len(days)} days are usable and {len(period) - len(days)} have long "
-                "gaps. Give more readings, or set meter.assess_from to an earlier day"
+                "gaps, coarse readings or only zeros. Give more readings, or set meter.assess_from to an earlier day"
             )
         is_bridged = np.any([each.is_bridged for each in read], axis=0) & np.isin(self.dates, days)
-        left_out = np.setdiff1d(period, days)
+        left_out = np.setdiff1d(period, np.concatenate([days, coarse, dead]))
         self.notes.append(
             f"Days left out as incomplete, or for a gap of over {meter.max_gap_minutes:g} minutes: "
-            f"{len(left_out):,}{f' (the first is {left_out[0]})' if len(left_out) else ''}. Steps in which "
-            f"a shorter gap was bridged: {np.count_nonzero(is_bridged):,}."
+            f"{counted(left_out)}. Steps in which a shorter gap was bridged: {np.count_nonzero(is_bridged):,}."
         )
+        if len(coarse):
+            self.notes.append(f"Days left out for readings of over two hours each: {counted(coarse)}.")
         return days, learning
 
     def _forecast_kw(self, pv_kw: Array) -> Array:

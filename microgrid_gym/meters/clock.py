@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from microgrid_gym.meters.header_zone import HeaderZone
 from microgrid_gym.meters.stamps import NO_OFFSET, Stamps
 from microgrid_gym.support.arrays import Array
 
@@ -14,6 +15,7 @@ HOUR_S, DAY_S = 3600, 86400
 _USUAL_ZONES = ("Europe/Paris", "America/New_York", "Australia/Sydney", "Pacific/Auckland")
 _MARGIN_DAYS = 7  # a zone's clock runs on past the readings, as controllers look ahead
 _NIGHT_S = 3 * HOUR_S  # how far from the expected time a file may show a change
+_NEAR_S = 3 * HOUR_S  # zones this close change on the same dates, as Los Angeles and New York do
 WINTER_TIME = "Its times run through a clock change as if there were none, and were taken for winter time."
 
 
@@ -53,10 +55,11 @@ def check_zone(name: str) -> None:
 
 
 class Zones(NamedTuple):
-    """What the user said: the house's zone, and that of a file whose times state none."""
+    """The house's zone, and that of a file whose times state none: as the user says, or else its header."""
 
     house: str | None = None
     file: str | None = None
+    header: HeaderZone | None = None
 
     @classmethod
     def checked(cls, house: str | None, file: str | None) -> "Zones":
@@ -67,7 +70,7 @@ class Zones(NamedTuple):
 
     @property
     def of_labels(self) -> str | None:
-        return self.file or self.house
+        return self.file or (self.header.name if self.header else self.house)
 
 
 def zone_clock(zone: str, first_s: float, last_s: float) -> Clock:
@@ -89,22 +92,33 @@ def time_line(stamps: Stamps, series: Array, zones: Zones, notes: list[str]) -> 
     Rows are oldest first, and `series` tells their registers apart.
     """
     clock_s, known = stamps.clock_s, stamps.offset_s != NO_OFFSET
+    own_zone, offsets_s, header = zones.file, stamps.offset_s, zones.header
     if known.mean() < 0.5:  # some files name the zone only around a clock change
         rows = _Rows(clock_s, series)
-        if not zones.of_labels:
+        if header:
+            notes.append(f"Times are in {header.text}, as their header says. --file-timezone changes that.")
+            own_zone = header.name
+        if zones.of_labels:
+            follows_changes = header.follows_changes if header else zones.file is not None
+            instants_s = _in_zone(rows, zones.of_labels, follows_changes, notes)
+        elif header:
+            # A zone that does change its clocks is often named by its offset in winter.
+            instants_s, shown = _without_zone(rows, notes)
+            instants_s += shown.offsets_s.min() - header.offset_s
+            offsets_s = (clock_s - instants_s).round()
+        else:
             return _without_zone(rows, notes)
-        instants_s = _in_zone(rows, zones.of_labels, zones.file is not None, notes)
     elif not known.all():
         raise ValueError("some of its times have an offset from UTC and some have none")
     elif zones.file:
         raise ValueError("its times state their own zone: leave out --file-timezone")
     else:
         instants_s = clock_s - stamps.offset_s
-    if zone := zones.house or zones.file:
+    if zone := zones.house or own_zone:
         clock = zone_clock(zone, np.nanmin(instants_s), np.nanmax(instants_s))
     else:
         order = instants_s.argsort(kind="stable")
-        clock = _from_samples(instants_s[order], stamps.offset_s[order])
+        clock = _from_samples(instants_s[order], offsets_s[order])
     if not zones.house and not clock.offsets_s.any():
         notes.append("Times are in UTC. Set --timezone to count days by the house's clock.")
     return instants_s, clock
@@ -113,6 +127,12 @@ def time_line(stamps: Stamps, series: Array, zones: Zones, notes: list[str]) -> 
 def change_nights(zone: str | None, first_s: float, last_s: float) -> dict[float, bool]:
     """The midnights before the clocks may change, and for each whether they go back."""
     return {each.at_s // DAY_S * DAY_S: each.jump_s < 0 for each in _changes(zone, first_s, last_s)}
+
+
+def misses_a_change(offset_s: float, first_s: float, last_s: float) -> bool:
+    """Whether zones near this offset from UTC changed their clocks between these instants."""
+    others_s = [zone_clock(name, first_s, last_s).offsets_between(first_s, last_s) for name in _USUAL_ZONES]
+    return any(len(each) > 1 and abs(each.min() - offset_s) <= _NEAR_S for each in others_s)
 
 
 def _changes(zone: str | None, first_s: float, last_s: float) -> list[_Change]:

@@ -223,7 +223,7 @@ def _apply_format(table: Table, time_format: str) -> bool:
                 f"line {table.lines[row]}: {text[:60]!r} does not fit the format {time_format!r}: change "
                 "it with --time-format, or the columns with --time-column"
             )
-    table.put(Column("start" if is_range else name, times.packed), columns)
+    table.put(Column(f"start of {name}" if is_range else name, times.packed), columns)
     return has_day and not has_year
 
 

@@ -1,5 +1,7 @@
 """From stamped values to the intervals that they cover."""
 
+import re
+
 import numpy as np
 from scipy.ndimage import median_filter
 
@@ -13,6 +15,15 @@ _LARGEST_KW = 100.0
 _LARGEST_USUAL_KW = 35.0  # a car on three phases, and the rest of a house
 _TIMES_THE_OTHERS = 50
 _FEWEST_TO_JUDGE = 8
+_ENDS_BY_CUSTOM = re.compile("horodate", re.I)  # Enedis's header, over end stamps with an offset
+ENDS_GUESSED = (
+    "Times mark the end of each interval, as the first reading is one step past midnight. --stamps changes "
+    "that."
+)
+MAY_BE_ENDS = (
+    "Times were taken for the start of each interval, though the first is one step past midnight: that may "
+    "be another zone's midnight. If they mark the end, set --stamps end."
+)
 
 
 def usual_step_s(times_s: Array) -> tuple[float, bool]:
@@ -38,24 +49,37 @@ def lengths_s(times_s: Array) -> Array:
     return np.where(steps_s <= 1.5 * local_s, steps_s, local_s)
 
 
-def stamp_side(name: str, local_s: Array, has_value: Array, step_s: float, notes: list[str]) -> str:
-    """Whether a lone stamp marks the "start" or the "end" of its interval. Blank rows have stamps too."""
+def stamp_side(
+    name: str, clocks_s: list[Array], has_value: Array, step_s: float, has_zone: bool, notes: list[str]
+) -> str:
+    """Whether a lone stamp marks the "start" or the "end" of its interval. Blank rows have stamps too.
+
+    `clocks_s` has the times as they are written, and then on the house's clock if that may differ.
+    """
     if START_WORDS.search(name) or END_WORDS.search(name):
         return "start" if START_WORDS.search(name) else "end"
-    first_s, last_s = local_s.min() % DAY_S, local_s.max() % DAY_S
-    if first_s == last_s == 0 and step_s < DAY_S:  # one stamp more than the days have intervals
-        first_s = local_s[has_value].min() % DAY_S
-    if first_s == step_s and last_s != DAY_S - step_s:
-        notes.append(
-            "Times mark the end of each interval, as the first reading is one step past midnight. --stamps "
-            "changes that."
-        )
+    ends_s = [_first_and_last_s(each, has_value, step_s) for each in clocks_s]
+    first_s, last_s = ends_s[0]
+    if first_s and any(first == step_s and last != DAY_S - step_s for first, last in ends_s):
+        # Every full hour is midnight somewhere, and the same instants must read alike in every zone.
+        if has_zone and step_s >= HOUR_S and not _ENDS_BY_CUSTOM.search(name):
+            notes += [MAY_BE_ENDS] if first_s == step_s else []
+            return "start"
+        notes.append(ENDS_GUESSED)
         return "end"
     if first_s or (last_s == 0 and step_s < DAY_S):
         notes.append(
             "Times were taken for the start of each interval. If they mark its end, set --stamps end."
         )
     return "start"
+
+
+def _first_and_last_s(local_s: Array, has_value: Array, step_s: float) -> tuple[float, float]:
+    """The times of day at which the stamps start and stop."""
+    first_s, last_s = local_s.min() % DAY_S, local_s.max() % DAY_S
+    if first_s == last_s == 0 and step_s < DAY_S:  # one stamp more than the days have intervals
+        first_s = local_s[has_value].min() % DAY_S
+    return first_s, last_s
 
 
 def without_repeats(times_s: Array, values: Array, lines: Array, rule: str | None) -> tuple[Array, Array]:

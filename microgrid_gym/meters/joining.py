@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_gym.meters.clock import DAY_S, WINTER_TIME, Clock, zone_clock
+from microgrid_gym.meters.clock import DAY_S, HOUR_S, WINTER_TIME, Clock, zone_clock
 from microgrid_gym.meters.readings import Intervals, Readings
 from microgrid_gym.support.arrays import Array
+
+_MARKET_TIME_S = 10 * HOUR_S  # NEM12's, all year. No zone has it as its summer time.
+BORROWED_ZONE = "Its times name no zone, and were taken to be in that of another file."
 
 
 class OnSteps(NamedTuple):
@@ -19,6 +22,11 @@ class OnSteps(NamedTuple):
 def joined(files: dict[str, Readings], zone: str | None) -> dict[str, Readings]:
     """The same files with the house's clock, and with one number for one instant in all of them."""
     house = _house_clock(files, zone)
+    if not zone and house.is_utc:
+        files = {
+            key: each if each.clock.is_utc else replace(each, notes=[*each.notes, BORROWED_ZONE])
+            for key, each in files.items()
+        }
     return {key: _on_clock(each, house) for key, each in files.items()}
 
 
@@ -41,8 +49,11 @@ def _house_clock(files: dict[str, Readings], zone: str | None) -> Clock:
     shown = _most_changes([stated, *plain.values()])
     if len(stated.changes_s) or shown is stated:
         return stated
-    # An offset that never changes is that of winter time.
-    shift_s = stated.offsets_s[0] - shown.offsets_s.min()
+    # One offset is that of its season. If it lasts through a change of the clocks, it is that of winter.
+    first_s, last_s = next(each.span_s for each in files.values() if each.clock is stated)
+    meanwhile_s = shown.offsets_between(first_s + DAY_S / 2, last_s - DAY_S / 2)  # time lines differ by hours
+    offset_s = stated.offsets_s[0]
+    shift_s = offset_s - (shown.offsets_s if offset_s == _MARKET_TIME_S else meanwhile_s).min()
     return Clock(shown.changes_s - shift_s, shown.offsets_s + shift_s)
 
 

@@ -12,8 +12,8 @@ import pandas as pd
 from microgrid_gym.meters import intervals
 from microgrid_gym.meters.blocks import series_in_blocks
 from microgrid_gym.meters.cells import NOT_UNICODE, read_table
-from microgrid_gym.meters.clock import DAY_S, HOUR_S, Zones, time_line
-from microgrid_gym.meters.counters import increments, is_counter
+from microgrid_gym.meters.clock import DAY_S, HOUR_S, Clock, Zones, time_line
+from microgrid_gym.meters.counters import SET_BACK, increments, is_counter
 from microgrid_gym.meters.dating import NoDates, with_dates
 from microgrid_gym.meters.hints import Hints, checked_hints
 from microgrid_gym.meters.layout import Layout, Series, SeveralSeries
@@ -21,9 +21,9 @@ from microgrid_gym.meters.ledger import Ledger
 from microgrid_gym.meters.numbers import decimal_mark, is_numeric, parse_numbers, without_unit
 from microgrid_gym.meters.readings import Intervals, Readings
 from microgrid_gym.meters.shape import series_table, side_by_side
-from microgrid_gym.meters.stamps import DATE_ORDERS, Stamps
+from microgrid_gym.meters.stamps import DATE_ORDERS, NO_OFFSET, Stamps
 from microgrid_gym.meters.table import TOTAL_WORDS, Table
-from microgrid_gym.meters.times import row_times
+from microgrid_gym.meters.times import row_times, with_header_zone
 from microgrid_gym.meters.units import UNIT_NAMES, Unit, find_unit
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice
@@ -155,11 +155,10 @@ class _Reader:
     """Arrays have a value for each row of the table, and `rows` says which of those are meant."""
 
     def __init__(self, layout: Layout, ledger: Ledger, choices: dict[str, str | None], zones: Zones) -> None:
-        self.layout, self.ledger, self.choices, self.zones = layout, ledger, choices, zones
+        self.layout, self.ledger, self.choices = layout, ledger, choices
+        self.zones = with_header_zone(zones, layout, ledger.notes)
         self.lines = layout.table.lines
-        self.stamps, self.stated_s = row_times(
-            layout, choices.get("date_order"), zones.of_labels, ledger.notes
-        )
+        self.stamps, self.stated_s = row_times(layout, choices.get("date_order"), self.zones, ledger.notes)
         self.is_cumulative, self.side_notes = False, list[str]()
 
     def read(self, file: str, wanted: list[str], asked_unit: str | None) -> Readings:
@@ -181,7 +180,7 @@ class _Reader:
             self.ledger.leave_out(self.lines[rows[is_skipped]], "the clocks skipped its time")
             rows, instants_s = rows[~is_skipped], instants_s[~is_skipped]
         if self.stated_s is None:
-            step_s, rhythm = self._rhythm(instants_s, np.any(owned, axis=0), has_value)
+            step_s, rhythm = self._rhythm(instants_s, clock, np.any(owned, axis=0), has_value)
         else:
             step_s, rhythm = float(np.median(self.stated_s[rows])), None
         del stamps, self.stamps
@@ -266,7 +265,9 @@ class _Reader:
             raise ValueError(f"line {self.lines[row]}: the interval does not end after it starts")
         return rows[::-1] if np.sign(np.diff(clock_s)).sum() < 0 else rows
 
-    def _rhythm(self, instants_s: Array, is_owned: Array, has_value: Array) -> tuple[float, _Rhythm]:
+    def _rhythm(
+        self, instants_s: Array, clock: Clock, is_owned: Array, has_value: Array
+    ) -> tuple[float, _Rhythm]:
         """The usual length of a reading, and each one's."""
         times_s, written_s = np.unique(instants_s), self.stamps.clock_s[is_owned]
         if len(times_s) < 2:
@@ -279,9 +280,13 @@ class _Reader:
             written_step_s = intervals.usual_step_s(np.unique(written_s))[0]
             if written_step_s < step_s:
                 step_s, covered_s = written_step_s, covered_s.clip(None, written_step_s)
-        name = self.layout.times[0].name
+        name, offsets_s, clocks_s = self.layout.times[0].name, self.stamps.offset_s[is_owned], [written_s]
+        has_offsets = bool((offsets_s != NO_OFFSET).all())
+        if has_offsets and self.zones.house:
+            clocks_s.append(clock.local(written_s - offsets_s))
+        has_zone = has_offsets or self.zones.header is not None
         side = self.choices.get("stamps") or intervals.stamp_side(
-            name, written_s, has_value[is_owned], step_s, self.side_notes
+            name, clocks_s, has_value[is_owned], step_s, has_zone, self.side_notes
         )
         return step_s, _Rhythm(times_s, covered_s, side)
 
@@ -331,7 +336,14 @@ class _Reader:
 
     def _from_counter(self, name: str, times_s: Array, values: Array, rows: Array) -> tuple[Intervals, Array]:
         """The intervals between its readings, and the row that ends each."""
-        counts, (sound, amounts, backward, resets) = self.ledger.counts, increments(values, times_s)
+        counts, (sound, amounts, backward, resets, is_set_back) = (
+            self.ledger.counts,
+            increments(values, times_s),
+        )
+        self.ledger.notes += [SET_BACK] if is_set_back.any() else []
+        self.ledger.leave_out(
+            self.lines[rows[sound][1:][is_set_back]], "the counter was set back in its interval"
+        )
         counts.update(backward_steps=len(backward), resets=resets)
         counts["largest_backward_step"] = max(counts["largest_backward_step"], backward.max(initial=0))
         self.ledger.leave_out(self.lines[rows[~sound]], "the counter's other readings do not fit it")

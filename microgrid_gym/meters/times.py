@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from microgrid_gym.meters.clock import DAY_S, HOUR_S, change_nights
+from microgrid_gym.meters.clock import DAY_S, HOUR_S, Zones, change_nights
 from microgrid_gym.meters.dating import LEAP_YEAR
+from microgrid_gym.meters.header_zone import zone_in
 from microgrid_gym.meters.layout import PERIODS_A_DAY, Layout
 from microgrid_gym.meters.stamps import NO_OFFSET, Stamps, is_bare_number, parse_stamps
 from microgrid_gym.support.arrays import Array
@@ -21,10 +22,19 @@ class RowTimes(NamedTuple):
     stated_s: Array | None  # each row's length: NaN or less than zero if its end is unusable
 
 
-def row_times(layout: Layout, date_order: str | None, zone: str | None, notes: list[str]) -> RowTimes:
-    first, table = layout.times[0], layout.table
+def with_header_zone(zones: Zones, layout: Layout, notes: list[str]) -> Zones:
+    """The user's word for the file's zone goes before its header's."""
+    if zones.file:
+        return zones
+    first = layout.times[0]
+    names = [each.name for each in (first.times, first.dates) if each]
+    return zones._replace(header=zone_in(" ".join(names), notes))
+
+
+def row_times(layout: Layout, date_order: str | None, zones: Zones, notes: list[str]) -> RowTimes:
+    first, table, zone = layout.times[0], layout.table, zones.of_labels
     stamps, order = parse_stamps(first.chunks(), date_order, notes, table.lines.__getitem__)
-    if "utc" in first.name.lower() and "+" not in first.name:
+    if zones.header and zones.header.text == "UTC":
         stamps.offset_s[stamps.offset_s == NO_OFFSET] = 0
     if layout.other_time:
         notes.append(f"Times are from {first.name!r}, not {layout.other_time!r}. --time-column changes that.")
