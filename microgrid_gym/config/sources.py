@@ -89,8 +89,8 @@ def as_signed_kw(key: str, amounts: Array, quantity: str, step_h: float, dates: 
         advice = ""
         if key != "meter.hot_water" and min(-np.nanmin(power_kw), np.nanmax(power_kw)) > STANDBY_KW:
             advice = (
-                '. If it is the grid\'s net flow, give it twice: as meter.grid_import with part = "positive", '
-                'and as meter.grid_export with part = "negative" (the other way round if exports are positive)'
+                ". If it is the grid's net flow, give it as both meter.grid_import and meter.grid_export, "
+                'one with part = "positive" and the other with part = "negative"'
             )
         raise ValueError(
             f"{key} is {power_kw[is_odd][0]:g} kW on {date}, outside 0 to {_MAX_KW:g} kW: check its column "

@@ -128,13 +128,15 @@ class _Builder:
             raise ValueError(
                 f"no whole day of readings is left for the back-test, which starts on {assess_from}: from "
                 f"{first} to {last}, {len(days)} days are usable and {len(period) - len(days)} have long "
-                "gaps, coarse readings or only zeros. Give more readings, or set meter.assess_from to an earlier day"
+                "gaps, coarse readings or only zeros. Give more readings, or set meter.assess_from to an "
+                "earlier day"
             )
         is_bridged = np.any([each.is_bridged for each in read], axis=0) & np.isin(self.dates, days)
         left_out = np.setdiff1d(period, np.concatenate([days, coarse, dead]))
         self.notes.append(
             f"Days left out as incomplete, or for a gap of over {meter.max_gap_minutes:g} minutes: "
-            f"{counted(left_out)}. Steps in which a shorter gap was bridged: {np.count_nonzero(is_bridged):,}."
+            f"{counted(left_out)}. Steps in which a shorter gap was bridged: "
+            f"{np.count_nonzero(is_bridged):,}."
         )
         if len(coarse):
             self.notes.append(f"Days left out for readings of over two hours each: {counted(coarse)}.")
