@@ -38,7 +38,7 @@ class Decomposition:
     lower_bound: float
     values: Array  # of one device of each part
     cuts: dict[int, list[Array]]  # for each part that is no tank: below its cost to come after each step
-    plans: dict[int, Array]  # its planned stocks after each step
+    plans: dict[int, Array]  # its stocks after each step of the mean day
     connection_eur: Array  # the least that each step's bill exceeds its flow at `prices`, on average
     eur_per_variance: Array  # how that grows with the variance of the load
     seconds: float
