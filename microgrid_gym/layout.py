@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from microgrid_gym.envs.district_view import View
 from microgrid_gym.model.devices import OPTIONAL_DEVICES, Car
 from microgrid_gym.model.devices.base import Field
+from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.layout import OBSERVATION_FIELDS, PAPER_FIELDS, Layout
 from microgrid_gym.support.arrays import Array
 
@@ -26,10 +28,22 @@ def decode_observation(observation: Array, env: Any = None) -> dict[str, Array]:
     """
     values = np.asarray(observation, dtype=float)
     size = values.shape[-1] if values.ndim else 0
+    if isinstance(district := getattr(getattr(env, "unwrapped", None), "problem", env), District):
+        return _decode_district(values, district)
     fields = _fields_without_a_layout(size) if env is None else _layout_of(env).fields
     if size != len(fields):
         raise ValueError(f"this house's observation has {len(fields)} fields, not shape {values.shape}")
     return {each.name: values[..., i] * each.scale + each.offset for i, each in enumerate(fields)}
+
+
+def _decode_district(values: Array, district: District) -> dict[str, Array]:
+    """One house's observation, or all the houses' in a row. Those get a last axis over the houses."""
+    view, size = View(district), values.shape[-1] if values.ndim else 0
+    if size == district.houses * len(view.names) != len(view.names):
+        values = values.reshape(*values.shape[:-1], district.houses, -1)
+    elif size != len(view.names):
+        raise ValueError(f"a house of this district has {len(view.names)} fields, not shape {values.shape}")
+    return {name: view.physical(values, name) for name in view.names}
 
 
 def _layout_of(env: Any) -> Layout:

@@ -19,7 +19,7 @@ Household = Annotated[str | None, Option(help="single (the default) or family.")
 PvSigma = Annotated[float | None, Option(help="Relative PV noise at the end of the day.")]
 RandomStart = Annotated[bool, Option("--random-start", help="Draw the starting stocks.")]
 Episodes = Annotated[
-    int | None, Option(min=1, help="Episodes to score on. Default: the whole assessment set.")
+    int | None, Option(min=1, help="Episodes to score on. Default: 1,000 days' worth, or a district's 200.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on stdout.")]
 Results = Annotated[Path | None, Option(help="Write the results to this .json, or the summary to this .csv.")]

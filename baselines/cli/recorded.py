@@ -52,18 +52,24 @@ def savings(
     out: Annotated[Path | None, Option(help="Write the report to this .html file.")] = None,
     as_json: AsJson = False,
     workers: Workers = None,
+    pv_kwp: Annotated[
+        str | None, Option(help="Sizes of panels to try with each battery, such as 0,4,8.")
+    ] = None,
+    pv_eur_per_kwp: Annotated[float | None, Option(help="What further panels cost, installed.")] = None,
 ) -> None:
-    """Work out what batteries of several sizes would have saved a home."""
+    """Work out what batteries and panels of several sizes would have saved a home."""
     from baselines.scoring.savings import savings as work_out
 
-    try:
-        sizes_kwh = [float(each) for each in battery_kwh.split(",")]
-    except ValueError:
-        raise ValueError(f"--battery-kwh takes numbers such as 0,5,7.5, not {battery_kwh!r}") from None
+    sizes_kwh, sizes_kwp = (
+        _numbers("--battery-kwh", battery_kwh),
+        None if pv_kwp is None else _numbers("--pv-kwp", pv_kwp),
+    )
     if out:
         check_choice(f"the ending of {out}", out.suffix.lower(), (".html", ".htm"))
         check_writable(out)
-    found = work_out(house, sizes_kwh, battery_eur_per_kwh, workers)
+    found = work_out(
+        house, sizes_kwh, battery_eur_per_kwh, workers, pv_kwp=sizes_kwp, pv_eur_per_kwp=pv_eur_per_kwp
+    )
     for caution in found.cautions if as_json else []:
         say(f"Warning: {caution}")
     show(found, as_json)
@@ -72,3 +78,10 @@ def savings(
 
         write_savings_page(found, out)
         say(f"The report is in {out}.")
+
+
+def _numbers(option: str, text: str) -> list[float]:
+    try:
+        return [float(each) for each in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{option} takes numbers such as 0,5,7.5, not {text!r}") from None

@@ -4,6 +4,7 @@
 """
 
 import inspect
+import random
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -140,6 +141,12 @@ def _keywords_taken(function: Callable[..., Any], names: tuple[str, ...]) -> lis
     parameters = inspect.signature(function).parameters
     takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters.values())
     return [name for name in names if takes_any or name in parameters]
+
+
+def generator_kinds() -> tuple[type, ...]:
+    """The classes of random generator that a user's code may hold."""
+    kinds: tuple[type, ...] = np.random.Generator, np.random.RandomState, random.Random
+    return (*kinds, torch.Generator) if (torch := sys.modules.get("torch")) else kinds
 
 
 def is_sb3(agent: Any) -> bool:

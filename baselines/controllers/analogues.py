@@ -15,6 +15,7 @@ from scipy.signal import lfilter
 
 from baselines.controllers.base import Reading
 from baselines.controllers.battery_costs import BatteryCosts
+from baselines.controllers.peak_outlook import PeakOutlook
 from baselines.controllers.rolling import RecordedController
 from microgrid_gym.model.knowledge import Knowledge
 from microgrid_gym.support.arrays import Array
@@ -34,17 +35,25 @@ _HALF_LIFE_DAYS = 25.0  # of a day's weight, between days
 _RECENT_DAYS = 6.0  # for today, a day's weight is 1 / (1 + its age / this)²
 _FORECAST_H = 18.0
 _TRIED_GAINS = 101
+_SAME_PEAK_KW = 0.01
 
 
 class AnalogueDP(RecordedController):
     """`adaptive`, for a house in which only the battery can be controlled."""
+
+    def reset(self) -> None:
+        super().reset()
+        self._peaks_kw = np.array(
+            [peak.least_kw for peak in self.problem.peaks]
+        )  # that the plan was made for
 
     def _refit(self, knowledge: Knowledge) -> None:
         battery, day = self.problem.battery, self.problem.steps_per_day
         # The plan is used for up to a day, and must look well past its last use.
         steps = min(max(knowledge.published_steps, day) + 3 * day // 4, 2 * day)
         ahead = knowledge.ahead(steps)
-        self._costs = BatteryCosts(ahead)
+        limits = PeakOutlook(knowledge, ahead).soft_limits(self._peaks_kw) if ahead.peaks else None
+        self._costs = BatteryCosts(ahead, limits)
         self._levels_kwh = np.linspace(battery.minimum_kwh, battery.capacity_kwh, _LEVELS)
         earlier = knowledge.earlier_steps(day, _DAYS).T  # (times of day, days)
         if not self._costs.most_gained_kwh:  # there is no battery
@@ -125,8 +134,12 @@ class AnalogueDP(RecordedController):
         return total.min(axis=1)
 
     def _plan(self, now: Reading) -> Array:
-        k, problem, knowledge = self._steps_since_refit(), self.problem, self._knowledge
+        problem, knowledge, peaks_kw = self.problem, self._knowledge, now.stocks[0, self._peak_columns()]
         assert knowledge is not None
+        if (np.abs(peaks_kw - self._peaks_kw) > _SAME_PEAK_KW).any():
+            self._peaks_kw, self._planned_at = peaks_kw, knowledge.t
+            self._refit(knowledge)
+        k = self._steps_since_refit()
         if not self._costs.most_gained_kwh:
             return self._costs.action(np.zeros(1))
         day, levels_kwh = problem.steps_per_day, self._levels_kwh
@@ -159,4 +172,4 @@ class AnalogueDP(RecordedController):
             load_kw, pv_kw = self._load_kw[k % day, :, None], self._pv_kw[k % day, :, None]
             got_kwh = np.maximum(gains_kwh, self._costs.least_gain_kwh(k, load_kw))  # (days, gains)
             cost = odds @ (self._costs.cost(k, load_kw - pv_kw, got_kwh) + cost_after(got_kwh))
-        return self._costs.action(gains_kwh[[cost.round(10).argmin()]])
+        return self._costs.action(gains_kwh[[(cost / problem.price_level).round(10).argmin()]])

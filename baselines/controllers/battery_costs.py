@@ -1,5 +1,7 @@
 """A step's cost as a function of what the battery gains, for houses where nothing else can be controlled."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from microgrid_gym import Problem
@@ -15,10 +17,18 @@ def is_battery_only(problem: Problem) -> bool:
     return not (others_kw or needs or has_optional)
 
 
+class SoftLimits(NamedTuple):
+    """Charges on each step's import above some levels. Both arrays are (steps, levels)."""
+
+    at_kw: Array
+    eur_per_kw: Array
+
+
 class BatteryCosts:
     """Costs come from the grid's own step. A gain is the change of the battery's level, in kWh."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, limits: SoftLimits | None = None) -> None:
+        self._limits = limits
         battery, self._problem = problem.battery, problem
         self._charge_h = problem.step_h * battery.charge_efficiency
         self._discharge_h = problem.step_h / battery.discharge_efficiency
@@ -26,7 +36,9 @@ class BatteryCosts:
         self.most_gained_kwh = min(battery.power_kw * self._charge_h, room_kwh)
         self.most_lost_kwh = min(battery.power_kw * self._discharge_h, room_kwh)
         self._bill = problem.grid.bind_step(problem.conditions, batch_arithmetic(1, in_step=False))
-        self._kinks_kw = np.array([kink.at_kw for kink in problem.grid.kinks(0, 0)])
+        self._kinks_kw = np.tile([kink.at_kw for kink in problem.grid.kinks(0, 0)], (problem.steps, 1))
+        if limits:
+            self._kinks_kw = np.hstack([self._kinks_kw, limits.at_kw])
         self._export_limits_kw = problem.grid.export_limits_kw(problem.export_eur_per_kwh)
 
     def power_kw(self, gain_kwh: Array) -> Array:
@@ -44,7 +56,11 @@ class BatteryCosts:
         problem, power_kw, state = self._problem, self.power_kw(gain_kwh), dict[str, Array]()
         self._bill(t, state, net_load_kw + power_kw)
         delivered_kwh = problem.step_h * np.maximum(-power_kw, 0)
-        return state["bill"] + (problem.battery.wear_eur_per_kwh or 0.0) * delivered_kwh
+        cost = state["bill"] + (problem.battery.wear_eur_per_kwh or 0.0) * delivered_kwh
+        if self._limits:
+            above_kw = np.maximum(state["grid_kw"][..., None] - self._limits.at_kw[t], 0)
+            cost = cost + (self._limits.eur_per_kw[t] * above_kw).sum(axis=-1)
+        return cost
 
     def least_gain_kwh(self, t: Array | int, load_kw: Array) -> Array:
         """It gives no more than the load and the grid can take."""
@@ -52,7 +68,7 @@ class BatteryCosts:
 
     def kinks_kwh(self, t: Array | int, load_kw: Array, pv_kw: Array) -> Array:
         """The gains at which the cost bends or ends, on a new last axis. Between them it is straight."""
-        power_kw = self._kinks_kw - (load_kw - pv_kw)[..., None]
+        power_kw = self._kinks_kw[t] - (load_kw - pv_kw)[..., None]
         gains_kwh = power_kw * np.where(power_kw > 0, self._charge_h, self._discharge_h)
         fixed_kwh = np.broadcast_to([0.0, -self.most_lost_kwh, self.most_gained_kwh], (*load_kw.shape, 3))
         gains_kwh = np.concatenate([gains_kwh, fixed_kwh], axis=-1)

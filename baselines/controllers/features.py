@@ -92,6 +92,9 @@ def add_house_features(rows: FeatureRows, problem: Problem) -> None:
     for field, values in series.items():
         add(field, values.mean(), round(1.5 * values.std(), 9))
     for extra in layout.fields[len(PAPER_FIELDS) :]:
-        add(extra.name, extra.offset + extra.scale / 2, extra.scale / 4)
+        scale = extra.scale * (problem.price_level if "eur_per" in extra.name else 1)
+        add(extra.name, extra.offset + scale / 2, scale / 4)
+    for peak in problem.peaks:
+        add("last_load_kw", 0.0, 1.0, less=peak.stock.name)
     if problem.measure_first:  # the battery can then follow the net load exactly
         add("last_load_kw", 0.0, 1.0, limit=8.0, less="last_pv_kw")

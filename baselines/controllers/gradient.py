@@ -99,4 +99,5 @@ class GradientAgent(Controller):
 def _shape(problem: Problem) -> str:
     days = "recorded days" if problem.is_recorded else f"episodes of {problem.steps * problem.step_h:g} hours"
     timing = "with" if problem.measure_first else "without"
-    return f"{days}; {', '.join(problem.layout.action_names)}; {timing} measure_first"
+    peaks = f"; peak charges: {len(problem.peaks)}" if problem.peaks else ""
+    return f"{days}; {', '.join(problem.layout.action_names)}; {timing} measure_first{peaks}"

@@ -43,6 +43,8 @@ def house_stage(
     for device in problem.devices:
         device.add_to_lp(problem.conditions, t, lp)
     problem.grid.add_to_lp(problem.conditions, t, lp, curve)
+    for peak in problem.peaks:
+        peak.add_to_lp(t, lp)
     if flows is not None:
         _limit_outflow(problem, t, lp, flows)
     if draw_risk is not None:
@@ -78,6 +80,8 @@ def final_stage(problem: Problem, known: Known | None = None, prices: Sequence[f
     lp = _empty_block(problem, known)
     for device in problem.devices:
         device.end_lp(problem.conditions, lp)
+    for peak in problem.peaks:
+        lp.leave(peak.stock.name, lp.stock(peak.stock.name))
     return _closed(lp, layout.stocks, prices or problem.final_eur_per_unit)
 
 

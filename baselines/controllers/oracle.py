@@ -30,7 +30,7 @@ def restoring_plan(problem: Problem, day: Days) -> Array:
     A last bath may make that impossible, so a tank or a car may end short at the price of a shortage.
     """
     prices = [
-        min(_PROHIBITIVE_EUR_PER_KWH * stock.kwh_per_unit, stock.shortage_eur_per_unit)
+        min(problem.price_level * _PROHIBITIVE_EUR_PER_KWH * stock.kwh_per_unit, stock.shortage_eur_per_unit)
         for stock in problem.layout.stocks
     ]
     problem = replace(problem, penalties=replace(problem.penalties, final_eur_per_kwh=0.0))
@@ -42,7 +42,7 @@ def best_plan(
 ) -> tuple[Array, float]:
     """The action of every step, and the plan's cost. It is exact for any prices."""
     end_prices = end_prices or problem.final_eur_per_unit
-    if is_battery_only(problem):
+    if is_battery_only(problem) and not problem.peaks:
         return _battery_plan(problem, stocks, day, end_prices)
     noise = _noise(day)
     stages = [
@@ -83,11 +83,12 @@ def _battery_plan(
     battery, costs = problem.battery, BatteryCosts(problem)
     column = problem.layout.stock_names.index("battery_kwh")
     levels_kwh = np.unique([battery.minimum_kwh, battery.start_kwh, battery.capacity_kwh])
-    final = Piecewise(levels_kwh, end_prices[column] * (battery.start_kwh - levels_kwh).clip(0))
+    unit = problem.price_level  # the programme's tolerances are for amounts of a euro's size
+    final = Piecewise(levels_kwh, end_prices[column] / unit * (battery.start_kwh - levels_kwh).clip(0))
     gains_kwh, step_costs = costs.at_kinks(np.arange(problem.steps), day["load_kw"], day["pv_kw"])
-    steps = [Piecewise.through(*each) for each in zip(gains_kwh, step_costs, strict=True)]
+    steps = [Piecewise.through(*each) for each in zip(gains_kwh, step_costs / unit, strict=True)]
     moves_kwh, cost = cheapest_moves(steps, final, stocks[column])
-    return costs.action(moves_kwh), cost
+    return costs.action(moves_kwh), unit * cost
 
 
 class PerfectForesight(Controller):

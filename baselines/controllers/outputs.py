@@ -31,6 +31,8 @@ def power_kw(
 class Outputs:
     """An output for each device. With `measure_first`, the battery has one more, which comes last.
 
+    Under a peak charge it has a third, just before that: how far above the month's peak the import may go.
+
     Args:
         problem: As a controller has it.
         arithmetic: For the devices' own step, which says what each admits.
@@ -43,7 +45,7 @@ class Outputs:
 
     @staticmethod
     def count(problem: Problem) -> int:
-        return len(problem.devices) + problem.measure_first
+        return len(problem.devices) + problem.measure_first * (1 + bool(problem.peaks))
 
     def action(self, outputs: Value, observations: Value) -> Value:
         """(houses, actions), from (houses, outputs) and the bare observations."""
@@ -61,6 +63,12 @@ class Outputs:
             powers_kw[BATTERY] = self._between_levels_kw(
                 outputs[BATTERY], outputs[-1], stocks["battery_kwh"], surplus_kw
             )
+            for peak in self._problem.peaks:  # what it has bought up to is then a reserve for holding this
+                most_kw = seen[peak.stock.name] + xp.logaddexp(2 * outputs[-2] - 2, 0.0) + surplus_kw
+                counts = seen[f"{peak.name}_eur_per_kw"] > 0
+                powers_kw[BATTERY] = xp.where(
+                    counts, xp.minimum(powers_kw[BATTERY], most_kw), powers_kw[BATTERY]
+                )
         shares = [kw / (action.power_kw or 1.0) for kw, action in zip(powers_kw, actions, strict=True)]
         return xp.stack(shares, axis=1)
 

@@ -17,6 +17,7 @@ from baselines.controllers.house_lp import (
     stage_inputs,
     stage_noise,
 )
+from baselines.controllers.peak_outlook import PeakOutlook
 from baselines.controllers.receding import has_odd_prices
 from baselines.controllers.rule import SelfConsumption
 from baselines.solvers.horizon import HorizonLP
@@ -73,6 +74,9 @@ class RecordedController(Controller):
             raise RuntimeError(f"{type(self).__name__} needs inform() before each act(): play it by backtest")
         return self._plain.decide(now) if self._planned_at < 0 else self._plan(now)
 
+    def _peak_columns(self) -> list[int]:
+        return [self.problem.layout.stock_names.index(peak.stock.name) for peak in self.problem.peaks]
+
     def _steps_since_refit(self) -> int:
         assert self._knowledge is not None
         return self._knowledge.t - self._planned_at
@@ -100,6 +104,7 @@ class RollingMPC(RecordedController):
         ahead, draws_kwh = knowledge.ahead(steps), knowledge.past("hot_water_kwh")
         self._ahead = replace(ahead, penalties=replace(ahead.penalties, final_eur_per_kwh=0.0))
         self._is_exact = has_odd_prices(self._ahead)
+        self._outlook = PeakOutlook(knowledge, ahead) if ahead.peaks else None
         earlier = knowledge.earlier_steps(steps, _MEAN_OF_DAYS if self._futures == 1 else self._futures)
         loads_kw, pvs_kw = (knowledge.past(name)[earlier] for name in ("load_kw", "pv_kw"))
         if knowledge.has_pv_forecast:  # each day then lends only its forecast's error
@@ -147,7 +152,10 @@ class RollingMPC(RecordedController):
         if self._last_lp is not None:
             lp.start_from(self._last_lp)
         self._last_lp = lp
-        return planned_action(problem, stages[0], lp.first_decisions(stage_inputs(now.stocks, net_load_kw)))
+        stocks = now.stocks.copy()
+        if self._outlook:
+            stocks[0, self._peak_columns()] = self._outlook.likely_kw(stocks[0, self._peak_columns()])
+        return planned_action(problem, stages[0], lp.first_decisions(stage_inputs(stocks, net_load_kw)))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_last_lp": None}

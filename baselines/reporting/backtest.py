@@ -18,7 +18,7 @@ _NARROW_IN = 5.6  # text stays legible when a phone shrinks it
 
 
 def plot_backtest(results: Backtest) -> Figure:
-    """Each agent's mean cost in `results`, and how its saving over self-consumption builds up, in euros."""
+    """Each agent's mean cost in `results`, and how its saving over self-consumption builds up."""
     summary, colour = results.summary, colours(results.runs)
     labels = [
         literal(name + " (perfect foresight)" * run.perfect_foresight) for name, run in results.runs.items()
@@ -29,7 +29,7 @@ def plot_backtest(results: Backtest) -> Figure:
     drawn = bars.barh(range(len(labels)), summary["cost_per_day"], color=list(colour.values()))
     bars.bar_label(drawn, fmt="%.3f", padding=4, fontsize=9)
     bars.set_yticks(range(len(labels)), labels)
-    bars.set(xlabel="Cost (€ a day)", title=literal(results.house))
+    bars.set(xlabel=literal(f"Cost ({results.currency} a day)"), title=literal(results.house))
     bars.margins(x=0.12)
     bars.invert_yaxis()
     for name, run in results.runs.items():
@@ -37,7 +37,7 @@ def plot_backtest(results: Backtest) -> Figure:
             lines.plot(
                 results.dates, (results.reference_daily_cost - run.daily_cost).cumsum(), color=colour[name]
             )
-    lines.set_ylabel("Saved so far, against\nself-consumption (€)")
+    lines.set_ylabel(literal(f"Saved so far, against\nself-consumption ({results.currency})"))
     lines.xaxis.set_major_formatter(ConciseDateFormatter(lines.xaxis.get_major_locator(), show_offset=False))
     return figure
 
@@ -47,15 +47,19 @@ def _legend(figure: Figure, axes: Any, columns: int = 3) -> None:
 
 
 def plot_sizes(savings: Savings) -> Figure:
-    figure, axes = new_figure(size_in=(_NARROW_IN, 3.3))
-    by_size = {0.0: dict.fromkeys(CONTROLLERS, 0.0)} | {
-        each.battery_kwh: each.saving_per_year for each in savings.options
-    }
-    sizes_kwh = sorted(by_size)
-    for name, colour in colours(CONTROLLERS).items():
-        saved = [by_size[size][name] for size in sizes_kwh]
-        axes.plot(sizes_kwh, saved, "o--" if name == "oracle" else "o-", color=colour, label=_LABELS[name])
-    axes.set(xlabel="Battery (kWh)", ylabel="Saving (€ a year)")
+    """A group of lines for each size of panels, with its name at their end."""
+    figure, axes = new_figure(size_in=(_NARROW_IN, 3.3 + 0.7 * savings.has_panel_sizes))
+    for i, kwp in enumerate(dict.fromkeys(each.pv_kwp for each in savings.options)):
+        by_size = {} if savings.has_panel_sizes else {0.0: dict.fromkeys(CONTROLLERS, 0.0)}
+        by_size |= {each.battery_kwh: each.saving_per_year for each in savings.options if each.pv_kwp == kwp}
+        sizes_kwh = sorted(by_size)
+        for name, colour in colours(CONTROLLERS).items():
+            saved, style = [by_size[size][name] for size in sizes_kwh], "o--" if name == "oracle" else "o-"
+            axes.plot(sizes_kwh, saved, style, color=colour, label=None if i else _LABELS[name])
+        if kwp is not None:
+            end = sizes_kwh[-1], by_size[sizes_kwh[-1]]["adaptive"]
+            axes.annotate(f"{kwp:g} kWp", end, (8, 0), textcoords="offset points", va="center")
+    axes.set(xlabel="Battery (kWh)", ylabel=literal(f"Saving ({savings.currency} a year)"))
     _legend(figure, axes)
     return figure
 
@@ -67,7 +71,7 @@ def plot_months(savings: Savings, option: Option) -> Figure:
     for i, (name, colour) in enumerate(colours(CONTROLLERS).items()):
         axes.bar(daily.index + (i - 1) * 0.27, daily[name], 0.27, color=colour, label=_LABELS[name])
     axes.set_xticks(range(1, 13), pd.date_range("2025-01", periods=12, freq="MS").strftime("%b"), fontsize=9)
-    axes.set(ylabel="Saving (€ a day)", xlim=(0.4, 12.6))
+    axes.set(ylabel=literal(f"Saving ({savings.currency} a day)"), xlim=(0.4, 12.6))
     _legend(figure, axes)
     return figure
 
@@ -100,7 +104,11 @@ def plot_week(savings: Savings, option: Option) -> Figure:
             edges[1:], steps["battery_kwh"][shown], color=colours(CONTROLLERS)[name], label=_LABELS[name]
         )
     price.stairs(timeline.problem.price_eur_per_kwh[edges[:-1]], edges, baseline=None, color="0.3")
-    for axes, label in ((power, "Power (kW)"), (level, "Stored (kWh)"), (price, "€/kWh")):
+    for axes, label in (
+        (power, "Power (kW)"),
+        (level, "Stored (kWh)"),
+        (price, literal(f"{savings.currency}/kWh")),
+    ):
         axes.set_ylabel(label)
     for axes in (power, level):
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=2, frameon=False)

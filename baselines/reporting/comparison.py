@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from baselines.reporting.district import plot_district
+from baselines.reporting.district import plot_district, regret_label
 from baselines.reporting.figures import colours, literal, new_figure
 from baselines.scoring.results import Results
-from baselines.scoring.table import unit_of
+from baselines.scoring.table import currency_label, unit_of
 from microgrid_gym.envs.rendering import label_of
 
 
@@ -213,13 +213,16 @@ def _draw_regret(results: Results, agents: list[str], grid: Any) -> None:
     for name, (top, *lower) in zip(agents, grid.T, strict=True):
         colour, regret = colours(results.summary.index)[name], results.regret[name]
         top.stairs(100 * regret / step_h, edges_h, fill=True, color=colour)
-        top.set_title(literal(f"{name}: gap {regret.sum():.4f} €"), fontsize=10)
+        top.set_title(
+            literal(f"{name}: gap {regret.sum():.4f} {currency_label(results.facts.get('currency'))}"),
+            fontsize=10,
+        )
         for key, axes in zip(keys, lower, strict=True):
             own_kw, best_kw = (results.scores[name].means or {})[key], (results.best_powers_kw or {})[key]
             axes.stairs(own_kw, edges_h, baseline=None, color=colour, lw=1.8)
             best = axes.stairs(best_kw, edges_h, baseline=None, color="k", lw=0.8)
         [top, *lower][-1].set(xlabel="Time (h)", xlim=(0, edges_h[-1]), xticks=np.linspace(0, edges_h[-1], 5))
-    grid[0, 0].set_ylabel("Regret (ct/h)")
+    grid[0, 0].set_ylabel(regret_label(results, "an hour"))
     for key, row in zip(keys, grid[1:], strict=True):
         row[0].set_ylabel(f"{label_of(key).capitalize()} (kW)")
     if keys:

@@ -5,9 +5,16 @@ from matplotlib.figure import Figure
 
 from baselines.reporting.figures import colours, literal, new_figure
 from baselines.scoring.results import Results
+from baselines.scoring.table import currency_label
+from microgrid_gym.model.problem import EURO
 
 _PARTS = ("#4477AA", "#66CCEE", "#228833", "#CCBB44", "#AA3377", "#EE6677")  # Paul Tol's "bright" scheme
 _CONNECTION = "0.35"
+
+
+def regret_label(results: Results, per: str) -> str:
+    money = currency_label(results.facts.get("currency"))
+    return literal(f"Regret ({'ct' if money == EURO else f'0.01 {money}'} {per})")
 
 
 def plot_district(results: Results, agents: list[str]) -> Figure:
@@ -30,7 +37,10 @@ def plot_district(results: Results, agents: list[str]) -> Figure:
                 top.bar(parts.index + 0.5, cents, 0.9, np.where(cents > 0, above, below), color=colour)
             )
             above, below = above + cents.clip(lower=0), below + cents.clip(upper=0)
-        top.set_title(literal(f"{name}: gap {parts.sum().sum() / 100:.3f} €"), fontsize=10)
+        top.set_title(
+            literal(f"{name}: gap {parts.sum().sum() / 100:.3f} {currency_label(facts.get('currency'))}"),
+            fontsize=10,
+        )
 
         means = results.scores[name].means or {}
         flow_kw, squared = (means[key].reshape(days, -1).mean(axis=0) for key in ("flow_kw", "flow_squared"))
@@ -47,7 +57,7 @@ def plot_district(results: Results, agents: list[str]) -> Figure:
             bottom.axhline(limit_kw, color="k", ls="--", lw=1)
             bottom.annotate("limit", (23.7, limit_kw), ha="right", va="bottom", fontsize=9)
         bottom.set(xlabel="Time of day (h)", xlim=(0, 24), xticks=range(0, 25, 6))
-    grid[0, 0].set_ylabel("Regret (ct a house and hour)")
+    grid[0, 0].set_ylabel(regret_label(results, "a house and hour"))
     grid[1, 0].set_ylabel("Flow (kW), mean ± 1 s.d.")
     figure.legend(
         bars, map(literal, parts.columns), loc="outside lower center", ncols=min(len(bars), 5), frameon=False

@@ -6,7 +6,9 @@ from matplotlib.figure import Figure
 from baselines.reporting.figures import colours, literal, new_figure
 
 
-def plot_learning(curve: pd.DataFrame, references: dict[str, float], name: str, title: str) -> Figure:
+def plot_learning(
+    curve: pd.DataFrame, references: dict[str, float], name: str, title: str, currency: str = "€"
+) -> Figure:
     """The `curve` and `references` of a `EuroCallback`: in whole, and close to the best controllers."""
     figure, panels = new_figure(1, 2, (10, 3.8))
     colour = colours([name, *references]) | {"bound": "k"}
@@ -19,7 +21,7 @@ def plot_learning(curve: pd.DataFrame, references: dict[str, float], name: str, 
             axes.axhline(cost, color=colour[other], ls=":" if other == "bound" else "--", lw=1.2, label=other)
         axes.set(
             xlabel="Training steps (millions)",
-            ylabel=label,
+            ylabel=literal(label.replace("€", currency)),
         )
     best = min(*references.values(), curve["cost"].min())
     span = (

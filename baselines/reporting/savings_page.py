@@ -43,15 +43,19 @@ It needs a battery that can be steered.</li>
 
 def write_savings_page(savings: Savings, path: PathLike) -> None:
     name, dates = escape(savings.timeline.problem.name), savings.dates
-    sized = sorted((each for each in savings.options if each.battery_kwh), key=lambda each: each.battery_kwh)
+    sized = [each for each in savings.options if each.battery_kwh or each.added_kwp]
+    sized.sort(key=lambda each: (each.added_kwp, each.battery_kwh))
     answers = "".join(_answer(savings, each) for each in sized) or "<p>No size was asked for.</p>"
-    parts = [f"<h1>What a battery would have saved: {name}</h1>"]
+    what = "panels and a battery" if savings.has_panel_sizes else "a battery"
+    parts = [f"<h1>What {what} would have saved: {name}</h1>"]
     if savings.cautions:
         parts.append(f'<div class="caution"><p><b>Check this first</b></p>{_listed(savings.cautions)}</div>')
     parts += [
         f'<div class="answer">{answers}</div>',
         f"<p>This replays your readings on {len(dates):,} days from {dates[0]} to {dates[-1]}. "
-        f"{savings.bill_in_words()}</p>",
+        f"{escape(savings.bill_in_words())}</p>",
+        "<h2>Your tariff</h2><p>Check this against one of your bills.</p>",
+        _listed(list(savings.timeline.tariff_in_words)),
         "<h2>Saving against size</h2>",
         _picture(plot_sizes(savings), "The saving a year for each size of battery"),
         _table(savings.rows()),
@@ -60,12 +64,13 @@ def write_savings_page(savings: Savings, path: PathLike) -> None:
         "A cycle is as much as it can give when full.</p>",
     ]
     if sized:
-        shown = sized[(len(sized) - 1) // 2]
+        candidates = [each for each in sized if each.battery_kwh] or sized
+        shown = candidates[(len(candidates) - 1) // 2]
         week = dates[typical_week(savings, shown)]
         parts += [
-            f"<h2>Month by month, with {shown.battery_kwh:g} kWh</h2>",
+            f"<h2>Month by month, with {shown.label}</h2>",
             _picture(plot_months(savings, shown), "The mean saving a day in each month"),
-            f"<h2>A typical week, with {shown.battery_kwh:g} kWh</h2>",
+            f"<h2>A typical week, with {shown.label}</h2>",
             f"<p>From {week[0]} to {week[-1]}, the days in a row on which smart control's saving is "
             "nearest to its average.</p>",
             _picture(plot_week(savings, shown), "Power, stored energy and price through a week"),
@@ -85,16 +90,22 @@ def write_savings_page(savings: Savings, path: PathLike) -> None:
 
 
 def _answer(savings: Savings, option: Option) -> str:
-    saved, price = option.saving_per_year, savings.battery_eur_per_kwh
-    text = (
-        f"A <b>{option.battery_kwh:g} kWh</b> battery saves <b>{saved['self-consumption']:z,.0f} € a "
-        f"year</b> on its factory setting, and <b>{saved['adaptive']:z,.0f} €</b> with smart control."
-    )
-    if price is not None:
-        plain, smart = (
-            years_text(option.payback_years(price)[each]) for each in ("self-consumption", "adaptive")
-        )
-        text += f" Time to pay back {option.battery_kwh * price:,.0f} €: {plain} and {smart}."
+    saved, money = option.saving_per_year, escape(savings.currency)
+    plain, smart = (f"{saved[name]:z,.0f} {money}" for name in ("self-consumption", "adaptive"))
+    subject = f"A <b>{option.battery_kwh:g} kWh</b> battery saves"
+    if option.pv_kwp:
+        battery = f"and a <b>{option.battery_kwh:g} kWh</b> battery" if option.battery_kwh else "alone"
+        subject = f"<b>{option.pv_kwp:g} kWp</b> of panels {battery} save"
+    elif option.pv_kwp is not None:
+        subject = f"With no panels, a{subject[1:]}"
+    text = f"{subject} <b>{plain} a year</b>"
+    text += f" on its factory setting, and <b>{smart}</b> with smart control." if option.battery_kwh else "."
+    if years := savings.payback_years(option):
+        times = [
+            years_text(years[name])
+            for name in ("self-consumption", "adaptive")[: 1 + bool(option.battery_kwh)]
+        ]
+        text += f" Time to pay back {savings.price_of(option):,.0f} {money}: {' and '.join(times)}."
     return f"<p>{text}</p>"
 
 
@@ -117,30 +128,38 @@ def _about_the_oracle(savings: Savings) -> str:
 
 def _assumptions(savings: Savings, sized: list[Option]) -> list[str]:
     timeline = savings.timeline
-    problem = timeline.problem.at_steps(timeline.assessed)
+    problem, money = timeline.problem.at_steps(timeline.assessed), savings.currency
+    batteries = list({each.battery_kwh: each.battery for each in sized if each.battery_kwh}.values())
     lines = [
-        f"{what} {prices.mean():.3f} € a kWh"
+        f"{what} {prices.mean():,.3f} {money} a kWh"
         + (f" in the average hour, from {prices.min():.3f} to {prices.max():.3f}." if np.ptp(prices) else ".")
         for what, prices in (
-            ("Imports cost", problem.price_eur_per_kwh),
+            ("With all that is added, imports cost", problem.price_eur_per_kwh),
             ("Exports earn", problem.earned_eur_per_kwh),
         )
     ]
     grid = problem.grid
     if grid.import_limit_kw < np.inf:
-        lines.append(f"Above {grid.import_limit_kw:g} kW, each kWh costs {grid.excess_eur_per_kwh:g} € more.")
+        lines.append(
+            f"Above {grid.import_limit_kw:g} kW, each kWh costs {grid.excess_eur_per_kwh:g} {money} more."
+        )
     if grid.export_limit_kw < np.inf:
         lines.append(f"Exports are limited to {grid.export_limit_kw:g} kW, and the panels lose the rest.")
-    for option in sized:
-        battery = option.battery
+    if timeline.has_modelled_pv and savings.has_panel_sizes:
+        lines.append("The panels' output is worked out as PVWatts does, with 14 % of losses and no shade.")
+    elif savings.has_panel_sizes:
+        lines.append(
+            "Other sizes of panels give the recorded output, in proportion. Only further ones are paid for."
+        )
+    for battery in batteries:
         lines.append(
             f"The {battery.capacity_kwh:g} kWh battery has {battery.power_kw:.3g} kW, starts at its minimum "
             f"of {battery.minimum_kwh:.3g} kWh, and gives back {battery.round_trip:.0%} of what goes in."
         )
-    if sized and (wear := sized[0].battery.wear_eur_per_kwh):
+    if batteries and (wear := batteries[0].wear_eur_per_kwh):
         lines.append(
-            f"Wear, at {wear:g} € for each kWh that the battery gives, is taken off the savings. The years "
-            "to pay back go by the savings before wear, or its price would be paid twice."
+            f"Wear, at {wear:g} {money} for each kWh that the battery gives, is taken off the savings. The "
+            "years to pay back go by the savings before wear, or its price would be paid twice."
         )
     if not is_battery_only(timeline.problem):
         lines.append("A saving includes any change in the penalties for discomfort and shortages.")
@@ -152,8 +171,8 @@ def _assumptions(savings: Savings, sized: list[Option]) -> list[str]:
         *lines,
         f"The battery is set once in each {60 * problem.step_h:g}-minute step, "
         "and does not follow shorter peaks.",
-        "A saving compares the same control with and without the battery. The years to pay back count no "
-        "interest, loss of capacity or change of prices.",
+        savings.baseline_in_words,
+        "The years to pay back count no interest, loss of capacity or change of prices.",
     ]
 
 

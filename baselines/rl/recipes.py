@@ -179,6 +179,8 @@ class GeometricSchedule:
 
 
 def training_envs(house: Problem | Timeline | District, recipe: Recipe) -> SB3VecEnv | SharedPolicyEnvs:
+    priced: Any = house.connection if isinstance(house, District) else getattr(house, "problem", house)
+    recipe = recipe._replace(reward_scale=recipe.reward_scale / priced.price_level)
     if isinstance(house, District):
         return SharedPolicyEnvs(house, recipe.envs, recipe.reward_scale)
     if isinstance(house, Timeline):

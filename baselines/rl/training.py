@@ -97,12 +97,15 @@ def train(
     run.write(folder)
 
     validation = _validation(house)
+    money = (problem.connection if isinstance(problem, District) else problem).currency
     references = validation.references  # this may train SDDP, under a bar of its own
     try:
         with threadpool_limits(1), progress_bar(f"Training {algorithm}", run.steps) as update:
 
             def report(done: int) -> None:
-                update(done, f"steps, last cost {run.curve[-1]['cost']:.3f} €" if run.curve else "steps")
+                update(
+                    done, f"steps, last cost {run.curve[-1]['cost']:.3f} {money}" if run.curve else "steps"
+                )
 
             learner.learn(run, folder, validation, report)
     finally:
@@ -110,7 +113,9 @@ def train(
             run.write(folder)
             curve = as_curve(run.curve)
             write_csv(folder / CURVE_TABLE, curve)
-            save_figure(plot_learning(curve, references, algorithm, str(problem)), folder / CURVE_PICTURE)
+            save_figure(
+                plot_learning(curve, references, algorithm, str(problem), money), folder / CURVE_PICTURE
+            )
 
 
 def _validation(house: Problem | Timeline | District) -> Validation:

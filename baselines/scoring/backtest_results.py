@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from baselines.scoring.intervals import block_half_width
-from baselines.scoring.table import agent_cell, interval, laid_out, printable
+from baselines.scoring.table import agent_cell, currency_code, currency_label, interval, laid_out, printable
 from baselines.store.tables import as_plain, read_json, write_csv, write_json
+from microgrid_gym.model.problem import EURO
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice
 from microgrid_gym.support.files import PathLike
 
-_FORMAT, FORMAT_VERSION = "microgrid-gym backtest", 1
+_FORMAT = "microgrid-gym backtest"
+_VERSIONS = (1, 2)  # 2 is in another currency, which a reader of 1 would take for euros
 _CAUTION = "Caution: "
 _LEAST_LEAD_EUR = 1e-6  # a day: with less, there is no way to the oracle to take a share of
 
@@ -33,7 +35,7 @@ class Run(NamedTuple):
 
 
 class Backtest:
-    """What `backtest` returns. Print it for a table. Costs are in euros a day.
+    """What `backtest` returns. Print it for a table. Costs are a day's, in `currency`.
 
     Attributes:
         house: Its name.
@@ -42,16 +44,27 @@ class Backtest:
     """
 
     def __init__(
-        self, house: str, dates: Array, runs: dict[str, Run], reference: Array, notes: list[str]
+        self,
+        house: str,
+        dates: Array,
+        runs: dict[str, Run],
+        reference: Array,
+        notes: list[str],
+        currency: str = EURO,
     ) -> None:
         self.house, self.dates, self.runs, self.notes = house, dates, runs, notes
-        self.reference_daily_cost = reference
+        self.reference_daily_cost, self.currency = reference, currency
+        self._version = _VERSIONS[currency != EURO]
 
     @classmethod
     def of(cls, timeline: Timeline, runs: dict[str, Run], reference: Run, cautions: list[str]) -> "Backtest":
         dates = timeline.dates[timeline.first_assessed :]
-        notes = [*(_CAUTION + each for each in (*cautions, *timeline.cautions)), *timeline.notes]
-        return cls(timeline.problem.name, dates, runs, reference.daily_cost, notes)
+        notes = [
+            *(_CAUTION + each for each in (*cautions, *timeline.cautions)),
+            *timeline.tariff_in_words,
+            *timeline.notes,
+        ]
+        return cls(timeline.problem.name, dates, runs, reference.daily_cost, notes, timeline.problem.currency)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -99,8 +112,9 @@ class Backtest:
             agents[name] |= {f"daily_{cost}": values for cost, values in run.daily.items()}
         content = {
             "format": _FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": self._version,
             "house": self.house,
+            "currency": currency_code(self.currency),
             "days": len(self.dates),
             "agents": agents,
             "dates": self.dates.astype(str),
@@ -116,7 +130,7 @@ class Backtest:
     @classmethod
     def from_json(cls, path: PathLike) -> "Backtest":
         """The results that `to_json` wrote."""
-        with read_json(path, _FORMAT, [FORMAT_VERSION]) as stored:
+        with read_json(path, _FORMAT, _VERSIONS) as stored:
             dates, runs = np.array(stored["dates"], "datetime64[D]"), {}
             for name, row in stored["agents"].items():
                 daily = {
@@ -126,14 +140,22 @@ class Backtest:
                 }
                 runs[name] = Run(daily, row["perfect_foresight"], row["seconds"])
             reference = np.array(stored["reference_daily_cost"], float).reshape(len(dates))
-            return cls(stored["house"], dates, runs, reference, stored["notes"])
+            return cls(
+                stored["house"],
+                dates,
+                runs,
+                reference,
+                stored["notes"],
+                currency_label(stored.get("currency")),
+            )
 
     def to_csv(self, path: PathLike, table: str = "summary") -> None:
         """Write one table: "summary" or "daily"."""
         check_choice("table", table, ("summary", "daily"))
         frame = self.summary.reset_index() if table == "summary" else self.daily
         foresight = frame["agent"].map(self.summary["perfect_foresight"])
-        write_csv(path, frame.assign(perfect_foresight=foresight, format_version=FORMAT_VERSION))
+        frame = frame.assign(perfect_foresight=foresight, format_version=self._version)
+        write_csv(path, frame if self.currency == EURO else frame.assign(currency=self.currency))
 
     def __str__(self) -> str:
         summary = self.summary
@@ -157,7 +179,8 @@ class Backtest:
             *(each for each in self.notes if not each.startswith(_CAUTION)),
         ]
         cautions = [each for each in self.notes if each.startswith(_CAUTION)]
-        title = f"{self.house}: {len(self.dates):,} days from {self.dates[0]} to {self.dates[-1]}, in € a day"
+        title = f"{self.house}: {len(self.dates):,} days from {self.dates[0]} to {self.dates[-1]}"
+        title += f", in {self.currency} a day"
         return printable(laid_out(title, rows, notes, cautions))
 
     __repr__ = __str__

@@ -34,7 +34,7 @@ class _Oracle:
     def __init__(self, timeline: Timeline) -> None:
         steps = timeline.assessed
         measured = {name: values[steps] for name, values in timeline.measured.items()}
-        self._plan = iter(restoring_plan(timeline.problem.at_steps(steps), measured))
+        self._plan = iter(restoring_plan(timeline.assessed_problem(), measured))
 
     def act(self, observation: Any) -> Any:
         return next(self._plan)
@@ -123,7 +123,9 @@ def _check_fits(name: str, agent: Any, problem: Problem) -> None:
             "adaptive or oracle"
         )
     if isinstance(agent, Controller):
-        own, ours = ((p.devices, p.grid, p.step_h, p.measure_first) for p in (agent.problem, problem))
+        own, ours = (
+            (p.devices, p.grid, p.step_h, p.measure_first, len(p.peaks)) for p in (agent.problem, problem)
+        )
         if own != ours:
             raise ValueError(
                 f"agent {name!r} was built for another house ({agent.problem}), not for {problem}"

@@ -28,7 +28,7 @@ def battery_notes(problem: Problem, agents: Mapping[str, Any], costs: Mapping[st
     if comparable:
         best = max(comparable, key=lambda name: savings[name].mean())
         amount = interval(savings[best].mean(), half_width(savings[best]))
-        notes.append(f"Under {best!r}, the battery saves {amount} € a day.")
+        notes.append(f"Under {best!r}, the battery saves {amount} {problem.currency} a day.")
     if len(comparable) < len(causal):
         notes.append(
             f"The other agents' lead over {idle!r} comes from every device, not from the battery alone: "

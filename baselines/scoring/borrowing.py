@@ -1,16 +1,14 @@
 """Playing on a user's environment without leaving a trace in it."""
 
 import copy
-import random
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import gymnasium
-import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from baselines.controllers.adapter import generator_kinds
 from baselines.controllers.inputs import wrappers_of
 from microgrid_gym import MicrogridEnv, Problem
 
@@ -68,10 +66,7 @@ def _copied_generators(layers: list[dict[str, Any]], shared: dict[int, Any]) -> 
     for attributes in layers:
         for value in attributes.values():
             _copied(value, memo)
-    kinds: tuple[type, ...] = np.random.Generator, np.random.RandomState, random.Random
-    if torch := sys.modules.get("torch"):
-        kinds += (torch.Generator,)
-    return {key: value for key, value in memo.items() if isinstance(value, kinds)}
+    return {key: value for key, value in memo.items() if isinstance(value, generator_kinds())}
 
 
 def _stop_recording(wrapper: Any) -> None:

@@ -22,6 +22,7 @@ from baselines.scoring.results import Results, Score
 from baselines.scoring.workers import run_tasks, worker_count
 from microgrid_gym import MicrogridEnv, Problem, assessment_days
 from microgrid_gym.model.days import Days, checked_days, fixed_pv_kw, select_days
+from microgrid_gym.model.problem import EURO
 from microgrid_gym.support.checks import check_choice, check_count
 
 # Days are played in fixed chunks, each from cold solvers, so the number of workers changes nothing.
@@ -124,7 +125,7 @@ def describe(problem: Problem, days: str, certificate: Certificate | None, no_ga
         "lower_bound": certificate.lower_bound if certificate else None,
         "no_gap": no_gap,
         "data_note": problem.recorded.note if problem.recorded else "",
-    }
+    } | ({} if problem.currency == EURO else {"currency": problem.currency})
 
 
 def best_powers_kw(certificate: Certificate | None) -> dict[str, Any] | None:

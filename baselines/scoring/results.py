@@ -15,9 +15,10 @@ from microgrid_gym.support.checks import check_choice
 from microgrid_gym.support.files import PathLike
 
 _FORMAT = "microgrid-gym results"
-# 2 has more costs than the paper's four, which a reader of 1 would drop. 3 is a district's, in euros a house.
+# 2 has more costs than the paper's four, which a reader of 1 would drop. 3 has another unit: a
+# district's, or another currency.
 _VERSIONS = (1, 2, 3)
-_DISTRICT_FACTS = ("houses", "kinds", "import_limit_kw")
+_LATER_FACTS = ("houses", "kinds", "import_limit_kw", "currency")
 _FACTS = (
     "problem",
     "fingerprint",
@@ -199,7 +200,7 @@ class Results:
 
     @property
     def _version(self) -> int:
-        if "houses" in self.facts:
+        if "houses" in self.facts or "currency" in self.facts:
             return 3
         return 1 if self.cost_names == PAPER_COSTS else 2
 
@@ -243,7 +244,7 @@ class Results:
                 )
             check_choice("the reference", stored["reference"], scores)
             facts = {name: stored[name] for name in _FACTS} | {"notes": stored.get("notes", [])}
-            facts |= {name: stored[name] for name in _DISTRICT_FACTS if "houses" in stored}
+            facts |= {name: stored[name] for name in _LATER_FACTS if name in stored}
             return cls(scores, facts, stored["reference"], cost_names, _arrays(stored.get("best_powers_kw")))
 
     def to_csv(self, path: PathLike, table: str = "summary") -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from baselines.progress import progress_bar
 from baselines.scoring.backtest_results import Run
 from baselines.scoring.backtesting import named_agent, run_through
+from baselines.scoring.panels import Panels
 from baselines.scoring.savings_results import CONTROLLERS, Option, Savings
 from baselines.scoring.workers import run_tasks, worker_count
 from baselines.scoring.year import Year
@@ -16,13 +17,13 @@ from microgrid_gym.config import House
 from microgrid_gym.config.building import as_house, build_battery
 from microgrid_gym.config.timeline import build_timeline
 from microgrid_gym.model.devices import Battery
-from microgrid_gym.model.devices.base import ARRAYS
+from microgrid_gym.model.devices.base import FLOATS
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.recorded.env import RecordedEnv
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_number
 
-MAX_SIZES = 20
+MAX_SIZES, MAX_PAIRS = 20, 60
 
 
 def savings(
@@ -30,6 +31,9 @@ def savings(
     sizes_kwh: Sequence[float] = (0, 5, 10),
     battery_eur_per_kwh: float | None = None,
     workers: int | None = None,
+    *,
+    pv_kwp: Sequence[float] | None = None,
+    pv_eur_per_kwp: float | None = None,
 ) -> Savings:
     """Work out what batteries of several sizes would have saved a home, from its meter readings.
 
@@ -41,44 +45,86 @@ def savings(
         sizes_kwh: Up to 20 capacities.
         battery_eur_per_kwh: What a battery costs, installed. It gives the years to pay back.
         workers: The number of processes. By default, one a core.
+        pv_kwp: Sizes of panels, in all. Each is tried with each battery, and set against the home as it is.
+        pv_eur_per_kwp: What further panels cost, installed.
 
     Returns:
-        Today's bill and each size's saving, in euros a year.
+        Today's bill and each size's saving, a year and in the house's currency.
     """
-    if isinstance(sizes_kwh, str) or np.ndim(sizes_kwh) != 1:
-        raise TypeError(f"sizes_kwh must be a list of numbers such as [0, 5, 10], not {sizes_kwh!r}")
-    if not 0 < len(sizes_kwh) <= MAX_SIZES:
-        raise ValueError(f"give from 1 to {MAX_SIZES} battery sizes, not {len(sizes_kwh)}")
-    for size_kwh in sizes_kwh:
-        check_number("each battery size, in kWh,", size_kwh, 0, 1000)
-    if battery_eur_per_kwh is not None:
-        check_number("the battery's price a kWh", battery_eur_per_kwh, 0, 1e6)
+    _check_sizes("sizes_kwh", "battery sizes", "each battery size, in kWh,", sizes_kwh)
+    for name, price in (
+        ("battery's price a kWh", battery_eur_per_kwh),
+        ("panels' price a kWp", pv_eur_per_kwp),
+    ):
+        if price is not None:
+            check_number(f"the {name}", price, 0, 1e9)
+    if pv_kwp is None and pv_eur_per_kwp is not None:
+        raise ValueError("the panels' price needs their sizes: give pv_kwp (--pv-kwp) too")
     house = as_house(config)
-    timeline = build_timeline(house, for_savings=True)
-    batteries = {size: _sized(house, size) for size in dict.fromkeys([*map(float, sizes_kwh), 0.0])}
+    today, timelines = _with_panels(house, pv_kwp, len(sizes_kwh))
+    asked = [(kwp, float(size)) for kwp in ([None] if pv_kwp is None else pv_kwp) for size in sizes_kwh]
+    batteries = {(kwp, size): _sized(house, size) for kwp, size in [*asked, (today, 0.0)]}
 
     tasks = [
-        ((size, name), partial(_play, timeline.with_plant(battery=battery), name))
+        ((pair, name), partial(_play, timelines[pair[0]].with_plant(battery=battery), name))
         for name in sorted(CONTROLLERS)  # adaptive is the slowest, so it starts first
-        for size, battery in batteries.items()
+        for pair, battery in batteries.items()
     ]
-    runs: dict[tuple[float, str], Run] = {}
+    runs: dict[Any, dict[str, Run]] = {pair: dict.fromkeys(CONTROLLERS) for pair in batteries}  # type: ignore[misc]
     with (
         progress_bar("Back-tests", len(tasks)) as update,
         run_tasks(tasks, worker_count(workers)) as finished,
     ):
-        for key, run in finished:
-            runs[key] = run
-            update(len(runs))
+        for done, ((pair, name), run) in enumerate(finished, 1):
+            runs[pair][name] = run
+            update(done)
 
-    by_size = {size: {name: runs[size, name] for name in CONTROLLERS} for size in batteries}
+    timeline, without = timelines[today], runs[today, 0.0]
     year = Year(timeline.dates[timeline.first_assessed :])
-    options = [
-        _option(timeline, year, batteries[size], by_size[size], by_size[0])
-        for size in dict.fromkeys(sizes_kwh)
-    ]
-    bill_per_year, cautions = year.total(_metered_bill(timeline)), [*year.cautions(), *timeline.cautions]
-    return Savings(timeline, year, options, by_size[0], bill_per_year, battery_eur_per_kwh, cautions)
+    options = []
+    for kwp, size in dict.fromkeys(asked):
+        option = _option(timelines[kwp], year, batteries[kwp, size], runs[kwp, size], without)
+        added_kwp = 0.0 if kwp is None or today is None else max(kwp - today, 0.0)
+        options.append(option._replace(pv_kwp=kwp, added_kwp=added_kwp))
+    cautions = dict.fromkeys([*year.cautions(), *timeline.cautions])
+    bill_per_year = year.total(_metered_bill(timeline))
+    return Savings(
+        timeline, year, options, without, bill_per_year, battery_eur_per_kwh, list(cautions), pv_eur_per_kwp
+    )
+
+
+def _check_sizes(argument: str, plural: str, each: str, sizes: Any) -> None:
+    if isinstance(sizes, str) or np.ndim(sizes) != 1:
+        raise TypeError(f"{argument} must be a list of numbers such as [0, 5, 10], not {sizes!r}")
+    if not 0 < len(sizes) <= MAX_SIZES:
+        raise ValueError(f"give from 1 to {MAX_SIZES} {plural}, not {len(sizes)}")
+    for size in sizes:
+        check_number(each, size, 0, 1000)
+
+
+def _with_panels(
+    house: House, pv_kwp: Sequence[float] | None, batteries: int
+) -> tuple[float | None, dict[float | None, Timeline]]:
+    """Today's size of panels, and the home's days for that and each other. None is the file's own."""
+    if pv_kwp is None or not house.meter:
+        return None, {None: build_timeline(house, for_savings=True)}
+    _check_sizes("pv_kwp", "sizes of panels", "each size of panels, in kWp,", pv_kwp)
+    if batteries * len(pv_kwp) > MAX_PAIRS:
+        raise ValueError(f"give at most {MAX_PAIRS} pairs of sizes, not {batteries * len(pv_kwp)}")
+    panels = Panels(house)
+    sizes = sorted({panels.today_kwp, *map(float, pv_kwp)}, reverse=True)
+    # All must play the same steps. The largest panels show best whether those need to be shorter.
+    timelines: dict[float | None, Timeline] = {}
+    for kwp in sizes:
+        sized = panels.house_with(kwp)
+        if timelines:
+            sized = sized.model_copy(update={"step_minutes": round(60 * timelines[sizes[0]].problem.step_h)})
+        timelines[kwp] = build_timeline(sized, for_savings=True, may_shorten_steps=not timelines)
+    if any(not np.array_equal(each.dates, timelines[sizes[0]].dates) for each in timelines.values()):
+        raise ValueError(
+            "the load is zero on whole days, which cannot be played without panels: delete those rows"
+        )
+    return panels.today_kwp, timelines
 
 
 def _sized(house: House, size_kwh: float) -> Battery:
@@ -106,11 +152,15 @@ def _by_day(timeline: Timeline, played: Array) -> Array:
 
 def _metered_bill(timeline: Timeline) -> Array:
     """Each played day's bill for the readings alone, with nothing that is modelled."""
-    problem, measured, state = timeline.problem, timeline.measured, dict[str, Array]()
-    net_load_kw = measured["load_kw"] - (0 if timeline.has_modelled_pv else measured["pv_kw"])
-    played = timeline.assessed
-    problem.grid.bind_step(problem.conditions, ARRAYS)(played, state, net_load_kw[played])
-    return _by_day(timeline, state["bill"])
+    problem, played, measured = timeline.assessed_problem(), timeline.assessed, timeline.measured
+    bill = timeline.metered_eur[played] + (0.0 if problem.standing_eur is None else problem.standing_eur)
+    net_load_kw = (measured["load_kw"] - (0 if timeline.has_modelled_pv else measured["pv_kw"]))[played]
+    for peak in problem.peaks:
+        step, state = peak.bind_step(FLOATS), {peak.stock.name: peak.least_kw, "bill": 0.0}
+        for t, grid_kw in enumerate(net_load_kw.tolist()):
+            state["grid_kw"] = grid_kw
+            bill[t] += step(t, state, 1.0)
+    return _by_day(timeline, bill)
 
 
 def _option(

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from microgrid_gym.model.problem import EURO
+
 _NOTE_WIDTH = 100
 _HEADINGS = {"discomfort": "discomf."}
 _STAND_INS = {"€": "EUR", "±": "+-", "–": "-", "°": "deg "}
@@ -51,7 +53,16 @@ def _wrapped(notes: Sequence[str]) -> list[str]:
 
 
 def unit_of(facts: dict[str, Any]) -> str:
-    return "€ a house and day" if "houses" in facts else "€ a day"
+    return f"{currency_label(facts.get('currency'))} a {'house and day' if 'houses' in facts else 'day'}"
+
+
+def currency_code(label: str) -> str:
+    """As files have it."""
+    return "EUR" if label == EURO else label
+
+
+def currency_label(code: str | None) -> str:
+    return EURO if code in (None, "EUR") else str(code)
 
 
 def as_text(

@@ -8,7 +8,7 @@ from microgrid_gym.model.conditions import Penalties
 from microgrid_gym.model.devices import Envelope
 from microgrid_gym.model.problem import Problem
 
-_PAPER_PRICE_EUR_PER_KWH = 0.148  # the mean price, for which the default penalties were set
+PAPER_PRICE_EUR_PER_KWH = 0.148  # the mean price, for which the default penalties were set
 _START_BELOW_COMFORT_K = 0.4  # as in the paper's house, after a night's setback
 _START_TOLERANCE_K = 0.3
 
@@ -26,6 +26,8 @@ def warn_of_misfits(house: House, problem: Problem) -> None:
 
 
 def low_penalties(house: House, problem: Problem, has_final_cost: bool = True) -> str | None:
+    if not house.is_in_euros:  # the defaults then follow the prices
+        return None
     price, given = float(problem.price_eur_per_kwh.mean()), house.penalties.model_fields_set
     matters = {
         "discomfort_eur_per_k_h": problem.heater.power_kw,
@@ -35,7 +37,7 @@ def low_penalties(house: House, problem: Problem, has_final_cost: bool = True) -
     defaults = {key: getattr(Penalties, key) for key in matters if matters[key] and key not in given}
     advice = []
     if any(price > default for default in defaults.values()):
-        factor = price / _PAPER_PRICE_EUR_PER_KWH
+        factor = price / PAPER_PRICE_EUR_PER_KWH
         advice = [f"penalties.{key} = {float(f'{factor * value:.2g}'):g}" for key, value in defaults.items()]
     if (
         house.ev

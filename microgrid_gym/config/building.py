@@ -1,21 +1,26 @@
 """From the description of a house to its problem."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
-from microgrid_gym.config import series
-from microgrid_gym.config.advice import warn_of_misfits
+from microgrid_gym.config.advice import PAPER_PRICE_EUR_PER_KWH, warn_of_misfits
 from microgrid_gym.config.demand import chain_for_days, pv_law, without_draws
 from microgrid_gym.config.schema import House
 from microgrid_gym.config.seasons import HOUSEHOLDS, START_C, household_chain
+from microgrid_gym.config.tariff.reading import terms_of
+from microgrid_gym.config.tariff.series import episode_series
+from microgrid_gym.config.tariff.words import doubts
 from microgrid_gym.config.weather import episode_weather
 from microgrid_gym.model.conditions import Penalties
 from microgrid_gym.model.devices import OPTIONAL_DEVICES, Battery, Envelope, Grid, Heater, Tank
+from microgrid_gym.model.hours import touches
 from microgrid_gym.model.problem import Problem
+from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice
 
 
@@ -41,9 +46,13 @@ def build_problem(
     house = as_house(config)
     season, household = house.weather.season or season, house.household if household is None else household
     check_choice("household", household, HOUSEHOLDS)
+    terms = terms_of(house)
+    tariff: dict[str, Any] = episode_series(house, terms)
+    for doubt in doubts(house, terms, is_recorded=False):
+        warnings.warn(doubt, stacklevel=2)
     weather, sigma, recorded = episode_weather(house, season), 0.0, None
     start_c = Envelope.start_wall_c if house.weather.epw else START_C[season]
-    parts = plant(house, start_c)
+    parts = plant(house, start_c, price_level(house, tariff["price_eur_per_kwh"]))
 
     if house.meter:
         from microgrid_gym.config.recorded import recorded_days  # it brings in pandas
@@ -62,12 +71,11 @@ def build_problem(
     problem = Problem(
         weather=weather,
         demand=demand,
-        price_eur_per_kwh=series.import_prices(house),
-        export_eur_per_kwh=series.export_prices(house),
-        threshold_c=series.threshold_c(house),
+        threshold_c=threshold_c(house, np.arange(0, 24 * house.days, house.step_minutes / 60)),
         pv_sigma=next(each for each in (pv_sigma, house.pv.sigma, sigma) if each is not None),
         random_start=house.random_start if random_start is None else random_start,
         recorded=recorded,
+        **tariff,
         **parts,
     )
     warn_of_misfits(house, problem)
@@ -80,8 +88,39 @@ def with_ceiling(problem: Problem, ceiling_c: float | None) -> Problem:
     return replace(problem, ceiling_c=problem.heater.ceilings_c(problem.conditions, ceiling_c))
 
 
-def plant(house: House, start_c: float) -> dict[str, Any]:
+def threshold_c(house: House, clock_h: Array) -> Array:
+    """A step that has any comfort minutes is a comfort step: an average would be a threshold nobody gave."""
+    comfort = house.comfort
+    is_comfort = touches(clock_h, house.step_minutes / 60, comfort.from_hour, comfort.to_hour)
+    return np.where(is_comfort, comfort.threshold_c, comfort.setback_c)
+
+
+def price_level(house: House, known_prices: Array) -> float:
+    """In another currency than the euro, by how much the defaults that are money grow."""
+    level = np.abs(known_prices).mean() / PAPER_PRICE_EUR_PER_KWH
+    return 1.0 if house.is_in_euros else max(float(f"{level:.2g}"), 1.0)
+
+
+def _at_level(section: Any, level: float) -> Any:
+    if section is None:
+        return None
+    unset = [name for name in type(section).model_fields if name not in section.model_fields_set]
+    return section.model_copy(
+        update={name: level * getattr(section, name) for name in unset if "eur_per" in name}
+    )
+
+
+def at_price_level(house: House, level: float) -> House:
+    if level == 1:
+        return house
+    return house.model_copy(
+        update={name: _at_level(getattr(house, name), level) for name in ("penalties", "grid", "ev")}
+    )
+
+
+def plant(house: House, start_c: float, level: float) -> dict[str, Any]:
     """The fields of a `Problem` that no series and no law of chance enters."""
+    house = at_price_level(house, level)
     tank, heater = _tank(house), Heater(**house.heater.model_dump(exclude={"present"}))
     if not house.heater.present:
         heater = replace(heater, power_kw=0.0)
@@ -93,7 +132,9 @@ def plant(house: House, start_c: float) -> dict[str, Any]:
         "battery": build_battery(house),
         "tank": tank,
         "heater": heater,
-        "grid": Grid(**house.grid.model_dump(exclude_none=True)),
+        "grid": build_grid(house),
+        "currency": house.currency_label,
+        "price_level": level,
         "envelope": Envelope(**{"start_wall_c": start_c, "start_indoor_c": start_c} | envelope),
         # The needs that an absent device would serve are no part of the problem.
         "penalties": Penalties(
@@ -107,6 +148,11 @@ def plant(house: House, start_c: float) -> dict[str, Any]:
         if asked and asked.present:
             parts[name] = kind(**asked.model_dump(exclude={"present"}, exclude_none=True))
     return parts
+
+
+def build_grid(house: House) -> Grid:
+    grid = Grid(**house.grid.model_dump(exclude_none=True))
+    return replace(grid, excess_eur_per_kwh=(1 + house.tariff.vat) * grid.excess_eur_per_kwh)
 
 
 def build_battery(house: House) -> Battery:

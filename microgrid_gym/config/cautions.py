@@ -7,10 +7,13 @@ from pydantic import BaseModel
 
 from microgrid_gym.config.advice import low_car, low_penalties
 from microgrid_gym.config.false_days import counted, dead_days, zero_days
-from microgrid_gym.config.home_files import PRICE_KEYS, HomeFiles
+from microgrid_gym.config.home_files import HomeFiles
+from microgrid_gym.config.metered import Metered
 from microgrid_gym.config.recorded import LEAST_BOTH_WAYS_SHARE
 from microgrid_gym.config.schema import House
 from microgrid_gym.config.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH
+from microgrid_gym.config.tariff.series import PRICE_KEYS
+from microgrid_gym.config.tariff.words import doubts
 from microgrid_gym.config.unused import listed, unused_keys
 from microgrid_gym.meters.clock import DAY_S, WINTER_TIME, misses_a_change
 from microgrid_gym.meters.counters import SET_BACK
@@ -44,9 +47,12 @@ _GUESSES = {
 }
 
 
-def cautions_for(house: House, files: HomeFiles, timeline: Timeline, for_savings: bool) -> tuple[str, ...]:
+def cautions_for(
+    house: House, files: HomeFiles, timeline: Timeline, bills: Metered, for_savings: bool
+) -> tuple[str, ...]:
     return (
-        *_prices(house),
+        *_prices(house, files),
+        *doubts(house, files.terms, is_recorded=True),
         *unused_keys(house, files.meter, for_savings, _idle_dates(files)),
         *_battery(house, for_savings),
         *_modelled(house, timeline),
@@ -55,6 +61,7 @@ def cautions_for(house: House, files: HomeFiles, timeline: Timeline, for_savings
         *_zeros(files, timeline),
         *_clocks(house, files, timeline),
         *_timing(house, timeline),
+        *_hidden_by_steps(house, files, timeline, bills),
     )
 
 
@@ -70,17 +77,23 @@ def _idle_dates(files: HomeFiles) -> list[str]:
     return keys
 
 
-def _prices(house: House) -> Iterator[str]:
+def _prices(house: House, files: HomeFiles) -> Iterator[str]:
     tariff = house.tariff
-    if tariff.prices and "add_eur_per_kwh" not in tariff.prices.model_fields_set:
+    if tariff.urdb:
+        return
+    if tariff.prices and not tariff.periods and "add_eur_per_kwh" not in tariff.prices.model_fields_set:
         yield (
             "Imports cost the price in the file and nothing more. If that is a spot price, add your fees and "
             "taxes as tariff.prices.add_eur_per_kwh, or else set it to 0."
         )
-    if not tariff.prices and tariff.price_eur_per_kwh is None:
+    if (
+        not tariff.prices
+        and tariff.price_eur_per_kwh is None
+        and (hour := files.terms.imports.unpriced_hour())
+    ):
         if tariff.periods:
             yield (
-                f"No import price is given outside tariff.periods, so any such hour costs the paper's "
+                f"No import price is given outside tariff.periods, as {hour}, so that costs the paper's "
                 f"{OFF_PEAK_EUR_PER_KWH:g} € a kWh: set tariff.price_eur_per_kwh."
             )
         else:
@@ -91,7 +104,11 @@ def _prices(house: House) -> Iterator[str]:
     meter = house.meter
     has_output = house.pv.present and not (meter and meter.grid_import and not meter.grid_export)
     can_export = has_output and house.grid.export_limit_kw != 0
-    if can_export and not tariff.export_prices and tariff.export_eur_per_kwh is None:
+    if (
+        can_export
+        and not (tariff.export_prices or tariff.export_periods)
+        and tariff.export_eur_per_kwh is None
+    ):
         yield (
             "No export price is given, so exports earn nothing, which makes a battery look better: set "
             "tariff.export_eur_per_kwh, to 0 if that is right."
@@ -121,10 +138,10 @@ def _modelled(house: House, timeline: Timeline) -> Iterator[str]:
     assert meter
     same_day = f"the paper's {house.weather.season or 'summer'} day, every day"
     weather = house.weather.epw.name if house.weather.epw else same_day
-    if timeline.has_modelled_pv:
+    if timeline.has_modelled_pv and house.pv.kwp is None:
         yield (
             f"No file gives the PV output, so it is modelled for {house.pv.area_m2:g} m² of panels under the "
-            f"weather of {weather}. Without panels, set pv.present = false."
+            f"weather of {weather}, with no losses. Without panels, set pv.present = false."
         )
     if problem.heater.power_kw:
         yield (
@@ -142,16 +159,17 @@ def _modelled(house: House, timeline: Timeline) -> Iterator[str]:
 
 
 def _other_defaults(house: House, timeline: Timeline) -> Iterator[str]:
-    problem, values = timeline.problem, []
+    problem, values, level = timeline.problem, [], timeline.problem.price_level
     if timeline.has_modelled_pv:
-        values += _not_given("pv", house.pv, ["area_m2", "efficiency", "tilt_deg", "azimuth_deg"])
+        size = ["area_m2", "efficiency"] if house.pv.kwp is None else []
+        values += _not_given("pv", house.pv, [*size, "tilt_deg", "azimuth_deg"])
     if problem.tank.capacity_kwh:
         values += _not_given("tank", house.tank, ["capacity_kwh", "power_kw", "efficiency", "cop"])
-        values += _not_given("penalties", house.penalties, ["shortage_eur_per_kwh"])
+        values += _not_given("penalties", house.penalties, ["shortage_eur_per_kwh"], level)
     if problem.heater.power_kw:
         values += _not_given("heater", house.heater, ["power_kw", "cop", "wall_share"])
         values += _not_given("comfort", house.comfort, ["from_hour", "to_hour", "threshold_c", "setback_c"])
-        values += _not_given("penalties", house.penalties, ["discomfort_eur_per_k_h"])
+        values += _not_given("penalties", house.penalties, ["discomfort_eur_per_k_h"], level)
         building = {key for key in type(house.envelope).model_fields if not key.startswith("start_")}
         if not building <= house.envelope.model_fields_set:
             values.append(
@@ -161,16 +179,18 @@ def _other_defaults(house: House, timeline: Timeline) -> Iterator[str]:
             )
     if problem.ev and house.ev:
         keys = [key for key in type(house.ev).model_fields if key not in ("present", "discharge", "sell")]
-        values += _not_given("ev", house.ev, keys)
+        values += _not_given("ev", house.ev, keys, level)
     if problem.grid.import_limit_kw < np.inf:
-        values += _not_given("grid", house.grid, ["excess_eur_per_kwh"])
+        values += _not_given("grid", house.grid, ["excess_eur_per_kwh"], level)
     if values:
         yield f"Not given, and so left at their defaults: {listed(values)}."
 
 
-def _not_given(name: str, section: BaseModel, keys: list[str]) -> list[str]:
+def _not_given(name: str, section: BaseModel, keys: list[str], price_level: float = 1.0) -> list[str]:
     return [
-        f"{name}.{key} = {getattr(section, key):g}" for key in keys if key not in section.model_fields_set
+        f"{name}.{key} = {getattr(section, key) * (price_level if 'eur_per' in key else 1):g}"
+        for key in keys
+        if key not in section.model_fields_set
     ]
 
 
@@ -219,7 +239,9 @@ def _clocks(house: House, files: HomeFiles, timeline: Timeline) -> Iterator[str]
         for name in ("price_eur_per_kwh", "export_eur_per_kwh")
     )
     has_weather = timeline.problem.heater.power_kw or timeline.has_modelled_pv
-    if clock.is_utc and (has_timed_prices or has_weather or timeline.problem.ev or tariff.periods):
+    if clock.is_utc and (
+        has_timed_prices or has_weather or timeline.problem.ev or tariff.periods or timeline.problem.peaks
+    ):
         if _keeps_local_time(files):
             return
         hours = clock.offsets_s[0] / 3600
@@ -247,5 +269,24 @@ def _timing(house: House, timeline: Timeline) -> Iterator[str]:
         yield (
             f"{both_kwh.sum() / imported_kwh:.0%} of the imports fall in steps that export at least as much. "
             "Both are billed in full, with or without a battery. A real one is quick enough to save some of "
-            f"that: up to {(spread * both_kwh).sum() / days:.2f} € a day more."
+            f"that: up to {(spread * both_kwh).sum() / days:.2f} {problem.currency} a day more."
+        )
+
+
+def _hidden_by_steps(house: House, files: HomeFiles, timeline: Timeline, bills: Metered) -> Iterator[str]:
+    played, problem = timeline.assessed, timeline.problem
+    hidden_eur, days = bills.by_the_clock_eur[played].sum(), len(timeline.dates) - timeline.first_assessed
+    if abs(hidden_eur) > LEAST_BOTH_WAYS_SHARE * np.abs(bills.bill_eur[played]).sum():
+        yield (
+            f"Prices or limits act within steps of {house.step_minutes} minutes, which moves the bill by "
+            f"{hidden_eur / days:+.2f} {problem.currency} a day. That is billed under every controller, "
+            "though a battery would change it. Shorter steps, as far as there are any, mend this: see "
+            "step_minutes."
+        )
+    reading_min = max(files.readings[key].interval_s for key in files.flow_keys) / 60
+    if problem.peaks and reading_min != house.step_minutes:
+        yield (
+            f"The peak is the highest mean over a step of {house.step_minutes} minutes, and the readings are "
+            f"{reading_min:g} minutes long. Set step_minutes to the time over which your supplier measures "
+            "it, with readings that are as fine."
         )

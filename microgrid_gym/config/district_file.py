@@ -10,18 +10,17 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictInt, ValidationError
 
 from microgrid_gym.config import schema
-from microgrid_gym.config.building import build_problem
+from microgrid_gym.config.building import at_price_level, build_grid, build_problem
 from microgrid_gym.config.errors import explain
 from microgrid_gym.config.fields import File, Section, text
 from microgrid_gym.config.seasons import SEASONS
 from microgrid_gym.config.toml_files import anchored, read_toml
-from microgrid_gym.model.devices import Grid
 from microgrid_gym.model.district.problem import MAX_HOUSES, District
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.checks import check_choice
 
 FORMAT_VERSION = 1
-_SHARED = ("grid", "tariff", "weather")
+_SHARED = ("grid", "tariff", "weather", "currency")
 
 
 class _Entry(Section):
@@ -36,6 +35,7 @@ class DistrictKeys(Section):
         default=1, description=f"{FORMAT_VERSION}, the version that this release reads"
     )
     name: str | None = text()
+    currency: str | None = text()
     grid: schema.Grid = schema.Grid()
     tariff: schema.Tariff = schema.Tariff()
     weather: schema.Weather = schema.Weather()
@@ -81,9 +81,9 @@ def district_from(config: Any, season: str | None) -> District:
             )
         kinds[i] = replace(kind, name=file.stem if stems.count(file.stem) == 1 else f"{file.stem} ({i})")
     kind_of = tuple(kind for each in keys.houses for kind in [files.index(each.file)] * each.count)
-    return District(
-        keys.name or "your district", tuple(kinds), kind_of, Grid(**keys.grid.model_dump(exclude_none=True))
-    )
+    shared = schema.House(grid=keys.grid, tariff=keys.tariff, currency=keys.currency)
+    grid = build_grid(at_price_level(shared, kinds[0].price_level))
+    return District(keys.name or "your district", tuple(kinds), kind_of, grid)
 
 
 def _steps(kind: Problem) -> str:
@@ -102,7 +102,14 @@ def _kind(file: Path, keys: DistrictKeys, season: str) -> Problem:
             f"{file.name} has its own {sections}, but in a district only the district file's count",
             stacklevel=2,
         )
-    house = house.model_copy(update={"grid": schema.Grid(), "tariff": keys.tariff, "weather": keys.weather})
+    house = house.model_copy(
+        update={
+            "grid": schema.Grid(),
+            "tariff": keys.tariff,
+            "weather": keys.weather,
+            "currency": keys.currency,
+        }
+    )
     try:
         return replace(build_problem(house, season), recorded=None)  # meter data only gives it its law
     except ValueError as error:

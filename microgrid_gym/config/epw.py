@@ -20,6 +20,7 @@ _HEADER_LINES = 8
 _YEAR_HOURS = 8760
 _COLUMNS = {"year": 0, "month": 1, "day": 2, "hour": 3, "temp_air": 6, "ghi": 13, "dni": 14, "dhi": 15}
 _PLAUSIBLE = {"temp_air": (-70, 70), "ghi": (0, 2000), "dni": (0, 2000), "dhi": (0, 2000)}  # 9999 is missing
+_WIND = 21  # its column, which a file may lack
 _STAND_IN_YEAR = 2020  # for a file without a real one. It has a 29 February.
 _PVGIS_OFFSET = re.compile(r"Irradiance Time Offset \(h\):\s*(-?\d+\.?\d*)", re.I)
 
@@ -128,12 +129,14 @@ def _location(line: str) -> tuple[float, float, float]:
 def _hourly_rows(lines: list[str]) -> pd.DataFrame:
     """The fields that are needed, with NaN for what is missing. Several rows for one hour are merged."""
     # pvlib's reader insists on all 35 fields, and on a year that pandas can hold.
-    cells = pd.DataFrame([line.split(",")[:16] for line in lines])
+    cells = pd.DataFrame([line.split(",")[: _WIND + 1] for line in lines])
     if cells.shape[1] < 16:
         raise ValueError("its rows have fewer than 16 fields")
     rows = pd.DataFrame({name: pd.to_numeric(cells[i], errors="coerce") for name, i in _COLUMNS.items()})
     for name, limits in _PLAUSIBLE.items():
         rows[name] = rows[name].where(rows[name].between(*limits))
+    wind_m_s = pd.to_numeric(cells.get(_WIND, rows["hour"] * np.nan), errors="coerce")
+    rows["wind_speed"] = wind_m_s.where(wind_m_s.between(0, 60))
     is_new_hour = rows[["month", "day", "hour"]].diff().ne(0).any(axis=1)
     hours = rows.groupby(is_new_hour.cumsum()).agg(dict.fromkeys(rows, "mean") | {"temp_air": "last"})
     parts = hours[["year", "month", "day"]]

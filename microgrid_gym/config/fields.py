@@ -8,13 +8,22 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, 
 
 from microgrid_gym.support.series_text import is_dated_series
 
-MAX_PRICE = 100.0
-_Price = Annotated[StrictFloat, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
-_PRICES = f"from {-MAX_PRICE:g} to {MAX_PRICE:g} €/kWh"
+MAX_PRICE = 100.0  # in euros
+MAX_AMOUNT = 1e8  # in any other currency
+_Price = Annotated[StrictFloat, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
+_IN_OTHERS = " (more in another currency)"
+_PRICES = f"from {-MAX_PRICE:g} to {MAX_PRICE:g} €/kWh{_IN_OTHERS}"
 
 
 def number(default: Any, unit: str, low: float, high: float) -> Any:
     return Field(default, ge=low, le=high, description=f"a number from {low:g} to {high:g} {unit}".rstrip())
+
+
+def amount(default: Any, unit: str) -> Any:
+    """Money. `House` holds it to `MAX_PRICE` if that is in euros."""
+    return Field(
+        default, ge=0, le=MAX_AMOUNT, description=f"a number from 0 to {MAX_PRICE:g} {unit}{_IN_OTHERS}"
+    )
 
 
 def limit_kw() -> Any:

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from microgrid_gym.config import series
 from microgrid_gym.config.recorded_steps import RecordedSteps
 from microgrid_gym.config.schema import House, Meter
 from microgrid_gym.config.source_keys import Source
 from microgrid_gym.config.sources import COARSEST_S, as_signed_kw, demand_sources, open_source
+from microgrid_gym.config.tariff import series
+from microgrid_gym.config.tariff.reading import terms_of
+from microgrid_gym.config.tariff.series import PRICE_KEYS
 from microgrid_gym.meters.clock import DAY_S
 from microgrid_gym.meters.joining import OnSteps, joined, on_steps
-from microgrid_gym.model.devices import Grid
 from microgrid_gym.model.timeline import SPARE_DAYS
 from microgrid_gym.support.arrays import Array
 
-PRICE_KEYS = {"price_eur_per_kwh": "tariff.prices", "export_eur_per_kwh": "tariff.export_prices"}
 FORECAST_KEY = "meter.pv_forecast"
 _PRICE_GAP_MINUTES = 60
 
@@ -29,7 +29,7 @@ class HomeFiles:
     """
 
     def __init__(self, house: House, meter: Meter) -> None:
-        self.house, self.meter = house, meter
+        self.house, self.meter, self.terms = house, meter, terms_of(house)
         demand = demand_sources(house, meter)
         self.keys = {name: key for name, (key, _) in demand.items()}
         others = {
@@ -62,14 +62,14 @@ class HomeFiles:
 
     def notes(self) -> list[str]:
         """What each file was taken for, and then what its reader assumed."""
-        notes = []
+        notes, money = [], "EUR" if self.house.is_in_euros else self.house.currency_label
         for key, readings in self.readings.items():
             source, columns = self.sources[key], " + ".join(repr(each.name) for each in readings.series)
             part = f"the {source.part} part of " if source.part else ""
             scaled = "" if source.scale == 1 else f", times {source.scale:g}"
             notes.append(
-                f"{key} is {part}{columns} of {source.label}, in {readings.unit.name} every "
-                f"{readings.interval_s / 60:g} minutes{scaled}."
+                f"{key} is {part}{columns} of {source.label}, in {readings.unit.name.replace('EUR', money)} "
+                f"every {readings.interval_s / 60:g} minutes{scaled}."
             )
         return notes + [f"{key}: {note}" for key, each in self.readings.items() for note in each.notes]
 
@@ -84,39 +84,24 @@ class HomeFiles:
         power_kw = as_signed_kw(key, amounts, quantity, step_h, self.steps.dates).round(9)
         return power_kw if signed else power_kw.clip(0)
 
+    def stretches(self, minutes: int) -> series.Stretches:
+        steps = self.steps if minutes == self.house.step_minutes else self._steps(minutes)
+        return series.Stretches(steps.dates, steps.clock_h, minutes)
+
     def prices(self, name: str, minutes: int | None = None) -> Array:
-        """One of `PRICE_KEYS`, from its file or else by the clock."""
+        """One of `PRICE_KEYS`, with all that the tariff adds."""
         key, minutes = PRICE_KEYS[name], minutes or self.house.step_minutes
-        if source := getattr(self.house.tariff, key.removeprefix("tariff.")):
-            return series.adjusted_prices(key, source, self.read(key, minutes).values)
-        fixed = series.import_prices if name == "price_eur_per_kwh" else series.export_prices
-        return self.repeating(fixed(self.house, minutes), minutes)
+        from_file = self.read(key, minutes).values if key in self.readings else None
+        return series.prices(
+            self.house, self.terms, name, self.stretches(minutes), from_file, is_recorded=True
+        )
 
-    def repeating(self, episode: Array, minutes: int) -> Array:
-        """An episode's series by the clock, over and over from the first date."""
-        steps = self._steps(minutes)
-        day = (steps.dates - steps.dates[0]).astype(int) % self.house.days
-        return episode.reshape(self.house.days, -1)[day, np.rint(steps.clock_h * 60 / minutes).astype(int)]
+    @property
+    def reading_minutes(self) -> int:
+        """The longest stretch that lies within one step, and within one reading of each flow."""
+        intervals_min = [max(round(self.readings[key].interval_s / 60), 1) for key in self.flow_keys]
+        return math.gcd(self.house.step_minutes, *intervals_min)
 
-    def within_steps(self, grid: Grid) -> tuple[Array, Array]:
-        """What a step's means hide: the kWh that are both imported and exported, and what the bill gains.
-
-        A meter bills each of its own intervals, and each register in full. So the bill is worked out on the
-        finest readings, and again on each step's mean net load and mean prices.
-        """
-        flows = [self.keys[name] for name in ("load_kw", "pv_kw") if name in self.keys]
-        intervals_min = [max(round(self.readings[key].interval_s / 60), 1) for key in flows]
-        minutes = math.gcd(self.house.step_minutes, *intervals_min)
-        shape = -1, self.house.step_minutes // minutes  # a row a step
-        amounts_kwh = [(self.sources[key].scale * self.read(key, minutes).values).clip(0) for key in flows]
-        in_kwh = amounts_kwh[0].reshape(shape)
-        out_kwh = amounts_kwh[1].reshape(shape) if len(flows) > 1 else np.zeros_like(in_kwh)
-        if not self.meter.grid_import:
-            in_kwh, out_kwh = (in_kwh - out_kwh).clip(0), (out_kwh - in_kwh).clip(0)
-        price, export = (self.prices(name, minutes).reshape(shape) for name in PRICE_KEYS)
-
-        net_kwh = (in_kwh - out_kwh).sum(axis=1)
-        fine_eur = (price * in_kwh - grid.earned_eur_per_kwh(export) * out_kwh).sum(axis=1)
-        mean_price = np.where(net_kwh > 0, price.mean(axis=1), grid.earned_eur_per_kwh(export.mean(axis=1)))
-        both_ways_kwh = np.minimum(in_kwh.sum(axis=1), out_kwh.sum(axis=1))
-        return both_ways_kwh.round(9), (fine_eur - mean_price * net_kwh).round(9)
+    @property
+    def flow_keys(self) -> list[str]:
+        return [self.keys[name] for name in ("load_kw", "pv_kw") if name in self.keys]

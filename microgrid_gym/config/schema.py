@@ -1,34 +1,36 @@
 """The keys of a house file, with their units and ranges. The defaults are the paper's house."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, StrictInt, ValidationError, field_validator, model_validator
+from pydantic import BaseModel, Field, StrictInt, ValidationError, field_validator, model_validator
 
 from microgrid_gym.config.errors import explain
 from microgrid_gym.config.fields import (
+    MAX_PRICE,
     Date,
     Device,
     File,
     Flag,
     Hour,
     Number,
-    Price,
-    Prices,
     Section,
+    amount,
     limit_kw,
     number,
     one_of,
     text,
 )
 from microgrid_gym.config.seasons import HOUSEHOLDS, SEASONS
-from microgrid_gym.config.source_keys import PriceSource, Source
+from microgrid_gym.config.source_keys import Source
+from microgrid_gym.config.tariff.keys import Tariff
 from microgrid_gym.config.toml_files import anchored, read_toml
 from microgrid_gym.model import devices as paper
 from microgrid_gym.model.conditions import Penalties as PaperPenalties
 from microgrid_gym.model.hours import touches
-from microgrid_gym.model.problem import MAX_PV_SIGMA
+from microgrid_gym.model.problem import EURO, MAX_PV_SIGMA
 from microgrid_gym.model.weather import Surfaces
 from microgrid_gym.support.files import PathLike
 
@@ -48,7 +50,7 @@ class Battery(Device):
     )
     charge_efficiency: Number = number(paper.Battery.charge_efficiency, "(a share)", 0.1, 1)
     discharge_efficiency: Number = number(paper.Battery.discharge_efficiency, "(a share)", 0.1, 1)
-    wear_eur_per_kwh: Number | None = number(None, "€/kWh", 0, 100)
+    wear_eur_per_kwh: Number | None = amount(None, "€/kWh")
 
     @property
     def lowest_kwh(self) -> float:
@@ -93,7 +95,7 @@ class Car(Device):
     returns_hour: Hour = paper.Car.returns_hour
     ready_kwh: Number = number(paper.Car.ready_kwh, "kWh", 0, 1000)
     trip_kwh: Number = number(paper.Car.trip_kwh, "kWh", 0, 1000)
-    public_eur_per_kwh: Number = number(paper.Car.public_eur_per_kwh, "€/kWh", 0, 100)
+    public_eur_per_kwh: Number = amount(paper.Car.public_eur_per_kwh, "€/kWh")
     discharge: Flag = False
     sell: Flag | None = Field(default=None, description="true or false")
 
@@ -112,7 +114,7 @@ class Car(Device):
 
 class Grid(Section):
     import_limit_kw: Number | None = limit_kw()
-    excess_eur_per_kwh: Number = number(paper.Grid.excess_eur_per_kwh, "€/kWh", 0, 100)
+    excess_eur_per_kwh: Number = amount(paper.Grid.excess_eur_per_kwh, "€/kWh")
     export_limit_kw: Number | None = limit_kw()
     curtail: Flag = False
 
@@ -144,6 +146,7 @@ class Envelope(Section):
 
 
 class PV(Device):
+    kwp: Number | None = number(None, "kW", 0, 1000)
     area_m2: Number = number(Surfaces.pv_area_m2, "m²", 0, 10_000)
     efficiency: Number = number(Surfaces.pv_efficiency, "(a share)", 0, 1)
     tilt_deg: Number = number(Surfaces.pv_tilt_deg, "degrees", 0, 90)
@@ -160,37 +163,9 @@ class Comfort(Section):
 
 
 class Penalties(Section):
-    discomfort_eur_per_k_h: Number = number(PaperPenalties.discomfort_eur_per_k_h, "€/(K·h)", 0, 100)
-    shortage_eur_per_kwh: Number = number(PaperPenalties.shortage_eur_per_kwh, "€/kWh", 0, 100)
-    final_eur_per_kwh: Number = number(PaperPenalties.final_eur_per_kwh, "€/kWh", 0, 100)
-
-
-class Period(Section):
-    from_hour: Hour
-    to_hour: Hour
-    price_eur_per_kwh: Price
-
-
-class Tariff(Section):
-    price_eur_per_kwh: Prices = None
-    periods: tuple[Period, ...] = Field(
-        default=(), description="a list of {from_hour, to_hour, price_eur_per_kwh}"
-    )
-    export_eur_per_kwh: Prices = None
-    series_minutes: Literal[15, 30, 60] | None = one_of(None, 15, 30, 60)
-    prices: PriceSource | None = None
-    export_prices: PriceSource | None = None
-    known_from_hour: Hour = 13.0
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.prices and (self.periods or self.price_eur_per_kwh is not None):
-            raise ValueError(
-                "prices gives the import price already: remove it, or price_eur_per_kwh and periods"
-            )
-        if self.export_prices and self.export_eur_per_kwh is not None:
-            raise ValueError("export_prices and export_eur_per_kwh both give the export price: remove one")
-        return self
+    discomfort_eur_per_k_h: Number = amount(PaperPenalties.discomfort_eur_per_k_h, "€/(K·h)")
+    shortage_eur_per_kwh: Number = amount(PaperPenalties.shortage_eur_per_kwh, "€/kWh")
+    final_eur_per_kwh: Number = amount(PaperPenalties.final_eur_per_kwh, "€/kWh")
 
 
 class Weather(Section):
@@ -252,6 +227,9 @@ class House(Section):
     random_start: Flag = False
     measure_first: Flag = False
     timezone: str | None = text()
+    currency: str | None = Field(
+        default=None, pattern=r"^\S{1,8}$", description='a short label such as "SEK"'
+    )
     battery: Battery = Battery()
     tank: Tank = Tank()
     heater: Heater = Heater()
@@ -277,6 +255,26 @@ class House(Section):
             raise ValueError("weather.epw and weather.date go together, unless there is meter data")
         return self
 
+    @model_validator(mode="after")
+    def check_amounts(self) -> Self:
+        for key, value in _amounts(self, "") if self.is_in_euros else ():
+            if abs(value) > MAX_PRICE:
+                raise ValueError(
+                    f"{key} must be a number from {-MAX_PRICE:g} to {MAX_PRICE:g} €, not {value:g}: if it is "
+                    "in another currency, set currency"
+                )
+        return self
+
+    @property
+    def currency_label(self) -> str:
+        """What tables show. OpenEI's tariffs are in dollars."""
+        label = self.currency or ("USD" if self.tariff.urdb else EURO)
+        return EURO if label.lower() in ("eur", "euro", "euros") else label
+
+    @property
+    def is_in_euros(self) -> bool:
+        return self.currency_label == EURO
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
@@ -293,3 +291,15 @@ class House(Section):
         if not path.is_file():
             raise FileNotFoundError(f"there is no house file {path} (microgrid init writes one)")
         return anchored(read_toml(path, FORMAT_VERSION, lambda keys: cls(**keys)), path.parent.absolute())
+
+
+def _amounts(value: Any, key: str) -> Iterator[tuple[str, float]]:
+    """Each amount of money in a section, with its key."""
+    if isinstance(value, BaseModel):
+        for name, each in value:
+            yield from _amounts(each, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, tuple):
+        for i, each in enumerate(value):
+            yield from _amounts(each, f"{key}[{i}]")
+    elif isinstance(value, float) and "eur_per" in key:
+        yield key, value

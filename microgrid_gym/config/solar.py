@@ -9,6 +9,8 @@ from microgrid_gym.model.weather import Surfaces, Weather
 from microgrid_gym.support.arrays import Array
 
 _FACADE_AZIMUTHS_DEG = (0, 90, 180, 270)
+_POWER_PER_K = -0.004  # as a share, for crystalline silicon
+_CALM_M_S = 1.0  # for a file with no wind
 _PARIS_DEG = (48.85, 2.35)
 
 
@@ -24,13 +26,35 @@ def project(surfaces: Surfaces, sun: pd.DataFrame, sky_w_m2: pd.DataFrame, outdo
     s = surfaces
     facades = np.array([kw_per_m2(90, azimuth) for azimuth in _FACADE_AZIMUTHS_DEG])
     windows_m2 = np.array(s.windows_m2)
+    if s.pv_kwp is None:
+        pv_kw = s.pv_area_m2 * s.pv_efficiency * kw_per_m2(s.pv_tilt_deg, s.pv_azimuth_deg)
+    else:
+        pv_kw = s.pv_kwp * _kw_per_kwp(s, sun, sky_w_m2, outdoor_c)
     return Weather(
         outdoor_c=outdoor_c,
-        pv_kw=s.pv_area_m2 * s.pv_efficiency * kw_per_m2(s.pv_tilt_deg, s.pv_azimuth_deg),
+        pv_kw=pv_kw,
         window_gain_kw=s.window_transmittance * windows_m2 @ facades,
         wall_gain_kw=s.wall_absorptance
         * ((s.facade_m2 - windows_m2) @ facades + s.roof_m2 * kw_per_m2(0, 180)),
     )
+
+
+def _kw_per_kwp(surfaces: Surfaces, sun: pd.DataFrame, hours: pd.DataFrame, outdoor_c: Array) -> Array:
+    """PVWatts (Dobos 2014): Perez's sky, reflection, warm cells, 14 % of system losses, and the inverter."""
+    plane = surfaces.pv_tilt_deg, surfaces.pv_azimuth_deg
+    position = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
+    sky = (hours[name].to_numpy() for name in ("dni", "ghi", "dhi"))
+    with np.errstate(divide="ignore", invalid="ignore"):  # Perez's model divides by the night's zero
+        light = pvlib.irradiance.get_total_irradiance(
+            *plane, *position, *sky, pvlib.irradiance.get_extra_radiation(sun.index).to_numpy(), model="perez"
+        )
+    direct, diffuse = (np.nan_to_num(light[name]) for name in ("poa_direct", "poa_diffuse"))
+    absorbed_w_m2 = direct * pvlib.iam.physical(pvlib.irradiance.aoi(*plane, *position)) + diffuse
+    mount = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
+    wind_m_s = hours["wind_speed"].fillna(_CALM_M_S).to_numpy()
+    cell_c = pvlib.temperature.sapm_cell(direct + diffuse, outdoor_c, wind_m_s, **mount)
+    direct_kw = pvlib.pvsystem.pvwatts_dc(absorbed_w_m2, cell_c, 1.0, _POWER_PER_K)
+    return np.asarray(pvlib.inverter.pvwatts(direct_kw * (1 - pvlib.pvsystem.pvwatts_losses() / 100), 1.0))
 
 
 def paris_day(date: str, mean_c: float, amplitude_k: float, pv_kwh: float, surfaces: Surfaces) -> Weather:

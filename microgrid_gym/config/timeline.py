@@ -1,19 +1,23 @@
 """From a house file with meter data to its recorded days."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from microgrid_gym.config import series
 from microgrid_gym.config.advice import fitting_start_c
-from microgrid_gym.config.building import as_house, plant, with_ceiling
+from microgrid_gym.config.building import as_house, plant, price_level, threshold_c, with_ceiling
 from microgrid_gym.config.cautions import cautions_for
 from microgrid_gym.config.false_days import coarse_days, counted, dead_days
-from microgrid_gym.config.home_files import FORECAST_KEY, PRICE_KEYS, HomeFiles
+from microgrid_gym.config.home_files import FORECAST_KEY, HomeFiles
+from microgrid_gym.config.metered import metered
 from microgrid_gym.config.schema import House, Meter
 from microgrid_gym.config.seasons import household_chain
 from microgrid_gym.config.sources import one_way
+from microgrid_gym.config.tariff import series
+from microgrid_gym.config.tariff.series import PRICE_KEYS
+from microgrid_gym.config.tariff.words import in_words
 from microgrid_gym.config.unused import episode_keys
 from microgrid_gym.config.weather import recorded_weather
 from microgrid_gym.meters.clock import DAY_S
@@ -24,10 +28,11 @@ from microgrid_gym.model.timeline import SPARE_DAYS, Timeline, usual_so_far
 from microgrid_gym.support.arrays import Array
 
 LEARNING_DAYS = 30  # before the back-test starts, unless the file says otherwise
+SHORTEST_STEP_MINUTES = 15
 CEILING_C = 26.0  # in a back-test, likewise
 
 
-def build_timeline(config: Any, *, for_savings: bool = False) -> Timeline:
+def build_timeline(config: Any, *, for_savings: bool = False, may_shorten_steps: bool = True) -> Timeline:
     """`config` is a path, a `House` or a mapping. Savings play every day, with batteries of their own."""
     house = as_house(config)
     if house.meter is None:
@@ -35,7 +40,19 @@ def build_timeline(config: Any, *, for_savings: bool = False) -> Timeline:
             "recorded days need meter data: add [meter.load] or [meter.grid_import] to the house file "
             "(microgrid init --from EXPORT writes one)"
         )
-    return _Builder(house, house.meter, for_savings).timeline()
+    builder = _Builder(house, house.meter, for_savings)
+    timeline = builder.timeline()
+    minutes = math.lcm(builder.files.reading_minutes, SHORTEST_STEP_MINUTES)
+    if not (for_savings and may_shorten_steps) or timeline.problem.peaks or minutes == house.step_minutes:
+        return timeline
+    if not builder.bills.by_the_clock_eur[timeline.assessed].any() and not timeline.has_modelled_pv:
+        return timeline
+    # No agent depends on the step here, so it can be one in which a battery meets the meter's own prices.
+    finer = _Builder(house.model_copy(update={"step_minutes": minutes}), house.meter, for_savings)
+    finer.notes.append(
+        f"It is played in steps of {minutes} minutes, as longer ones would hide part of the bill."
+    )
+    return finer.timeline()
 
 
 class _Builder:
@@ -68,18 +85,23 @@ class _Builder:
 
         is_unpriced = self._unpriced()
         prices: dict[str, Any] = {name: files.prices(name)[steps] for name in PRICE_KEYS}
-        parts = plant(house, fitting_start_c(house))
-        both_ways_kwh, within_step_eur = (each[steps] for each in files.within_steps(parts["grid"]))
+        stretches = series.Stretches(when.dates, when.clock_h, house.step_minutes)
+        # Only days that a controller may know set the level of the penalties.
+        known = when.dates <= self.days[max(self.first_assessed - 1, 0)]
+        level = price_level(house, prices["price_eur_per_kwh"][known])
         problem = Problem(
             weather=replace(weather, pv_kw=self._forecast_kw(measured["pv_kw"])),
             demand=household_chain(house.household, house.step_minutes),
-            threshold_c=files.repeating(series.threshold_c(house), house.step_minutes)[steps],
+            threshold_c=threshold_c(house, when.clock_h),
             random_start=house.random_start,
             clock_h=when.clock_h,
-            within_step_eur=within_step_eur,
+            standing_eur=series.standing_eur(files.terms, stretches),
             **prices,
-            **parts,
+            **plant(house, fitting_start_c(house), level),
         )
+        self.bills = bills = metered(files, steps, problem.grid, problem.conditions)
+        peaks = series.peaks(files.terms, stretches, bills.both_ways_kwh / self.step_h)
+        problem = replace(problem, within_step_eur=bills.within_step_eur, peaks=peaks)
         problem, episode_plant = self._with_strict_defaults(problem)
         if meter.grid_import:
             self.notes.append("The grid's import and export stand for the load and the PV output.")
@@ -93,12 +115,15 @@ class _Builder:
             published=self._published(is_unpriced),
             announced=tuple(name for name, key in announced.items() if key in files.readings),
             notes=(*self.notes, *episode_keys(house)),
-            both_ways_kwh=both_ways_kwh,
+            both_ways_kwh=bills.both_ways_kwh,
+            metered_eur=bills.bill_eur,
+            month_weights=stretches.month_shares(),
+            tariff_in_words=in_words(house, files.terms),
             from_registers=meter.grid_import is not None,
             has_modelled_pv=house.pv.present and not meter.has_output,
             episode_plant=episode_plant,
         )
-        return replace(timeline, cautions=cautions_for(house, files, timeline, self.for_savings))
+        return replace(timeline, cautions=cautions_for(house, files, timeline, bills, self.for_savings))
 
     def _with_strict_defaults(self, problem: Problem) -> tuple[Problem, dict[str, Any]]:
         """A back-test is of a real home. Also returns what undoes that, for the released episodes."""

@@ -69,4 +69,6 @@ def anchored(value: Any, folder: Path) -> Any:
     if isinstance(value, BaseModel):
         given = {name: anchored(each, folder) for name, each in value if name in value.model_fields_set}
         return value.model_copy(update=given)
+    if isinstance(value, tuple):
+        return tuple(anchored(each, folder) for each in value)
     return folder / value.expanduser() if isinstance(value, Path) else value

@@ -4,6 +4,8 @@ from pydantic import BaseModel
 
 from microgrid_gym.config.schema import House, Meter
 
+_MODELLED_PV = "pv.area_m2 pv.efficiency pv.tilt_deg pv.azimuth_deg pv.sigma"
+
 
 def unused_keys(house: House, meter: Meter, for_savings: bool, idle_dates: list[str]) -> list[str]:
     """A sentence for each reason. `idle_dates` are the `date` keys of price files that have their own."""
@@ -16,7 +18,8 @@ def unused_keys(house: House, meter: Meter, for_savings: bool, idle_dates: list[
     # Whether it applies, the keys or whole sections that are then unused, and why.
     reasons: list[tuple[object, str, str]] = [
         (not house.pv.present, "meter.pv meter.grid_export meter.pv_forecast pv", "pv.present is false"),
-        (house.pv.present and not has_modelled_pv, "pv", "the readings hold the panels' output"),
+        (house.pv.present and not has_modelled_pv, _MODELLED_PV, "the readings hold the panels' output"),
+        (house.pv.kwp is not None, "pv.area_m2 pv.efficiency", "pv.kwp gives the size"),
         (has_modelled_pv, "pv.sigma", "recorded days have no noise added"),
         (not house.battery.present and not for_savings, "battery", "battery.present is false"),
         (for_savings, "battery.start_kwh", "each size starts at its minimum, so that no energy is free"),

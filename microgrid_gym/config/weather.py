@@ -33,10 +33,20 @@ def recorded_weather(house: House, steps: RecordedSteps) -> Weather:
     return _settled(house, _file(house).on_steps(steps, step_h, _surfaces(house)))
 
 
+def _has_modelled_panels(house: House) -> bool:
+    return house.pv.present and not (house.meter and house.meter.has_output)
+
+
 def _surfaces(house: House) -> Surfaces:
     pv, envelope = house.pv, house.envelope
     panels = pv.area_m2, pv.efficiency, pv.tilt_deg, pv.azimuth_deg
-    return Surfaces(*panels, envelope.windows_m2, envelope.facade_m2, envelope.roof_m2)
+    return Surfaces(
+        *panels,
+        envelope.windows_m2,
+        envelope.facade_m2,
+        envelope.roof_m2,
+        pv_kwp=pv.kwp if _has_modelled_panels(house) else None,
+    )
 
 
 def _file(house: House) -> "WeatherFile":
@@ -44,8 +54,7 @@ def _file(house: House) -> "WeatherFile":
 
     assert house.weather.epw
     file = WeatherFile(house.weather.epw)
-    has_modelled_panels = house.pv.present and not (house.meter and house.meter.has_output)
-    if file.latitude < 0 and has_modelled_panels and "azimuth_deg" not in house.pv.model_fields_set:
+    if file.latitude < 0 and _has_modelled_panels(house) and "azimuth_deg" not in house.pv.model_fields_set:
         warnings.warn(
             "the weather is from south of the equator, where the default panels face away from the sun: set "
             "pv.azimuth_deg = 0 to face them north",
@@ -56,6 +65,8 @@ def _file(house: House) -> "WeatherFile":
 
 def _repeated(house: House, season: str, steps: Array) -> Weather:
     """A season's day, over and over."""
+    if _surfaces(house).pv_kwp is not None:
+        raise ValueError("panels by their kWp need the place's own sun: set weather.epw, or give [meter.pv]")
     day = season_problem(season).weather
     if _surfaces(house) != Surfaces():
         from microgrid_gym.config.solar import paris_day

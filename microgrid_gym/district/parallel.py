@@ -50,6 +50,11 @@ class ParallelDistrict(ParallelEnv):
         self.state_space = self.houses.view.flat_spaces(self.problem)[0]
         self._rng: np.random.Generator | None = None
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        self._rng = self._rng or np_random()[0]
+        return self._rng
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_rng": None}
 
@@ -64,10 +69,10 @@ class ParallelDistrict(ParallelEnv):
         given = None
         if options and "scenario" in options:
             given = checked_scenario(self.problem, options["scenario"], ())
-        if seed is not None or self._rng is None:
+        if seed is not None:
             self._rng = np_random(int(seed) if isinstance(seed, np.integer) else seed)[0]
         self.agents = self.possible_agents.copy()
-        return dict(zip(self.agents, self.houses.begin(self._rng, given)[0], strict=True)), self._infos()
+        return dict(zip(self.agents, self.houses.begin(self.np_random, given)[0], strict=True)), self._infos()
 
     def step(self, actions: Mapping[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         names, houses = self.possible_agents, self.houses

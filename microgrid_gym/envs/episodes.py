@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from gymnasium.spaces import Box
 from microgrid_gym.envs.forecasts import block_fields, extended_bounds
 from microgrid_gym.envs.observation import known_series, observation_space
 from microgrid_gym.envs.shared import own_options
+from microgrid_gym.model.devices.base import ARRAYS
 from microgrid_gym.model.knowledge import Knowledge
 from microgrid_gym.model.layout import MEASURED
 from microgrid_gym.model.problem import Problem
@@ -60,8 +62,10 @@ def _known_problem(timeline: Timeline) -> Problem:
     prices = {name: getattr(held, name) for name in timeline.announced if name != "pv_kw"}
     has_extra = end and held.within_step_eur is not None and held.within_step_eur.any()
     within_step_eur = held.within_step_eur if has_extra else None
+    pairs = zip(problem.peaks, held.peaks, strict=True)
+    peaks = tuple(replace(peak, both_ways_kw=bool(end) * known.both_ways_kw) for peak, known in pairs)
     return problem.with_conditions(
-        weather=held.weather, ceiling_c=held.ceiling_c, within_step_eur=within_step_eur, **prices
+        peaks=peaks, weather=held.weather, ceiling_c=held.ceiling_c, within_step_eur=within_step_eur, **prices
     )
 
 
@@ -82,6 +86,13 @@ class LearningDays:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "LearningDays":
         return self  # it never changes
+
+    @cached_property
+    def month_share(self) -> Any:
+        return self.timeline.bind_month_share(ARRAYS)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "month_share"}  # it is a closure
 
     def check_episodes(self) -> None:
         if not len(self.starts):

@@ -19,6 +19,8 @@ def known_series(problem: Problem) -> dict[str, Array]:
     }
     for device in problem.devices:
         series |= device.known_fields(problem.conditions)
+    for peak in problem.peaks:
+        series |= peak.known_fields()
     return series
 
 

@@ -20,7 +20,11 @@ _COLOURS = {
     "wall": "#CC79A7",
 }
 _OTHER_COLOUR = "#7B3294"
-_UNITS = {"kwh": ("kWh", "4.2f"), "c": ("°C", "4.1f")}  # by the ending of a stock's name
+_UNITS = {
+    "kwh": ("kWh", "4.2f"),
+    "kw": ("kW", "4.2f"),
+    "c": ("°C", "4.1f"),
+}  # by the ending of a stock's name
 
 
 def label_of(key: str) -> str:
@@ -52,7 +56,7 @@ def text_line(problem: Problem, log: list[State]) -> str:
     if len(log) > 1:
         powers = "".join(f" {label_of(key)} {log[-1][key]:5.2f}" for key in _power_keys(problem))
         line += f"  |{powers} kW"
-    return f"{line}  | {cost_eur:.3f} € so far"
+    return f"{line}  | {cost_eur:.3f} {problem.currency} so far"
 
 
 class DayView:
@@ -87,7 +91,7 @@ class DayView:
             "Power (kW)": _power_keys(problem),
             "Stock (kWh)": [name for name in stocks if name.endswith("_kwh")],
             "Temperature (°C)": [name for name in reversed(stocks) if name.endswith("_c")],
-            "Price (€/kWh)": [],
+            f"Price ({problem.currency}/kWh)".replace("$", r"\$"): [],
         }
         self._lines = {}
         for axes, (label, keys) in zip(self._axes, panels.items(), strict=True):
@@ -108,7 +112,8 @@ class DayView:
             axes.relim()
             axes.autoscale_view(scalex=False)
         clock, cost_eur = _heading(self._problem, log)
-        self._axes[0].set_title(f"{self._problem}, {clock}, {cost_eur:.2f} € so far", parse_math=False)
+        title = f"{self._problem}, {clock}, {cost_eur:.2f} {self._problem.currency} so far"
+        self._axes[0].set_title(title, parse_math=False)
         canvas = self._figure.canvas
         if not self._window:
             canvas.draw()

@@ -151,6 +151,8 @@ def native(env: Any) -> Any:
         raise TypeError(
             "this is not the native vector environment: give make_vec the wrapper as wrappers=[...]"
         )
+    if not isinstance(env.unwrapped.problem, Problem):
+        raise TypeError("this wrapper is for one house, and not for a district")
     return env.unwrapped
 
 

@@ -3,7 +3,7 @@
 No action enters here. That is why the gradient of a sampled day's cost is one of the expected cost.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from gymnasium.spaces import Box
 
 from microgrid_gym.envs.episodes import LearningDays
 from microgrid_gym.envs.observation import known_in_advance, observation_space
-from microgrid_gym.jax.arithmetic import Table
+from microgrid_gym.jax.arithmetic import JAX, Table
 from microgrid_gym.model.layout import MEASURED
 from microgrid_gym.model.problem import Problem
 
@@ -36,6 +36,7 @@ class Days(Protocol):
     known: Table  # a row a step: the observation, less the stocks and `Moment.seen`
     numbers_to_begin: int
     numbers_to_advance: int
+    month_share: Any  # `Timeline.bind_month_share`'s function, if there is a peak charge
 
     def begin(self, uniform: jax.Array) -> Moment: ...
 
@@ -45,6 +46,8 @@ class Days(Protocol):
 
 class GeneratedDays:
     """Days from the demand chain, with the PV noise if there is any."""
+
+    month_share = None
 
     def __init__(self, problem: Problem) -> None:
         known, chain = known_in_advance(problem), problem.demand
@@ -110,6 +113,7 @@ class RecordedDays:
         self.problem, self.space, self.episode_steps = learning.problem, learning.space, learning.steps
         self.known, self._starts = Table(learning.shown), learning.starts
         layout = self.problem.layout
+        self.month_share = learning.timeline.bind_month_share(JAX) if self.problem.peaks else None
         self._measured = {name: Table(learning.timeline.measured[name][: learning.end]) for name in MEASURED}
         self._seen = {name: Table(layout.physical(learning.shown, field)) for name, field in MEASURED.items()}
 

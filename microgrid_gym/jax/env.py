@@ -141,7 +141,10 @@ class JaxEnv:
         """`step` without the reset: the next state, the reward and `info`."""
         measured, moment = self.days.advance(state.moment, uniform)
         info, time = state.stocks | measured, state.time + 1
-        reward = self._step(state.moment.step, info, jnp.clip(action, -1.0, 1.0))
+        t, first, share = state.moment.step, state.moment.step - state.time, []
+        if self.days.month_share:
+            share = [self.days.month_share(t, first, first + self._episode_steps)]
+        reward = self._step(t, info, jnp.clip(action, -1.0, 1.0), *share)
         info["final"] = jnp.where(time == self.days.episode_steps, self._final_cost(info), 0.0)
         stocks = {name: info[name] for name in state.stocks}
         return EnvState(time, stocks, moment), reward - info["final"], info

@@ -11,7 +11,9 @@ class Unit(NamedTuple):
     is_rate: bool = False  # an amount an hour
 
 
-_MONEY = r"eur(?:os?)?|€|gbp|£|usd|aud|chf|sek|nok|dkk|pln|czk|\$"
+_MONEY = (
+    r"eur(?:os?)?|€|gbp|£|usd|aud|chf|sek|nok|dkk|pln|czk|huf|ron|cad|nzd|jpy|yen|¥|krw|won|₩|inr|zar|kr|\$"
+)
 _CENTS = r"(?:euro?|€)? ?(?:cents?|cts?|c)|¢|p|pence|öre|øre|rp"
 _PER = r" ?(?:/|per) ?"
 _UNITS = {

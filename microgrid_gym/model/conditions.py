@@ -48,3 +48,4 @@ class Conditions:
     random_start: bool
     ceiling_c: Array | None = None
     within_step_eur: Array | None = None
+    standing_eur: Array | None = None

@@ -29,6 +29,7 @@ def optimisation_days(problem: Problem, count: int | None = None) -> Days:
     Returns:
         `load_kw`, `hot_water_kwh` and `pv_kw` as (episodes, steps), and each episode's `previous_load_kw`.
     """
+    _check_house(problem)
     if problem.recorded is None:
         return fixed_days(problem, "optimisation", SET_SIZE if count is None else count)
     # An episode starts on each day and wraps around, so that every step is fitted on every day.
@@ -48,6 +49,7 @@ def assessment_days(problem: Problem, count: int | None = None) -> Days:
     Returns:
         The same arrays as `optimisation_days`.
     """
+    _check_house(problem)
     if problem.recorded is not None:
         return _recorded_days(
             problem,
@@ -59,6 +61,11 @@ def assessment_days(problem: Problem, count: int | None = None) -> Days:
     return fixed_days(
         problem, "assessment", SET_SIZE * problem.steps_per_day // problem.steps if count is None else count
     )
+
+
+def _check_house(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"expected one house's env.unwrapped.problem, not {problem!r}")
 
 
 def _recorded_days(

@@ -63,4 +63,5 @@ def expected_bill(problem: Problem, t: int, regime: Array, use_kw: Array) -> Arr
         if kink.sign < 0:  # (−z)⁺ = z⁺ − z
             past_kw = past_kw - (mean_grid_kw - kink.at_kw)
         eur_per_h = eur_per_h + kink.eur_per_kwh * past_kw
-    return problem.step_h * np.einsum("hl,hl->h", probability[regime], eur_per_h)
+    bill = problem.step_h * np.einsum("hl,hl->h", probability[regime], eur_per_h)
+    return bill if problem.standing_eur is None else bill + problem.standing_eur[t]

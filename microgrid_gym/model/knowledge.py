@@ -11,7 +11,7 @@ from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice, check_count
 
 _WEATHER_DAYS = 2  # the weather has a shorter memory than habits and prices
-_SERIES = ("price_eur_per_kwh", "export_eur_per_kwh", "threshold_c", "ceiling_c")
+_SERIES = ("price_eur_per_kwh", "export_eur_per_kwh", "threshold_c", "ceiling_c", "standing_eur")
 
 
 class Knowledge:
@@ -58,6 +58,10 @@ class Knowledge:
         days = self._timeline.day_starts.searchsorted(np.minimum(steps, self.t), "right") - 1
         return ~np.is_busday(self._timeline.dates[days.clip(0)])
 
+    def counted_for_peaks(self, steps: Array) -> list[Array]:
+        """For each peak charge, whether each of these steps, none after the present one, counted for it."""
+        return [peak.eur_per_kw[np.minimum(steps, self.t)] > 0 for peak in self._timeline.problem.peaks]
+
     def earlier_steps(self, steps: int, days: int) -> Array:
         """(days, steps): row i holds the steps that were i + 1 days before the coming ones.
 
@@ -103,7 +107,10 @@ class Knowledge:
             ),
         )
         ceiling_c = None if true.ceiling_c is None else np.full(steps, true.ceiling_c[0])
-        return true.with_conditions(weather=weather, ceiling_c=ceiling_c, within_step_eur=None, **prices)
+        peaks = tuple(peak.without_readings() for peak in true.peaks)
+        return true.with_conditions(
+            weather=weather, ceiling_c=ceiling_c, within_step_eur=None, peaks=peaks, **prices
+        )
 
     def today(self) -> Problem:
         """The house on this date, with a step for each time of day: as it was so far, and then as `ahead`."""
@@ -124,7 +131,8 @@ class Knowledge:
 
         weather = Weather(*(joined(name, past.weather, ahead.weather) for name in whole.weather.as_dict()))
         series = {name: joined(name, past, ahead) for name in _SERIES if getattr(ahead, name) is not None}
-        return ahead.with_conditions(weather=weather, clock_h=plain_h, **series)
+        peaks = tuple(peak.at_steps(first + steps).without_readings() for peak in whole.peaks)
+        return ahead.with_conditions(weather=weather, clock_h=plain_h, peaks=peaks, **series)
 
     def _mean(self, past: Array, steps: int, days: int, unknown: float) -> Array:
         earlier = self.earlier_steps(steps, days)

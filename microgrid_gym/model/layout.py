@@ -7,6 +7,7 @@ import numpy as np
 from microgrid_gym.model.conditions import Conditions
 from microgrid_gym.model.devices import Device, Grid
 from microgrid_gym.model.devices.base import Field, State
+from microgrid_gym.model.devices.peak import MONTH_FIELD, Peak
 from microgrid_gym.support.arrays import Array
 
 BATTERY = 0  # its place in every action
@@ -41,6 +42,9 @@ class Plant(Protocol):
     def grid(self) -> Grid: ...
 
     @property
+    def peaks(self) -> tuple[Peak, ...]: ...
+
+    @property
     def conditions(self) -> Conditions: ...
 
 
@@ -58,8 +62,11 @@ class Layout:
     def __init__(self, problem: Plant) -> None:
         devices, grid, conditions = problem.devices, problem.grid, problem.conditions
         self.stocks = tuple(stock for device in devices for stock in device.stocks(conditions))
+        self.stocks += tuple(peak.stock for peak in problem.peaks)
         self.actions = tuple(device.action() for device in devices)
         self.fields = (*PAPER_FIELDS, *(field for device in devices for field in device.fields))
+        if problem.peaks:
+            self.fields += (*(field for peak in problem.peaks for field in peak.fields), MONTH_FIELD)
         self.stock_names = tuple(stock.name for stock in self.stocks)
         self.action_names = tuple(action.name for action in self.actions)
         self.field_names = tuple(field.name for field in self.fields)

@@ -11,6 +11,7 @@ from microgrid_gym.model.demand import DemandChain
 from microgrid_gym.model.devices import OPTIONAL_DEVICES, Battery, Car, Device, Envelope, Grid, Heater, Tank
 from microgrid_gym.model.devices.base import added_later
 from microgrid_gym.model.devices.heating import thermal_map
+from microgrid_gym.model.devices.peak import Peak
 from microgrid_gym.model.layout import Layout
 from microgrid_gym.model.weather import Weather
 from microgrid_gym.support.arrays import Array, Frozen
@@ -18,6 +19,7 @@ from microgrid_gym.support.checks import check_choice, check_number
 from microgrid_gym.support.fingerprint import fingerprint
 
 MAX_PV_SIGMA = 10.0
+EURO = "€"
 _NOT_FOR_CONTROLLERS = {"fingerprint": "never"}
 
 
@@ -56,6 +58,10 @@ class Problem(Frozen):
         ceiling_c: The indoor temperature above which there is discomfort too, if there is one.
         within_step_eur: On recorded days, what each step's bill gains from flows and prices that change
             within it. No action changes this.
+        standing_eur: What each step's bill holds of the charges that are paid in any case.
+        peaks: On recorded days, any charges on a month's highest import.
+        currency: A label. Every amount is in it, also where a name says eur.
+        price_level: About how many times as large its prices are as the paper's, in another currency.
     """
 
     name: str
@@ -79,6 +85,10 @@ class Problem(Frozen):
     ev: Car | None = added_later(None)  # noqa: RUF009
     ceiling_c: Array | None = added_later(None)  # noqa: RUF009
     within_step_eur: Array | None = field(default=None, metadata=_NOT_FOR_CONTROLLERS)
+    standing_eur: Array | None = added_later(None)  # noqa: RUF009
+    peaks: tuple[Peak, ...] = added_later(())
+    currency: str = EURO
+    price_level: float = field(default=1.0, metadata={"fingerprint": "never"})
 
     def __post_init__(self) -> None:
         check_number("pv_sigma", self.pv_sigma, 0, MAX_PV_SIGMA)
@@ -100,6 +110,8 @@ class Problem(Frozen):
             clock_h=self.time_of_day_h[steps],
             ceiling_c=None if self.ceiling_c is None else self.ceiling_c[steps],
             within_step_eur=None if self.within_step_eur is None else self.within_step_eur[steps],
+            standing_eur=None if self.standing_eur is None else self.standing_eur[steps],
+            peaks=tuple(peak.at_steps(steps) for peak in self.peaks),
         )
 
     def as_observed(self) -> Self:
@@ -139,6 +151,7 @@ class Problem(Frozen):
             random_start=self.random_start,
             ceiling_c=self.ceiling_c,
             within_step_eur=self.within_step_eur,
+            standing_eur=self.standing_eur,
         )
 
     @cached_property

@@ -7,7 +7,7 @@ from microgrid_gym.model.devices.base import Arithmetic, State, Value
 from microgrid_gym.model.layout import PAPER_COSTS
 from microgrid_gym.model.problem import Problem
 
-Step = Callable[[Any, State, Any], Value]
+Step = Callable[..., Value]
 FinalCost = Callable[[State], Value]
 
 
@@ -16,7 +16,7 @@ def bind_step(problem: Problem, arithmetic: Arithmetic) -> Step:
 
     It takes the step's number, the state, and a value in [-1, 1] for each action. The state must already hold
     this step's load, draw and PV output. The step brings the rest of it up to date, and returns the reward,
-    without any final cost.
+    without any final cost. With a peak charge, a last argument is the share of the month that is played.
     """
     conditions = problem.conditions
     device_steps = list(enumerate(device.bind_step(conditions, arithmetic) for device in problem.devices))
@@ -37,7 +37,13 @@ def bind_step(problem: Problem, arithmetic: Arithmetic) -> Step:
             cost = cost + state[name]
         return -cost
 
-    return step
+    peak_steps = [peak.bind_step(arithmetic) for peak in problem.peaks]
+
+    def step_with_peaks(t: Any, state: State, action: Any, month_share: Value = 1.0) -> Value:
+        reward = step(t, state, action)
+        return reward - sum(peak_step(t, state, month_share) for peak_step in peak_steps)
+
+    return step_with_peaks if peak_steps else step
 
 
 def bind_admitted(problem: Problem, arithmetic: Arithmetic) -> Callable[[int, Any, State, Value], Value]:

@@ -1,12 +1,14 @@
 """A house's recorded days, end to end."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from microgrid_gym.model.devices.base import ARRAYS, Arithmetic, Value
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array
 
@@ -30,6 +32,9 @@ class Timeline:
     announced: tuple[str, ...]  # which of the two prices and pv_kw come from such files
     notes: tuple[str, ...]  # what was read, and what was assumed
     both_ways_kwh: Array  # imported and exported within one step, beyond its net flow
+    metered_eur: Array  # the readings alone at the tariff's prices, with no limit and no other charge
+    month_weights: Array  # each step's share of its calendar month
+    tariff_in_words: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()  # defaults that may well be wrong for this home
     from_registers: bool = False  # the load and the PV output are really the grid's import and export
     has_modelled_pv: bool = False  # its output is no reading
@@ -49,6 +54,34 @@ class Timeline:
         digest = hashlib.sha256((readings.round(6) + 0.0).astype("<f8").tobytes()).hexdigest()[:24]
         first, last = self.dates[[0, self.first_assessed - 1]].astype(str).tolist()
         return {"first_day": first, "last_day": last, "digest": digest}
+
+    def bind_month_share(self, arithmetic: Arithmetic) -> Callable[[Any, Any, Any], Value]:
+        """A function of t, `first` and `end`: the share of step t's month that those steps play."""
+        ends_month = self.problem.peaks[0].ends_month
+        totals, month = np.append(0, self.month_weights.cumsum()), np.append(0, ends_month[:-1].cumsum())
+        total, at_start, at_end = (
+            arithmetic.series(each)
+            for each in (
+                totals,
+                totals[month.searchsorted(month)],
+                totals[month.searchsorted(month, "right")],
+            )
+        )
+
+        def share(t: Any, first: Any, end: Any) -> Value:
+            return arithmetic.minimum(total[end], at_end[t]) - arithmetic.maximum(total[first], at_start[t])
+
+        return share
+
+    def assessed_problem(self) -> Problem:
+        """That of the back-test's steps, with each peak charge at the share of its month that they play."""
+        played, problem = self.assessed, self.problem.at_steps(self.assessed)
+        if not problem.peaks:
+            return problem
+        shares = self.bind_month_share(ARRAYS)(played, played.start, played.stop)
+        return replace(
+            problem, peaks=tuple(replace(each, eur_per_kw=shares * each.eur_per_kw) for each in problem.peaks)
+        )
 
     def with_plant(self, **changes: Any) -> Self:
         return replace(self, problem=replace(self.problem, **changes))

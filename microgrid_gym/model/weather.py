@@ -26,3 +26,4 @@ class Surfaces:
     roof_m2: float = 88.0
     window_transmittance: float = 0.553 * 0.9
     wall_absorptance: float = 0.6
+    pv_kwp: float | None = None  # in place of the area and the efficiency, and with a real system's losses

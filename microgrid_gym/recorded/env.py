@@ -86,6 +86,9 @@ class RecordedEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its 
         super()._bind()
         if self.is_assessing:
             self._step = bind_step(self._learning.timeline.problem, FLOATS)
+        if self.problem.peaks:
+            step, share = self._step, self._learning.timeline.bind_month_share(FLOATS)
+            self._step = lambda t, state, action: step(t, state, action, share(t, self._first, self._end))
 
     @property
     def steps_now(self) -> int:

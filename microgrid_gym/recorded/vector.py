@@ -62,7 +62,10 @@ class RecordedVectorEnv(HouseVectorEnv, VectorEnv):  # skrl knows an environment
         steps, self.steps_now = self.steps_now, self.steps_now + 1
         for name, readings in self._learning.timeline.measured.items():
             self.state[name] = readings[steps]
-        return self._step(steps, self.state, requests)
+        if not self.problem.peaks:
+            return self._step(steps, self.state, requests)
+        share = self._learning.month_share(steps, steps - t, steps - t + self.episode_steps)
+        return self._step(steps, self.state, requests, share)
 
     def _observe(self, t: int) -> Array:
         observations, layout = self._learning.shown[self.steps_now], self.problem.layout

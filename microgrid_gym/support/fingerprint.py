@@ -18,6 +18,10 @@ def fingerprint(description: Any) -> str:
 def _parts(value: Any) -> Iterator[bytes]:
     if isinstance(value, str | None):
         return
+    if isinstance(value, tuple) and any(map(dataclasses.is_dataclass, value)):
+        for each in value:
+            yield from _parts(each)
+        return
     if not dataclasses.is_dataclass(value):
         yield (np.asarray(value, float).round(9) + 0.0).astype("<f8").tobytes()  # adding turns -0 into 0
         return

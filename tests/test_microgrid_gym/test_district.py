@@ -1,6 +1,7 @@
 import pickle
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium as gym
 import jax
@@ -190,3 +191,32 @@ def test_bad_actions_name_the_house():
         env.step({"house_0": [0, 0, 0]})
     with pytest.raises(ValueError, match="10,000"):
         parallel_env("winter", 10_001)
+
+
+def test_a_house_file_is_found_beside_its_district_file(monkeypatch):
+    Path("street").mkdir()
+    write_district(a=("battery.start_kwh = 1", 1))
+    with monkeypatch.context() as inside:
+        inside.chdir("street")
+        write_district(a=("battery.start_kwh = 2", 2))
+    env = gym.make(DISTRICT, config="street/district.toml")
+    assert microgrid_gym.decode_observation(env.reset()[0], env)["battery_kwh"].tolist() == [2, 2]
+
+
+@pytest.mark.parametrize(
+    "name", ["DiscreteActions", "SteadyRewards", "SelfConsumptionActions", "ForecastObservation"]
+)
+def test_a_houses_wrapper_says_that_it_is_not_for_a_district(name):
+    with pytest.raises(TypeError, match="not for a district"):
+        getattr(microgrid_gym, name)(gym.make(DISTRICT), *[4] * (name == "ForecastObservation"))
+
+
+def test_the_observation_is_blind_to_the_rest_of_the_day():
+    district, seen = random_district(2), []
+    for later in (1.0, 3.0):
+        values = np.tile(np.where(np.arange(district.steps) > 5, later, 1.0), (district.houses, 1))
+        day = {"load_kw": values, "pv_kw": values, "hot_water_kwh": np.roll(values, -1, axis=1)}
+        env = DistrictEnv(district)
+        env.reset(seed=0, options={"scenario": day})
+        seen.append([env.step(np.zeros(env.action_space.shape))[0] for _ in range(7)])
+    assert np.array_equal(seen[0][:5], seen[1][:5]) and not np.array_equal(*seen)

@@ -45,7 +45,10 @@ class DistrictController:
         """A row of actions for each row of observations, which must all be at the same step."""
         district, fields = self.problem, len(self.view.names)
         if np.shape(observations)[1:] != (district.houses * fields,) or not np.isfinite(observations).all():
-            raise ValueError(f"an observation of {district} is {district.houses * fields} finite numbers")
+            raise ValueError(
+                f"an observation of {district} is {district.houses * fields} finite numbers: with "
+                "PettingZoo, pass env.state()"
+            )
         seen = np.asarray(observations).reshape(-1, district.houses, fields)
         steps = np.rint(self.view.physical(seen[:, 0], "time_h") / district.step_h)
         if np.ptp(steps) or not 0 <= steps[0] < district.steps:

@@ -35,7 +35,9 @@ class Bill(NamedTuple):
         prices, at_kw, signs = np.array([kink[1:] for kink in kinks], float).T
         prices = prices.clip(0)
         mirrored = prices * (signs < 0)  # (−z)⁺ = z⁺ − z
-        return cls(export - mirrored.sum(), mirrored @ at_kw, prices, at_kw)
+        standing = district.connection.standing_eur
+        constant = mirrored @ at_kw + (0.0 if standing is None else standing[t] / district.step_h)
+        return cls(export - mirrored.sum(), constant, prices, at_kw)
 
     def shares(self, price: Array | float) -> Array:
         """How much of each kink a marginal price contains, from 0 to 1, on a new last axis."""

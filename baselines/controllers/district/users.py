@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from baselines.controllers.adapter import as_agent, is_sb3
+from baselines.controllers.adapter import as_agent, generator_kinds, is_sb3
 from baselines.controllers.base import Controller
 from baselines.controllers.district.base import DistrictController
 from baselines.controllers.protocols import ActsInBatch, Foresees, stands_for_act
@@ -57,7 +57,8 @@ class EachHouse:
                 agent.reset()
 
     def act_for_each(self, observations: Sequence[Any]) -> Sequence[Any]:
-        return [agent.act(each) for agent, each in zip(self.agents, observations, strict=True)]
+        # An agent may write each action into one array.
+        return [copy.copy(agent.act(each)) for agent, each in zip(self.agents, observations, strict=True)]
 
     def act(self, observation: Array) -> Array:
         actions = self.act_for_each(list(observation.reshape(self._district.houses, -1)))
@@ -104,9 +105,9 @@ def for_every_house(given: Any, house: OneHouse, name: str) -> EachHouse:
 
 def _one_each(district: District, given: list[Any], house: OneHouse, name: str) -> EachHouse:
     """An agent with memory that serves several houses is copied, so that each has a memory of its own."""
-    agents, met = [], set()
-    for own, kind in zip(given, district.kind_of, strict=True):
-        agent = as_agent(own, house, name)
+    agents, generators = [], dict[int, dict[int, Any]]()
+    for i, (own, kind) in enumerate(zip(given, district.kind_of, strict=True)):
+        agent = as_agent(own, house, f"{name}, for house_{i},")
         if isinstance(agent, Foresees):
             raise ValueError(f"{name} has foresight of one house: for a district, use the name oracle")
         if isinstance(agent, Controller):
@@ -116,8 +117,26 @@ def _one_each(district: District, given: list[Any], house: OneHouse, name: str) 
                     "a name such as rule or selfish, or give each house an agent for its own problem.kinds"
                 )
             agent = _Alone(agent, len(district.layout.actions))
-        elif id(own) in met and hasattr(agent, "reset") and not is_sb3(own):
-            agent = as_agent(copy.deepcopy(own), house, name)
-        met.add(id(own))
+        elif hasattr(agent, "reset") and not is_sb3(own):
+            if id(own) in generators:
+                agent = as_agent(_copy_of(own, generators[id(own)], name), house, name)
+            else:
+                generators[id(own)] = {}
         agents.append(agent)
     return EachHouse(district, agents)
+
+
+def _copy_of(agent: Any, generators: dict[int, Any], name: str) -> Any:
+    """Copies share their random generators, or all the houses would draw the same numbers and peak together."""
+    if not generators:
+        memo: dict[int, Any] = {}
+        copy.deepcopy(agent, memo)
+        kinds = generator_kinds()
+        # The memo's own entry keeps the originals alive, so it lists them.
+        generators |= {id(each): each for each in memo.get(id(memo), []) if isinstance(each, kinds)}
+    if (copied := copy.deepcopy(agent, dict(generators))) is agent:
+        raise ValueError(
+            f"{name} has a reset, but cannot be copied, so the houses would share its memory: give a mapping "
+            "from each house to an agent of its own"
+        )
+    return copied

@@ -19,6 +19,7 @@ class Episode(NamedTuple):
     step: Any  # as the problem's series count it
     measured: State
     inputs: Any  # of the network: the observation with any stocks, and then any history
+    month_share: Any = ()  # under a peak charge, a tuple of the one further argument of the house's step
 
 
 class Course(Protocol):

@@ -45,7 +45,7 @@ def bind_cost(course: Course, recipe: Recipe) -> Cost:
             outputs = Policy(course.features, layers).outputs(jnp.stack(inputs, axis=1), jnp)
             action = to_action(outputs + noise, jnp.stack(inputs[: len(layout.fields)], axis=1))
             state = stocks | now.measured
-            reward = house_step(now.step, state, action.T)
+            reward = house_step(now.step, state, action.T, *now.month_share) / problem.price_level
             charge = exploration * recipe.output_cost_eur_per_h * problem.step_h * (outputs**2).sum(axis=1)
             return {name: state[name] for name in stocks}, charge - reward
 
@@ -58,7 +58,7 @@ def bind_cost(course: Course, recipe: Recipe) -> Cost:
         start = dict(zip(layout.stock_names, levels.T, strict=True))
         stocks, costs = jax.lax.scan(step, start, (episodes, noise))
         days = course.episode_steps / problem.steps_per_day
-        return (costs.sum(axis=0) + course.end_cost(stocks)).mean() / days
+        return (costs.sum(axis=0) + course.end_cost(stocks) / problem.price_level).mean() / days
 
     return cost
 

@@ -26,6 +26,7 @@ def bind_district_cost(district: District, features: Features, recipe: Recipe) -
     """As `descent.bind_cost`, in euros a house and day."""
     env, count = JaxDistrict(str(district), district), districts_in_a_batch(district, recipe)
     step_houses, final_cost = bind_step(district, JAX), bind_final_cost(district, JAX)
+    level = district.connection.price_level
     to_actions, days = bind_actions(district, JAX, jnp), env.houses_days
 
     def draw(key: jax.Array) -> tuple[State, Any]:
@@ -52,13 +53,13 @@ def bind_district_cost(district: District, features: Features, recipe: Recipe) -
             state = stocks | measured
             costs = step_houses(t, state, to_actions(t, stocks, outputs + noise))
             charge = exploration * recipe.output_cost_eur_per_h * district.step_h * (outputs**2).sum(axis=-1)
-            return {name: state[name] for name in stocks}, (costs + charge).mean()
+            return {name: state[name] for name in stocks}, (costs / level + charge).mean()
 
         days_key, noise_key = jax.random.split(key)
         start, chance = jax.vmap(draw, out_axes=(0, 1))(jax.random.split(days_key, count))
         shape = district.steps, count, district.houses, len(district.layout.actions)
         noise = exploration * recipe.noise * jax.random.normal(noise_key, shape)
         stocks, costs = jax.lax.scan(step, start, (jnp.arange(district.steps), chance, noise))
-        return (costs.sum() + final_cost(stocks).mean()) * district.steps_per_day / district.steps
+        return (costs.sum() + final_cost(stocks).mean() / level) * district.steps_per_day / district.steps
 
     return cost

@@ -39,7 +39,7 @@ class GradientLearner:
             self._batch_steps = districts_in_a_batch(house, self._recipe) * house.houses * house.steps
         elif isinstance(house, Timeline):
             self._problem, self._scores = LearningDays(house, 1).problem, _RECORDED_SCORES
-            self._follow(RecordedCourse(house), recipes.RECORDED)
+            self._follow(RecordedCourse(house), recipes.PEAKS if house.problem.peaks else recipes.RECORDED)
         else:
             self._follow(GeneratedCourse(house), recipes.GENERATED)
         self.default_steps = self._recipe.steps

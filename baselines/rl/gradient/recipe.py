@@ -19,5 +19,6 @@ class Recipe(NamedTuple):
 GENERATED = Recipe()
 # Months of real days are soon learnt by heart, so the run is short and the weights are held small.
 RECORDED = Recipe(steps=4_000_000, learning_rate=0.01, noise=0.3, weight_decay=0.4)
+PEAKS = RECORDED._replace(steps=6_000_000, episodes=12)  # its episodes are longer, as a peak lasts
 # Its steps and episodes count houses. A batch is the fewest whole districts that have so many.
 DISTRICT = Recipe(steps=55_000_000, episodes=48)

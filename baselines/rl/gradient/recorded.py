@@ -9,7 +9,7 @@ from baselines.controllers.features import Features, features_for
 from baselines.controllers.history import History, history_of
 from baselines.rl.gradient.courses import Episode
 from microgrid_gym.envs.episodes import LearningDays
-from microgrid_gym.jax.arithmetic import Table
+from microgrid_gym.jax.arithmetic import JAX, Table
 from microgrid_gym.model.devices.base import State
 from microgrid_gym.model.knowledge import Knowledge
 from microgrid_gym.model.layout import MEASURED
@@ -17,7 +17,7 @@ from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.support.arrays import Array
 
 # These were chosen on validation days. Each spread is the deviation of a random factor's logarithm.
-_EPISODE_DAYS = 5
+_EPISODE_DAYS, _PEAK_EPISODE_DAYS = 5, 14
 _LOAD_SPREAD, _SUN_SPREAD = 0.2, 0.35
 _BLUR_SPREAD = 0.2  # on each mean of the history, which would otherwise tell the network which day it is
 _OTHER_PRICES_SHARE = 0.75  # of the episodes
@@ -34,7 +34,12 @@ class RecordedCourse:
     """
 
     def __init__(self, timeline: Timeline) -> None:
-        days = max(min(_EPISODE_DAYS, timeline.first_assessed // 2), 1)
+        days = max(
+            min(
+                _PEAK_EPISODE_DAYS if timeline.problem.peaks else _EPISODE_DAYS, timeline.first_assessed // 2
+            ),
+            1,
+        )
         timeline = timeline.with_plant(random_start=True)
         self._learning = learning = LearningDays(timeline, days)
         learning.check_episodes()
@@ -88,7 +93,11 @@ class RecordedCourse:
             calendar,
             Table(self._history.prices)[priced_at],
         )
-        return Episode(priced_at, measured, jnp.hstack([observations, history.joined(jnp)]))
+        shares = []
+        if self.problem.peaks:
+            t = priced_at % learning.end
+            shares.append(learning.timeline.bind_month_share(JAX)(t, t[0], t[-1] + 1))
+        return Episode(priced_at, measured, jnp.hstack([observations, history.joined(jnp)]), tuple(shares))
 
     def end_cost(self, stocks: State) -> jax.Array:
         """A back-test has no end, so what is left in the battery is worth a cheap hour's price."""

@@ -20,6 +20,7 @@ from baselines.scoring.district.gap import connection_regrets, house_regrets
 from baselines.scoring.district.play import Record, play, plays_together
 from baselines.scoring.play import Opening, is_portable
 from baselines.scoring.results import Results, Score
+from baselines.scoring.table import currency_code
 from baselines.scoring.workers import run_tasks, worker_count
 from microgrid_gym.district import DistrictEnv
 from microgrid_gym.model.days import MAX_STEPS, Days, select_days
@@ -45,6 +46,8 @@ def compare_district(
     progress: bool,
 ) -> Results:
     env = DistrictEnv(env) if isinstance(env, District) else env
+    if hasattr(env, "agent_iter"):
+        raise TypeError("compare takes PettingZoo's parallel form, and not its AEC form")
     district: District = env.unwrapped.problem
     replayed, count = _replayed(district, scenarios, episodes)
     cores, players = worker_count(workers), _players(agents, env, reference)
@@ -90,14 +93,19 @@ def compare_district(
                         raise
             yield from finished
 
-        done = 0
+        done, by_house = 0, dict.fromkeys(players, 0.0)
         for (name, first), result in here():
+            if means := result[0].means:  # this table is large, so only its running mean is kept
+                by_house[name] += means.pop("houses") * len(result[0].costs) / count
             parts[name][first], done = result, done + len(result[0].costs)
             update(done, f"episodes ({name})")
 
     scores = {
         name: Score.join([chunks[first][0] for first in sorted(chunks)]) for name, chunks in parts.items()
     }
+    for name, each in scores.items():
+        if each.means:
+            each.means["houses"] = np.asarray(by_house[name])
     facts = _facts(district, "assessment" if replayed is None else "recorded", found, no_gap)
     for name, agent in players.items():
         if not isinstance(agent, DistrictController):
@@ -137,7 +145,7 @@ def _players(agents: Any, env: Any, reference: str | None) -> dict[str, Any]:
     if reference is not None:
         check_choice("reference", reference, agents)
     players, district = {}, env.unwrapped.problem
-    for name in sorted(agents, key=lambda name: agents[name] in ("selfish", "dadp")):  # mistakes show at once
+    for name in sorted(agents, key=lambda name: isinstance(agents[name], str)):  # mistakes show at once
         given = district_agent(agents[name], env) if isinstance(agents[name], str) else agents[name]
         players[name] = agent = as_district_agent(given, env, f"agent {name!r}")
         if isinstance(agent, DistrictController) and agent.problem.fingerprint != district.fingerprint:
@@ -159,6 +167,7 @@ def _facts(district: District, days: str, found: Decomposition | None, no_gap: s
         "no_gap": no_gap,
         "data_note": "",
         "notes": _looseness(found) if found else [],
+        "currency": currency_code(district.connection.currency),
         "houses": district.houses,
         "kinds": [kind.name for kind in district.kinds],
         "import_limit_kw": float(limit_kw) if limit_kw < np.inf else None,

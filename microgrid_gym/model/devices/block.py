@@ -10,7 +10,7 @@ import numpy as np
 
 from microgrid_gym.support.arrays import Array
 
-_UNITS = np.eye(40)  # room for every column of a step
+_UNITS = np.eye(56)  # room for every column of a step
 _UNITS.flags.writeable = False
 
 # Costs that choose among equally good plans: far below any real difference, far above a solver's tolerance.

@@ -94,7 +94,8 @@ class Grid:
         curtails = "curtailed_kw" in self.info_keys
         import_limit_kw, is_limited = factor(self.import_limit_kw), self.import_limit_kw < np.inf
         excess_eur_per_kw = factor(step_h * self.excess_eur_per_kwh)
-        within_step_eur = None if conditions.within_step_eur is None else series(conditions.within_step_eur)
+        unmoved = [each for each in (conditions.within_step_eur, conditions.standing_eur) if each is not None]
+        unmoved_eur = series(np.sum(unmoved, axis=0)) if unmoved else None  # by any action
 
         def step(t: Any, state: State, lacking_kw: Value) -> None:
             grid_kw = lacking_kw
@@ -106,8 +107,8 @@ class Grid:
                 bill = bill + export_eur_per_kw[t] * minimum(grid_kw, zero)
             if is_limited:
                 bill = bill + excess_eur_per_kw * maximum(grid_kw - import_limit_kw, zero)
-            if within_step_eur is not None:
-                bill = bill + within_step_eur[t]
+            if unmoved_eur is not None:
+                bill = bill + unmoved_eur[t]
             state["grid_kw"], state["bill"] = grid_kw, bill
 
         return step
@@ -117,6 +118,8 @@ class Grid:
         price = conditions.price_eur_per_kwh[t]
         export = float(self.earned_eur_per_kwh(conditions.export_eur_per_kwh[t]))
         kinks = self.kinks(price, export)
+        if conditions.standing_eur is not None:
+            lp.pay(conditions.standing_eur[t] * lp.one)
         if lp.known and any(kink.eur_per_kwh < 0 for kink in kinks):
             self._add_exact_bill(conditions, lp, lp.known, export, kinks)
             return

@@ -69,6 +69,31 @@ def test_every_way_to_give_an_agent():
         compare(env, {"one for all": timers["house_0"]}, 2)
 
 
+def test_houses_share_no_memory_no_array_and_no_random_numbers():
+    env, action, drawn = parallel_env("winter", 12), np.zeros(3), []
+
+    def in_place(seen):
+        action[:] = thermostat(seen)
+        return action
+
+    class Samples:
+        def __init__(self):
+            self.rng = np.random.default_rng(0)
+
+        def reset(self):
+            pass
+
+        def act(self, seen):
+            drawn.append(self.rng.random())
+            return [0, 0, 0]
+
+    results = compare(env, {"plain": thermostat, "in place": in_place, "samples": Samples()}, 1)
+    assert results.costs("plain") == results.costs("in place") and len(set(drawn)) == len(drawn)
+    in_place.reset = lambda: None
+    with pytest.raises(ValueError, match="share its memory"):
+        compare(env, {"closure": in_place}, 1)
+
+
 def test_wrappers_are_played_through():
     bare = compare(parallel_env("winter", 12), {"mine": thermostat}, 2).costs("mine")
     doubled = supersuit.observation_lambda_v0(parallel_env("winter", 12), lambda seen, space: 2 * seen)

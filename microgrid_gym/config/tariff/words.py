@@ -1,0 +1,89 @@
+"""A tariff in words, for an owner to check against a bill, and doubts about it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from microgrid_gym.config.schema import House
+from microgrid_gym.config.source_keys import PriceSource
+from microgrid_gym.config.tariff.calendar import When
+from microgrid_gym.config.tariff.series import WEEK_DAYS, list_days
+from microgrid_gym.config.tariff.terms import Side, Terms
+
+# Currencies in which a kWh costs well under one unit, and what their hundredth is called.
+_HUNDREDTHS = {"gbp": "pence", "£": "pence", "chf": "Rappen"} | dict.fromkeys(
+    ("€", "usd", "$", "aud", "cad", "nzd", "sgd"), "cents"
+)
+_MOST_LIKELY_PRICE, _MOST_LIKELY_STANDING = 2.0, 10.0  # a kWh, and a day
+
+
+def in_words(house: House, terms: Terms) -> tuple[str, ...]:
+    money = house.currency_label
+    lines = [f"The tariff is {terms.title}."] if terms.title else []
+    lines += _side(house, terms.imports, "Imports cost")
+    lines += _side(house, terms.exports, "Exports earn")
+    for charge, period in ((terms.standing_per_day, "day"), (terms.standing_per_month, "month")):
+        lines += [f"The standing charge is {charge:g} {money} a {period}."] if charge else []
+    for peak in terms.peaks:
+        for amount in dict.fromkeys(rate.amount for rate in peak.rates):
+            times = "; and ".join(str(rate.when) for rate in peak.rates if rate.amount == amount)
+            counted = "" if times == str(When()) else f", counting only {times}"
+            least = f" At least {peak.least_kw:g} kW are paid." if peak.least_kw else ""
+            lines.append(
+                f"Each month, the highest mean import over {house.step_minutes} minutes costs {amount:g} "
+                f"{money} a kW{counted}.{least} A month that is played in part pays that share."
+            )
+    if terms.vat:
+        lines.append(
+            f"VAT of {100 * terms.vat:g} % is added to all that is paid, and not to what exports earn."
+        )
+    return tuple(lines)
+
+
+def _side(house: House, side: Side, verb: str) -> list[str]:
+    unit, base = f"{house.currency_label} a kWh", side.base
+    lines = []
+    for amount in dict.fromkeys(rate.amount for rate in side.prices):
+        times = "; and ".join(str(rate.when) for rate in side.prices if rate.amount == amount)
+        lines.append(f"{verb} {amount:g} {unit} {times}.")
+    rest = " at all other times" if side.prices else ""
+    if isinstance(base, PriceSource):
+        scaled = "" if base.scale == 1 else f", times {base.scale:g}"
+        added = f", plus {base.add_eur_per_kwh:g} {unit}" if base.add_eur_per_kwh else ""
+        lines.append(f"{verb} the price in {base.label}{scaled}{added}.")
+    elif isinstance(base, tuple):
+        span = {1: "each day", WEEK_DAYS: "each week, from Monday"}.get(days := list_days(house, side, True))
+        span = span or f"every {days} days, from the first day of the readings"
+        lines.append(f"{verb} {min(base):g} to {max(base):g} {unit}{rest}, by a list that repeats {span}.")
+    elif base is not None and side.unpriced_hour():
+        lines.append(f"{verb} {base:g} {unit}{rest}.")
+    return lines + [f"{verb} {rate.amount:g} {unit} more {rate.when}." for rate in side.additions]
+
+
+def doubts(house: House, terms: Terms, is_recorded: bool) -> Iterator[str]:
+    yield from terms.cautions
+    sides = terms.imports, terms.exports
+    for side in sides if is_recorded else ():
+        if isinstance(side.base, tuple) and (days := list_days(house, side, True)) > 1:
+            start = "Monday" if days == WEEK_DAYS else "the first day of the readings"
+            yield (
+                f"{side.key} lists {days} days, and is taken to start at 00:00 on {start}. Periods with days "
+                "say what is meant."
+            )
+    if not (hundredths := _HUNDREDTHS.get(house.currency_label.lower())):
+        return
+    amounts = {rate.key: rate.amount for side in sides for rate in (*side.prices, *side.additions)}
+    for side, key in zip(sides, ("tariff.prices", "tariff.export_prices"), strict=True):
+        if isinstance(side.base, PriceSource):
+            amounts[f"{key}.add_eur_per_kwh"] = side.base.add_eur_per_kwh
+        elif side.base is not None:
+            amounts[side.key] = float(np.median(side.base))
+    large = {key: amount for key, amount in amounts.items() if amount > _MOST_LIKELY_PRICE}
+    if terms.standing_per_day > _MOST_LIKELY_STANDING:
+        large["tariff.standing_eur_per_day"] = terms.standing_per_day
+    for key, amount in list(large.items())[:1]:
+        others = f" Check {', '.join(list(large)[1:])} too." if len(large) > 1 else ""
+        yield (
+            f"{key} is {amount:g} {house.currency_label}. If that is in {hundredths}, write "
+            f"{amount / 100:g}. If it is in another currency, set currency.{others}"
+        )

@@ -1,0 +1,33 @@
+"""Parsers' complaints, in words that say where to look."""
+
+import json
+from typing import Any
+
+_SHOWN_CHARACTERS = 60
+
+
+def where(text: str, line: int, column: int) -> str:
+    """The place of a fault, with the text around it. Both numbers count from 1."""
+    lines = text.split("\n")
+    own = lines[min(line, len(lines)) - 1].rstrip()
+    first = max(min(column - _SHOWN_CHARACTERS // 2, len(own) - _SHOWN_CHARACTERS), 0)
+    return f"line {line}, column {column}: {own[first : first + _SHOWN_CHARACTERS].strip()!r}"
+
+
+def parse_json(raw: bytes) -> Any:
+    try:
+        return json.loads(raw)
+    except json.JSONDecodeError as error:
+        if not error.doc.strip():
+            raise ValueError("it is empty") from None
+        if error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated"):
+            raise ValueError(
+                "it stops in the middle, as if it had been cut off: copy or write it again"
+            ) from None
+        raise ValueError(
+            f"it is not valid JSON: look at {where(error.doc, error.lineno, error.colno)}"
+        ) from None
+    except UnicodeError:
+        raise ValueError("it is not text, so it is not a JSON file") from None
+    except RecursionError:
+        raise ValueError("its brackets are nested too deeply") from None
