@@ -70,7 +70,7 @@ class DiscreteActions(gymnasium.ActionWrapper[Array, int, Array], RecordConstruc
         levels: dict[str, Any] = {"battery": battery, "tank": tank, "heater": heater, **others}
         RecordConstructorArgs.__init__(self, **levels)
         gymnasium.ActionWrapper.__init__(self, env)
-        self.actions = _action_table(env.unwrapped.problem, levels)  # type: ignore[attr-defined]
+        self.actions = _action_table(native(env).problem, levels)
         self.action_space = _discrete_space(len(self.actions), env)
 
     def action(self, action: int) -> Array:

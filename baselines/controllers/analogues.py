@@ -31,6 +31,7 @@ _TRAITS = ((-1, 0.5), (1, 1.0), (1, 12.0))
 _WEIGHTS_BETWEEN_DAYS = np.array([1.0, 0.7, 0.7, 0.7, 2.5])
 _WEIGHTS_FOR_TODAY = np.array([0.5, 0.9, 0.28, 0.7, 2.5])
 _STAYING_ODDS = 25.0  # how much likelier a day is to go on as itself than as one just like it
+_STAYING_ODDS_WITH_PEAKS = 3.0  # a reserve pays only if a quiet day may still turn into a rare one
 _HALF_LIFE_DAYS = 25.0  # of a day's weight, between days
 _RECENT_DAYS = 6.0  # for today, a day's weight is 1 / (1 + its age / this)²
 _FORECAST_H = 18.0
@@ -68,7 +69,9 @@ class AnalogueDP(RecordedController):
         self._prior = -2 * np.log1p(age_days / _RECENT_DAYS)
         self._load_kw, self._pv_kw = (knowledge.past(name)[earlier] for name in ("load_kw", "pv_kw"))
         by_age = -np.log(2) * age_days / _HALF_LIFE_DAYS
-        staying = by_age + np.log(_STAYING_ODDS) * np.eye(len(age_days))
+        staying = by_age + np.log(_STAYING_ODDS_WITH_PEAKS if ahead.peaks else _STAYING_ODDS) * np.eye(
+            len(age_days)
+        )
         odds = [self._odds(k + 1, after[k], _WEIGHTS_BETWEEN_DAYS, staying) for k in range(day - 1)]
         odds.append(self._odds(0, after[-1], _WEIGHTS_BETWEEN_DAYS, by_age))  # no day follows itself
 

@@ -16,7 +16,8 @@ from microgrid_gym.support.arrays import Array
 _DAYS = 60
 _QUANTILES = np.array([0.125, 0.375, 0.625, 0.875])
 _CHARGED_SHARE = 0.5  # of the battery, as a day begins
-_SPELL_H = 1.5  # a high import lasts about so long, and is charged once, not once a step
+_MARGIN = 1.2  # on those lowest imports, which took foresight
+_SPELL_H = 0.6  # an import above the peak for so long bears the whole charge
 _TRIED_LIMITS = 48
 _MONTH_DAYS = 30
 
@@ -41,7 +42,7 @@ class PeakOutlook:
 
     def soft_limits(self, peaks_kw: Array) -> SoftLimits:
         """The peak charges as a cost of each step on its own, which a battery's programme can take."""
-        at_kw, eur_per_kw, share = [], [], min(self._ahead.step_h / _SPELL_H, 1.0) / len(_QUANTILES)
+        at_kw, eur_per_kw, share = [], [], self._ahead.step_h / _SPELL_H / len(_QUANTILES)
         for i, peak in enumerate(self._ahead.peaks):
             is_next_month = np.append(0, peak.ends_month[:-1]).cumsum()[:, None] > 0
             this_kw = np.maximum(self._coming_kw(i, peak.month_left_days[0] - 1), peaks_kw[i])
@@ -62,4 +63,4 @@ def _lowest_peaks_kw(problem: Problem, net_load_kw: Array, counts: Array) -> Arr
         gains = np.where(power_kw > 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
         level_kwh = np.minimum(level_kwh + step_h * power_kw * gains, room_kwh)
         holds &= (level_kwh >= -1e-9) & (power_kw >= -battery.power_kw - 1e-9)
-    return np.where(holds, limits_kw, limits_kw[-1]).min(axis=0)
+    return _MARGIN * np.where(holds, limits_kw, limits_kw[-1]).min(axis=0)

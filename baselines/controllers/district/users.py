@@ -127,7 +127,7 @@ def _one_each(district: District, given: list[Any], house: OneHouse, name: str) 
 
 
 def _copy_of(agent: Any, generators: dict[int, Any], name: str) -> Any:
-    """Copies share their random generators, or all the houses would draw the same numbers and peak together."""
+    """Copies share their random generators, or all houses would draw the same numbers and peak together."""
     if not generators:
         memo: dict[int, Any] = {}
         copy.deepcopy(agent, memo)
