@@ -20,6 +20,7 @@ AGENTS = (
     "hybrid-mpc",
     "ppo",
     "imitation",
+    "gradient",
     "oracle",
 )
 SDDPS = ("sddp", "markov-sddp")

@@ -60,7 +60,8 @@ def _costs(page: Page, study: Study) -> None:
     page.table(
         "costs",
         tables.costs(study),
-        "Every agent as shipped. The gap is its distance above a bound that no causal policy can beat.",
+        "Every agent as shipped. The gap is its distance above a bound that no causal policy can beat. The "
+        "network gradient learnt through the model, and imitation had a teacher: neither is model-free RL.",
     )
     for season in SEASONS:
         page.figure(
@@ -74,8 +75,7 @@ def _costs(page: Page, study: Study) -> None:
             page.figure(
                 f"regret-{season}",
                 plots.plot_regret(results, shown),
-                f"When each gap arises in {season}, and what the agents do then. Each has a scale of its "
-                f"own.",
+                f"When each gap arises in {season}, and what the agents do then.",
             )
     page.section("Time")
     page.table(

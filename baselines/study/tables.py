@@ -10,6 +10,7 @@ from baselines.scoring.results import Results
 from baselines.study import paper
 from baselines.study.plan import SDDPS
 from baselines.study.store import Study
+from baselines.study.tasks import NETWORKS
 from microgrid_gym.config.seasons import SEASONS
 
 _TITLES = {"cost": "Total cost (€)", "bill": "Bill (€)", "difference": "Above SDDP (€)", "gap": "Gap (€)"}
@@ -136,7 +137,7 @@ def recorded(study: Study) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "File": file.name,
-            "Fitted on": "single" if agent in ("ppo", "imitation") else file.household,
+            "Fitted on": "single" if agent in NETWORKS else file.household,
             "Season": season,
             "Agent": results.label(agent),
         }

@@ -20,6 +20,7 @@ from microgrid_gym.config.seasons import season_problem
 from microgrid_gym.model.days import Days, checked_days, select_days
 from microgrid_gym.support.arrays import Array
 
+NETWORKS = ("ppo", "imitation", "gradient")
 TRACED = ("bill", "battery_kwh", "tank_kwh", "indoor_c", "heater_kw", "battery_kw")
 MEAN = "mean "  # starts the name of each of a score's means by step
 _TRACED_DAYS = 125
@@ -85,7 +86,7 @@ class Task:
     def _agent(self, problem: Problem) -> Any:
         if self.agent == "mpc-spend":
             return MPC(problem, ties="spend")
-        if self.agent in ("ppo", "imitation"):  # they exist for one household, and meet the other unprepared
+        if self.agent in NETWORKS:  # they exist for one household, and meet the other unprepared
             return pretrained(self.agent, season_problem(self.season))
         if self.train is None:
             return build_agents([self.agent], problem)[self.agent]
