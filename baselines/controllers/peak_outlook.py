@@ -25,7 +25,11 @@ _MONTH_DAYS = 30
 class PeakOutlook:
     def __init__(self, knowledge: Knowledge, ahead: Problem) -> None:
         self._ahead = ahead
-        earlier = knowledge.earlier_steps(ahead.steps_per_day, _DAYS)
+        # Whole days from midnight, whatever the time is now.
+        earlier = knowledge.earlier_steps(ahead.steps_per_day, _DAYS) - round(
+            ahead.time_of_day_h[0] / ahead.step_h
+        )
+        earlier = earlier[earlier[:, 0] >= 0]
         net_load_kw = (knowledge.past("load_kw") - knowledge.past("pv_kw"))[earlier]
         self._lowest_kw = [
             _lowest_peaks_kw(ahead, net_load_kw, each) for each in knowledge.counted_for_peaks(earlier)

@@ -46,6 +46,7 @@ _NO_TIMEZONE = '# timezone = "Europe/Paris"      # for times in UTC'
 _IMPORT_PRICE = """\
 # price_eur_per_kwh = 0.30       # FILL IN: what you pay for a kWh
 # periods = [{ from_hour = 22, to_hour = 6, price_eur_per_kwh = 0.20 }]   # if some hours differ
+# standing_eur_per_day = 0.40    # docs/tariffs.md has weekends, VAT, peak charges and other currencies
 """
 _EXPORT_PRICE = "# export_eur_per_kwh = 0.08      # FILL IN: what a kWh that you export earns\n"
 _FEES = "# add_eur_per_kwh = 0.15         # FILL IN: taxes and fees on top of this price"

@@ -31,7 +31,7 @@ def write_weather(later):
     Path("w.epw").write_text("\n".join(["LOCATION,Town,,,x,0,52.5,13.4,1.0,50", *["x"] * 7, *rows]))
 
 
-def world(now, factor, gap=False, forecast=True, first_played=FIRST_PLAYED, **keys):
+def world(now, factor, gap=False, forecast=True, peak=False, first_played=FIRST_PLAYED, **keys):
     """From the first step that may not be known at `now`, every series is `factor` times as large.
 
     The readings are by the half hour, so that each step's bill has a part that its mean flow hides.
@@ -57,6 +57,7 @@ def world(now, factor, gap=False, forecast=True, first_played=FIRST_PLAYED, **ke
     tariff = {
         "prices": series(0.1, 0.4, unpublished, "EUR/kWh"),
         "export_prices": series(0, 0.09, unpublished, "EUR/kWh"),
+        "peak": {"eur_per_kw_month": 5} if peak else None,
     }
     # The coming step lies between two hours' values. Later ones get hot enough to lift the ceiling.
     write_weather(np.where(np.arange(len(STAMPS)) > now + 1, 20 * (factor - 1), 0))
@@ -115,7 +116,9 @@ class Spy(Controller):
         raise NotImplementedError
 
 
-@pytest.mark.parametrize("keys", [{}, {"measure_first": False, "forecast": False}, {"gap": True}], ids=str)
+@pytest.mark.parametrize(
+    "keys", [{}, {"measure_first": False, "forecast": False}, {"gap": True, "peak": True}], ids=str
+)
 @pytest.mark.parametrize(
     ("first_played", "hour"), [(FIRST_PLAYED, 0), (FIRST_PLAYED, 12), (FIRST_PLAYED, 20), (0, 12)]
 )
@@ -129,7 +132,9 @@ def test_all_that_an_agent_can_read_is_blind_to_the_future(first_played, hour, k
     assert all(is_same[: hour + 2]) and not is_same[-1]
 
 
-@pytest.mark.parametrize("keys", [{}, {"measure_first": False}, {"tank": {}, "heater": {}}], ids=str)
+@pytest.mark.parametrize(
+    "keys", [{}, {"measure_first": False}, {"peak": True}, {"tank": {}, "heater": {}}], ids=str
+)
 @pytest.mark.parametrize("hour", [12, 20])
 def test_our_controllers_are_blind_to_the_future(hour, keys):
     first, second = (backtest(world(FIRST_PLAYED + hour, factor, **keys), OURS) for factor in (1, 3))

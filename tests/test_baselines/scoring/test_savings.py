@@ -143,6 +143,35 @@ def test_each_month_counts_once_wherever_the_file_starts(first, days):
     assert not found.cautions
 
 
+def test_a_price_that_changes_within_a_step_is_met_in_shorter_steps():
+    stamps = times("2025-05-01", 10, 15)
+    night = period(0.3, 22.5, 6, 0.1)
+    files = meter(
+        stamps,
+        "2025-05-01",
+        load=1.0 * ((stamps.hour == 22) & (stamps.minute >= 30)),
+        pv=0.5 * (stamps.hour == 12),
+    )
+    found = savings(sunny(tariff=night, meter=files), [5], workers=1)
+    assert found.bill_per_year == pytest.approx(73)
+    assert list(found.options[0].saving_per_year.values()) == pytest.approx([73] * 3, abs=0.5)
+    assert "act within steps" in str(backtest(sunny(tariff=night, meter=files), ["idle-battery"]))
+
+
+@pytest.mark.parametrize("grid", [{"export_limit_kw": 1}, {"import_limit_kw": 0.5}, {"curtail": True}])
+def test_todays_bill_knows_no_limit(grid):
+    tariff = {"price_eur_per_kwh": 0.3, "export_eur_per_kwh": -0.02}
+    found = savings(sunny(grid=grid, tariff=tariff), [0], workers=1)
+    assert found.bill_per_year == pytest.approx(365 * (20 * 0.3 + 8 * 0.02))
+
+
+def test_limits_act_on_each_reading():
+    stamps = times("2025-05-01", 3, 15)
+    files = meter(stamps, "2025-05-01", load=1.0 * (stamps.minute == 0))
+    results = backtest(bare(grid={"import_limit_kw": 2}, meter=files), ["idle-battery"])
+    assert results.summary["bill_per_day"].item() == pytest.approx(24 * (0.3 + 0.5))
+
+
 def test_a_month_of_under_ten_days_is_missing():
     stamps = times("2025-05-01", 31 + 9)
     found = savings(bare(meter=meter(stamps, load=np.where(stamps.month == 5, 1.0, 5.0))), [0], workers=1)

@@ -1,0 +1,118 @@
+"""A charge on the month's highest import."""
+
+import pickle
+
+import gymnasium as gym
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from gymnasium.utils.env_checker import check_env
+from homes import FLAT, IDEAL, bare, between, meter, times
+from scipy.optimize import linprog
+
+import microgrid_gym.jax
+from baselines import backtest, savings
+from baselines.rl.training import train
+from microgrid_gym import decode_observation
+
+RECORDED = "Microgrid-Recorded-v0"
+STAMPS = times("2025-01-20", 50)
+RANDOM_KW = np.random.default_rng(0).gamma(2, 0.5, len(STAMPS)).round(3)
+EVENINGS_KW = np.where(between(STAMPS, 18, 20), 4.0, 0.5)
+
+
+def home(load_kw=RANDOM_KW, assess_from="2025-01-20", **peak):
+    tariff = FLAT | {"peak": {"eur_per_kw_month": 6, "least_kw": 2} | peak}
+    return bare(
+        battery=IDEAL | {"capacity_kwh": 4}, tariff=tariff, meter=meter(STAMPS, assess_from, load=load_kw)
+    )
+
+
+def peak_charge(import_kw, stamps, counts=True):
+    by_month = pd.Series(import_kw * counts, stamps).groupby(stamps.month)
+    return sum(6 * max(each.max(), 2) * len(each) / 24 / each.index[0].days_in_month for _, each in by_month)
+
+
+def test_each_month_pays_its_share_of_its_peak():
+    window = {"from_hour": 7, "to_hour": 19, "days": "mon-fri"}
+    for keys, counts in (({}, True), (window, between(STAMPS, 7, 19) & (STAMPS.dayofweek < 5))):
+        bill = backtest(home(**keys), ["idle-battery"]).daily["bill"].sum()
+        assert bill == pytest.approx(0.3 * RANDOM_KW.sum() + peak_charge(RANDOM_KW, STAMPS, counts))
+    february = RANDOM_KW[STAMPS.month == 2]
+    keys = home(assess_from="2025-02-01")
+    keys["meter"]["assess_to"] = "2025-02-28"
+    assert savings(keys, [0], workers=1).bill_per_year == pytest.approx(
+        365 / 28 * (0.3 * february.sum() + 6 * february.max())
+    )
+
+
+def test_the_peak_is_of_the_import_register_in_full():
+    keys = home() | {"pv": True, "meter": meter(STAMPS, "2025-02-01", grid_import=3.0, grid_export=1.0)}
+    keys["meter"]["assess_to"] = "2025-02-28"
+    assert backtest(keys, ["idle-battery"]).daily["bill"].sum() == pytest.approx(672 * 0.85 + 6 * 3)
+
+
+def test_an_episode_shows_the_peak_and_charges_each_rise_in_all_three_forms():
+    keys, steps = home(assess_from="2025-01-24") | {"days": 4}, 96
+    keys["meter"] = meter(
+        STAMPS + pd.Timedelta(days=10), "2025-02-03", load=RANDOM_KW
+    )  # one episode, of two months
+    stamps, load_kw = (STAMPS + pd.Timedelta(days=10))[:steps], RANDOM_KW[:steps]
+    env, vector = (
+        pickle.loads(pickle.dumps(gym.make(RECORDED, config=keys))),
+        gym.make_vec(RECORDED, 2, config=keys),
+    )
+    compiled, key = microgrid_gym.jax.make(RECORDED, config=keys)[0], jax.random.key(0)
+    check_env(env.unwrapped, skip_render_check=True)
+    observation, state, total = env.reset(seed=0)[0], compiled.reset(key)[1], 0
+    vector.reset(seed=0)
+    for t in range(steps):
+        peak_kw, share = max([2, *load_kw[48 * (t >= 48) : t]]), 2 / stamps[t].days_in_month
+        assert decode_observation(observation, env)["peak_kw"] == pytest.approx(peak_kw)
+        observation, reward, *_ = env.step(np.zeros(3))
+        assert -reward == pytest.approx(
+            0.3 * load_kw[t] + 6 * share * (max(load_kw[t] - peak_kw, 0) + 2 / 48)
+        )
+        _, state, in_jax, *_ = compiled.step(key, state, np.zeros(3))
+        assert [*vector.step(np.zeros((2, 3)))[1], in_jax] == pytest.approx([reward] * 3, abs=1e-5)
+        total -= reward
+    assert total == pytest.approx(0.3 * load_kw.sum() + peak_charge(load_kw, stamps))
+
+
+def test_the_oracle_matches_a_plain_lp():
+    played = (STAMPS >= "2025-01-29") & (STAMPS < "2025-02-03")
+    keys = home(assess_from="2025-01-29")
+    keys["meter"]["assess_to"] = "2025-02-02"
+    load_kw, count = RANDOM_KW[played], played.sum()
+    # Columns: each step's import, and the two months' peaks. Exports never pay here.
+    stored, of_month = np.tri(count), np.eye(2)[STAMPS[played].month - 1]
+    rows = np.block([[stored, 0 * of_month], [-stored, 0 * of_month], [np.eye(count), -of_month]])
+    limits = np.concatenate([4 + load_kw.cumsum(), -load_kw.cumsum(), np.zeros(count)])
+    bounds = [(max(each - 5, 0), each + 5) for each in load_kw] + [(2, None)] * 2
+    best = linprog([*[0.3] * count, 6 * 3 / 31, 6 * 2 / 28], rows, limits, bounds=bounds).fun
+    assert backtest(keys, ["oracle"]).daily["bill"].sum() == pytest.approx(best, abs=1e-5)
+
+
+def test_planners_shave_a_peak_that_comes_every_evening():
+    keys = home(EVENINGS_KW, "2025-03-01")
+    results = backtest(keys, ["self-consumption", "mpc", "adaptive", "oracle"])
+    peaks_kw = {name: results.steps(name)["grid_kw"].max() for name in results.runs}
+    assert peaks_kw["self-consumption"] == 4 and peaks_kw["oracle"] == pytest.approx(2)
+    assert max(peaks_kw["mpc"], peaks_kw["adaptive"]) < 2.9
+
+
+def test_no_planner_learns_from_the_share_when_the_run_ends():
+    keys, powers_kw = home(assess_from="2025-02-01"), []
+    for last in ("2025-02-03", "2025-02-06"):
+        keys["meter"]["assess_to"] = last
+        results = backtest(keys, ["mpc", "adaptive"])
+        powers_kw.append([results.steps(name)["battery_kw"][:72] for name in results.runs])
+    assert np.array_equal(*powers_kw) and np.any(powers_kw)
+
+
+@pytest.mark.slow
+def test_the_gradient_learner_keeps_a_reserve(tmp_path):
+    env = gym.make(RECORDED, config=home(EVENINGS_KW, "2025-03-01"))
+    train(env.unwrapped.whole_timeline(), "gradient", tmp_path / "run", steps=600_000)
+    assert backtest(env, ["run"]).steps("run")["grid_kw"].max() < 3
