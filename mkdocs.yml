@@ -36,4 +36,4 @@ nav:
   - Tutorials: [train-an-agent.md, train-a-district.md, meter-to-saving.md]
   - Guides: [environment.md, jax.md, agents.md, own-agents.md, learning.md, house.md, tariffs.md, meters.md, backtest.md, district.md, study.md]
   - Background: [results.md, optimum.md, model.md, design.md]
-  - Look up: [reference.md, formats.md]
+  - Look up: [keys.md, reference.md, formats.md]

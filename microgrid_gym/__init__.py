@@ -65,6 +65,10 @@ gymnasium.register(
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("microgrid-gym")
     # These two bring in pydantic and pandas, which the three seasons do not need.
     if name == "House":
         from microgrid_gym.config import House

@@ -31,18 +31,9 @@ class MicrogridEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its
 
     ## Observation
 
-    Twelve float32 values, each (physical value - offset) / scale. `decode_observation` undoes that.
-
-    | index | field | offset | scale |
-    |---|---|---|---|
-    | 0 | time_h | 0 | 24 |
-    | 1, 2 | battery_kwh, tank_kwh | 0 | 4, 8 |
-    | 3, 4 | wall_c, indoor_c | 19 | 4 |
-    | 5, 6, 7 | last_load_kw, last_pv_kw, last_hot_water_kwh | 0 | 2 |
-    | 8 | price_eur_per_kwh, of the coming step like those below | 0 | 0.25 |
-    | 9 | threshold_c | 19 | 4 |
-    | 10 | outdoor_c | 10 | 16 |
-    | 11 | pv_forecast_kw | 0 | 2 |
+    Twelve float32 values, which `OBSERVATION_FIELDS` names: the time, the four stocks, the last step's load,
+    PV output and draw, and the coming step's conditions. `decode_observation` gives them in their units, and
+    docs/environment.md lists their scales.
 
     ## Reward
 

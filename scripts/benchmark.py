@@ -1,12 +1,8 @@
 """Print each speed and memory figure with its ratio, from one run. Run it on an idle machine."""
 
 import argparse
-import io
-import json
-import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 import tracemalloc
@@ -34,9 +30,6 @@ from microgrid_gym.district import parallel_env
 from microgrid_gym.envs.ids import DISTRICT_ID, ENV_IDS
 
 SUMMER = ENV_IDS["summer"]
-ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "10d6c2c"
-_SOONER = {"sb3": 30, "sddp": 8, "markov-sddp": 8, "imitation": 8, "rule": 5, "mpc": 3, "first command": 3}
 
 
 def line(name: str, figure: str, ratio: float, target: float, at_least: bool = False) -> None:
@@ -299,38 +292,32 @@ def real_homes() -> None:
         line(f"10 times the recorded days, {what}", f"{small:.2f} to {large:.2f} {unit}", large / small, 11)
 
 
-def timed_in(code: Path, *arguments: str) -> dict[str, Any]:
-    """What scripts/timings.py measures, with the packages in the folder `code`."""
-    settings = os.environ | {"PYTHONPATH": str(code), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    script = [sys.executable, str(ROOT / "scripts/timings.py"), *arguments]
-    return json.loads(subprocess.check_output(script, env=settings, cwd=code))
+def scoring(plain_days: int = 20) -> None:
+    """`compare`, with the gap, against a plain loop of `act` and `step` through one day after another."""
+    env = gym.make(SUMMER)
+    agents = {"rule": RuleBased(env), "mpc": MPC(env)} | {
+        name: pretrained(name, env) for name in ("sddp", "gradient")
+    }
 
+    def loop(agent: Any) -> None:
+        for day in range(plain_days):
+            observation, over = env.reset(seed=day)[0], False
+            agent.reset()
+            while not over:
+                observation, _, over, _, _ = env.step(agent.act(observation))
 
-def against_the_release() -> None:
-    """The same work, by the first release's code and by today's. It needs the git history."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-        then, now = (timed_in(code, "scoring") for code in (Path(folder), ROOT))
-        for name, (old_s, old_cost) in then.items():
-            new_s, new_cost = now[name]
-            figure = f"{new_s:.2f} s, was {old_s:.2f}" + (
-                f"; cost {new_cost - old_cost:+.0e}" if old_cost else ""
-            )
-            line(f"sooner: {name}", figure, old_s / new_s, _SOONER.get(name, 1), at_least=True)
-        then, now = (timed_in(code, "training") for code in (Path(folder), ROOT))
-    for name, history in then.items():
-        # The last thousandth of a bound comes at a random time, so the goal stops short of it.
-        goal = history[-1][1] * (1 - 1e-3)
-        old_s, new_s = (
-            next((at for at, bound in each if bound >= goal), np.inf) for each in (history, now[name])
+    for name, agent in agents.items():
+        work = partial(compare, env, {name: agent}, workers=1, progress=False)
+        ours_s, plain_s = (
+            min(seconds(work) for _ in range(2)),
+            min(seconds(partial(loop, agent)) for _ in range(2)),
         )
+        plain_s *= 1000 / plain_days
         line(
-            f"sooner: {name}",
-            f"{new_s:.1f} s, was {old_s:.1f}, to {goal:.4f} €",
-            old_s / new_s,
-            2,
+            f"1,000 days of {name}",
+            f"{ours_s:.2f} s, a plain loop {plain_s:.1f} s",
+            plain_s / ours_s,
+            3,
             at_least=True,
         )
 
@@ -358,7 +345,7 @@ if __name__ == "__main__":
             first_command,
             meters,
             real_homes,
-            against_the_release,
+            scoring,
             study,
         )
     }

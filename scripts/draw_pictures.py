@@ -11,9 +11,10 @@ from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from baselines import MPC, compare, pretrained
-from baselines.plots import plot_regret
-from baselines.reporting.figures import save_figure
+from baselines.reporting.figures import colours, new_figure, save_figure
+from baselines.rl.training import train
+from baselines.rl.validation import ValidationDays, as_curve
+from baselines.store.run import GRADIENT, Run
 from microgrid_gym import MicrogridEnv
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -24,9 +25,17 @@ def blocks(page: str, language: str) -> str:
 
 
 def overview() -> None:
-    env = MicrogridEnv("summer")
-    figure = plot_regret(compare(env, {"mpc": MPC(env), "sddp": pretrained("sddp", env)}))
-    figure.set_size_inches(10, 6)
+    """A default run of the gradient learner, beside its rivals and the bound."""
+    env = MicrogridEnv("winter")
+    train(env.problem, GRADIENT, Path("run"))
+    curve, references = as_curve(Run.read(Path("run")).curve), ValidationDays(env, 200).references
+    figure, axes = new_figure(size_in=(7.5, 3.2))
+    axes.plot(curve["seconds"], curve["cost"], ".-", color=colours([GRADIENT])[GRADIENT], lw=2)
+    axes.annotate("the network", (curve["seconds"][0], curve["cost"][0]), (8, 0), textcoords="offset points")
+    for name, label in (("mpc", "MPC"), ("sddp", "SDDP"), ("bound", "the bound")):
+        axes.axhline(references[name], color=(colours(references) | {"bound": "k"})[name], ls="--", lw=1.2)
+        axes.annotate(label, (1.01, references[name]), xycoords=axes.get_yaxis_transform(), va="center")
+    axes.set(xlabel="Seconds of training, on one core", ylabel="Cost of a winter day (€)", xlim=(0, None))
     save_figure(figure, "overview.png")
 
 

@@ -1,6 +1,7 @@
 """The examples in the README and the manual run, on smaller budgets."""
 
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -27,11 +28,38 @@ def pages_with(language):
     )
 
 
+def shorten_the_year():
+    lines = Path("year.csv").read_text().splitlines(keepends=True)
+    Path("year.csv").write_text("".join(lines[:SHORT_YEAR_LINES]))
+
+
+def test_the_page_of_keys_is_the_schemas():
+    written = runpy.run_path(ROOT / "scripts/build_keys_page.py")["page"]()
+    assert (ROOT / "docs/keys.md").read_text(encoding="utf-8") == written, "run scripts/build_keys_page.py"
+
+
+@pytest.mark.parametrize("name", ["train-an-agent.md", "train-a-district.md", "meter-to-saving.md"])
+def test_a_tutorial_has_no_block_that_is_not_run(name):
+    """scripts/check_wheel.sh runs the console's, and test_init.py puts the TOML into the file that it is for."""
+    text = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    run = {"sh", "console", "toml"} if name == "meter-to-saving.md" else {"python"}
+    assert set(re.findall(r"^```(.*)", text, re.M)[::2]) == run
+
+
+def test_the_version_is_the_same_everywhere():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert microgrid("--version").stdout.split()[-1] == version != "0.1.0"
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
 @pytest.mark.slow
 @pages_with("python")
 def test_python_examples(page):
     code = re.sub(r"episodes=\d+", "episodes=5", "\n".join(blocks(page, "python")))
     code = re.sub(r"learn\([\d_]+", "learn(6000", code).replace(".train()", ".train(3)")
+    if "microgrid init --year" in "".join(blocks(page, "sh")):
+        microgrid("init", "--year")
+        shorten_the_year()
     exec(compile(code, str(page), "exec"), {"__name__": "example"})
     for picture in re.findall(r'"(\w+\.png)"', code):
         assert Path(picture).stat().st_size > 5000
@@ -50,8 +78,7 @@ def test_commands(page):
         else:
             assert microgrid(*arguments, *SMALL.get(arguments[0], [])).stdout
         if "--year" in arguments:
-            lines = Path("year.csv").read_text().splitlines(keepends=True)
-            Path("year.csv").write_text("".join(lines[:SHORT_YEAR_LINES]))
+            shorten_the_year()
 
 
 @pages_with("toml")

@@ -3,9 +3,11 @@
 import os
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+import microgrid_gym
 from baselines.cli.house import InitCommand, init, inspect
 from baselines.cli.learning import record, train
 from baselines.cli.recorded import backtest, savings
@@ -23,6 +25,21 @@ for _command in (compare, backtest, savings, train, record, study):
     app.command()(_command)
 app.command(cls=InitCommand)(init)
 app.command()(inspect)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"microgrid-gym {microgrid_gym.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -56,13 +56,31 @@ def plot_costs(results: Results) -> Figure:
 
 
 def plot_gaps(results: Results) -> Figure:
-    """A bar for each causal agent's distance from the lower bound in `results`, in euros a day."""
-    if results.summary["gap"].isna().all():
+    """A point for each causal agent's distance from the lower bound in `results`, on a logarithmic axis."""
+    table, colour = _per_day(results).dropna(subset="gap"), colours(results.summary.index)
+    if table.empty:
         raise ValueError(f"these results have no gap: {results.summary['gap_note'].iloc[0]}")
-    figure, axes = _bars(results, "gap", "Gap to the bound", 4)
+    figure, axes = new_figure(size_in=(7, 1.3 + 0.36 * len(table)))
+    for row, (name, gap) in enumerate(table["gap"].items()):
+        reach = _error_bars(table.loc[[name]], "gap")
+        axes.errorbar(gap, row, xerr=reach, fmt="o", ms=7, color=colour[name], ecolor="0.45")
+        axes.annotate(
+            f"{gap:.4f}",
+            (gap + reach[1, 0], row),
+            (8, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize=9,
+        )
     axes.set_xscale("symlog", linthresh=1e-3)
-    gaps = _per_day(results)["gap"]
-    axes.set_xlim(min(1.5 * gaps.min(), 0), 4 * max(gaps.max(), 1e-3))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_yticks(range(len(table)), [literal(results.label(name)) for name in table.index])
+    axes.set(
+        xlabel=literal(f"Gap to the bound ({unit_of(results.facts)}), with 95 % intervals"),
+        title=literal(results.facts["problem"]),
+        xlim=(min(1.5 * table["gap"].min(), 0), 4 * max(table["gap"].max(), 1e-3)),
+        ylim=(len(table) - 0.5, -0.5),
+    )
     return figure
 
 
@@ -153,12 +171,12 @@ def plot_regret(results: Results, agents: Sequence[str] | None = None) -> Figure
 
     Args:
         results: What `compare` returned.
-        agents: Whose to draw, a column each. By default, every agent that has a gap.
+        agents: Whose to draw, a column each and all to one scale. By default, every agent that has a gap.
     """
     agents = _with_regret(results, agents)
     if "houses" in results.facts:
         return plot_district(results, agents)
-    figure, grid = new_figure(*_regret_shape(results, agents), sharex=True, squeeze=False)
+    figure, grid = new_figure(*_regret_shape(results, agents), sharex=True, sharey="row", squeeze=False)
     _draw_regret(results, agents, grid)
     figure.suptitle(literal(results.facts["problem"]))
     return figure
@@ -176,7 +194,7 @@ def plot_overview(results: Results) -> Figure:
     figure, _ = new_figure(size_in=(width_in, height_in + bars_in))
     figure.clear()
     top, bottom = figure.subfigures(2, height_ratios=[bars_in, height_in], squeeze=False).flat
-    grid = bottom.subplots(rows, columns, sharex=True, squeeze=False)
+    grid = bottom.subplots(rows, columns, sharex=True, sharey="row", squeeze=False)
     _bars(results, "cost", "Total cost", 3, top.subplots())
     _draw_regret(results, agents, grid)
     for axes in figure.axes:

@@ -161,21 +161,22 @@ class Backtest:
         summary = self.summary
         others = [name for name in next(iter(self.runs.values())).daily if name != "bill"]
         costs = ["bill", *(name for name in others if summary[f"{name}_per_day"].any()), "cost"]
-        rows = [["agent", *costs, "difference", "of the way", "time"]]
+        rows = [["agent", *costs, "difference", "share of oracle", "time"]]
         for name, row in summary.iterrows():
             rows.append(
                 [
                     agent_cell(name, row["perfect_foresight"]),
                     *(f"{row[f'{cost}_per_day']:z.4f}" for cost in costs),
                     interval(row["difference"], row["difference_ci"], 4, "+"),
-                    "–" if np.isnan(row["share_of_oracle"]) else f"{row['share_of_oracle']:z.0%}",
+                    f"{row['share_of_oracle']:z.0%}" if row["share_of_oracle"] >= 0 else "–",
                     f"{row['seconds']:.1f} s",
                 ]
             )
         notes = [
             "difference: the cost less that of self-consumption, with a 95 % interval from blocks of days"
             + (", which takes four weeks." if summary["difference_ci"].isna().all() else "."),
-            "of the way: from self-consumption to the oracle, if that was played.",
+            "share of oracle: what it saves over self-consumption, if anything, against what the oracle "
+            "saves.",
             *(each for each in self.notes if not each.startswith(_CAUTION)),
         ]
         cautions = [each for each in self.notes if each.startswith(_CAUTION)]

@@ -12,6 +12,7 @@ from microgrid_gym import Problem
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.files import PathLike, atomic_write
+from microgrid_gym.support.parsing import check_version, in_words
 
 MAX_BYTES = 2 * 1024**3  # unpacked
 
@@ -49,14 +50,14 @@ def read_archive(
     header, arrays = _read(path, whole=True)
     if header.get("format") != f"microgrid-gym {kind}":
         raise ValueError(f"{path} has the format {header.get('format')!r}, not 'microgrid-gym {kind}'")
-    if header.get("format_version") != version:
-        raise ValueError(
-            f"{path} has format version {header.get('format_version')!r}, and this release reads {version}"
-        )
+    try:
+        check_version(header.get("format_version"), [version])
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
     try:
         yield header, arrays
     except (KeyError, IndexError, TypeError) as error:
-        raise ValueError(f"{path} is damaged: {error!r}") from None
+        raise ValueError(f"{path} is damaged: {in_words(error)}") from None
 
 
 def describe(problem: Problem | District) -> dict[str, str]:

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from microgrid_gym.support.files import write_text
+from microgrid_gym.support.parsing import check_version, in_words, parse_json
 
 FORMAT_VERSION = 2  # version 1 lacks `readings`
 GRADIENT = "gradient"  # the one algorithm that is not Stable-Baselines3's
@@ -42,13 +43,14 @@ class Run:
         try:
             if path.stat().st_size > _MAX_BYTES:
                 raise ValueError("it is larger than the limit of 50 MB")
-            record = json.loads(path.read_bytes())
+            record = parse_json(path.read_bytes())
             kind, version = record.pop("format"), record.pop("format_version")
-            if kind != _FORMAT or version not in (1, FORMAT_VERSION):
-                raise ValueError(f"it has format version {version!r}, and this release reads 1 and 2")
+            if kind != _FORMAT:
+                raise ValueError(f"it has the format {kind!r}, not {_FORMAT!r}")
+            check_version(version, (1, FORMAT_VERSION))
             run = cls(**record)
             for key in ("first_day", "last_day") if run.readings else ():
                 date.fromisoformat(record["readings"][key])
             return run
         except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
-            raise ValueError(f"{path} is not a usable record of a run: {error!r}") from None
+            raise ValueError(f"{path} is not a usable record of a run: {in_words(error)}") from None

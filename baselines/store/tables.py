@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from microgrid_gym.support.files import PathLike, write_text
+from microgrid_gym.support.parsing import check_version, in_words, parse_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,17 +41,13 @@ def read_json(path: PathLike, kind: str, versions: Collection[int]) -> Iterator[
     if Path(path).stat().st_size > _MAX_BYTES:
         raise ValueError(f"{path} is larger than the limit of 2 GiB")
     try:
-        stored = json.loads(Path(path).read_bytes())
+        stored = parse_json(Path(path).read_bytes())
         if stored["format"] != kind:
             raise ValueError(f"it has the format {stored['format']!r}, not {kind!r}")
-        if stored["format_version"] not in versions:
-            raise ValueError(
-                f"it has format version {stored['format_version']}, and this release reads up to "
-                f"{max(versions)}"
-            )
+        check_version(stored["format_version"], versions)
         yield stored
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is not a usable file of results: {error!r}") from None
+        raise ValueError(f"{path} is not a usable file of results: {in_words(error)}") from None
 
 
 def write_csv(path: PathLike, frame: "pd.DataFrame") -> None:

@@ -33,9 +33,9 @@ def _difference(results: Results, agent: str, other: str, title: str) -> dict[st
 def costs(study: Study) -> pd.DataFrame:
     return pd.DataFrame(
         {"Season": season, "Agent": results.label(agent)}
-        | _means(results, agent, "cost", "bill")
+        | _means(results, agent, "gap", "cost", "bill")
         | {"Paper's bill (€)": paper.BILLS_EUR[season].get(agent, np.nan)}
-        | _means(results, agent, "difference", "gap")
+        | _means(results, agent, "difference")
         for season in SEASONS
         for results in [study.results("main", season)]
         for agent in results.summary.index

@@ -13,16 +13,16 @@ def explain(model: type[BaseModel], error: ValidationError) -> str:
     return "; ".join(list(dict.fromkeys(_one(model, dict(each)) for each in error.errors()))[:_MOST_SHOWN])
 
 
-def _section(annotation: Any) -> type[BaseModel] | None:
+def section_of(annotation: Any) -> type[BaseModel] | None:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
-    return next(filter(None, map(_section, get_args(annotation))), None)
+    return next(filter(None, map(section_of, get_args(annotation))), None)
 
 
 def _all_keys(model: type[BaseModel], prefix: str = "") -> list[str]:
     keys = []
     for name, field in model.model_fields.items():
-        inner = _section(field.annotation)
+        inner = section_of(field.annotation)
         keys += [prefix + name, *(_all_keys(inner, f"{prefix}{name}.") if inner else [])]
     return keys
 
@@ -36,7 +36,7 @@ def _one(root: type[BaseModel], finding: dict[str, Any]) -> str:
             key += f"[{part}]"
         elif model is not None and part in model.model_fields:
             field, key = model.model_fields[part], f"{key}.{part}".lstrip(".")
-            model = _section(field.annotation)
+            model = section_of(field.annotation)
         elif model is not None and finding["type"] == "extra_forbidden":
             return _unknown(root, model, key, part)
     if finding["type"] == "value_error":

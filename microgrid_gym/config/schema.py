@@ -212,7 +212,7 @@ class House(Section):
     """A house, by what differs from the paper's: `House(battery={"capacity_kwh": 10})`.
 
     Its keywords are the keys of a house file, with a mapping for each section. Each name ends in its unit,
-    and docs/house.md lists them. An impossible value raises a `ValueError` that gives the allowed range.
+    and docs/keys.md lists them. An impossible value raises a `ValueError` that gives the allowed range.
     """
 
     format_version: Literal[1] = Field(

@@ -9,8 +9,23 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from microgrid_gym.support.parsing import where
+
 Checked = TypeVar("Checked")
 _MAX_BYTES = 1_000_000
+# What to say for each of the parser's complaints. The first that matches applies.
+_FAULTS = {
+    r"escape|hex|'\\'": "in a path, write / for each \\",
+    "twice|redefine|immutable": "this section is there twice: put its keys in one",
+    "overwrite|Duplicate": "this key or section has been given already: keep one of the two",
+    "Unterminated|Illegal character|Expected \"'": "a closing quote is missing",
+    "Unclosed|Expected '\\]": "a closing bracket, or a comma before it, is missing",
+    "Expected '='": "a line must read key = value, or start with # if it is a comment",
+    "date": "there is no such date: write it as 2024-06-21",
+    "Invalid value": "a value is a number, a date, true, false, or text in quotes",
+    "Expected newline": "something follows the value: leave out its unit, or put text in quotes",
+}
+_ANY_FAULT = "this is not how a TOML file is written"
 
 
 def read_toml(path: Path, format_version: int, check: Callable[[dict[str, Any]], Checked]) -> Checked:
@@ -28,9 +43,10 @@ def read_toml(path: Path, format_version: int, check: Callable[[dict[str, Any]],
         if version is None:
             raise ValueError(f"it must start with the line: format_version = {format_version}")
         return checked
-    except (ValueError, RecursionError) as error:
-        hint = " (in a path, write / for each \\)" if re.search("escape|hex|'\\\\'", str(error)) else ""
-        raise ValueError(f"{path}: {error}{hint}") from None
+    except RecursionError:
+        raise ValueError(f"{path}: its brackets are nested too deeply") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
 def is_district_file(path: Path) -> bool:
@@ -50,19 +66,24 @@ def _decode(raw: bytes) -> str:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    """Text that was pasted from a web page may hold characters that only look like TOML's."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        where = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(where[1]) - 1 if where else -1]
-        for character in line.partition("#")[0]:
-            if not character.isascii() and unicodedata.category(character)[0] in "ZCP":
-                raise ValueError(
-                    f"{error}: that line holds U+{ord(character):04X}, a "
-                    f"{unicodedata.name(character, 'control character').lower()}: type it again"
-                ) from None
-        raise
+        lines, place = text.rstrip().split("\n"), re.search(r"line (\d+), column (\d+)", str(error))
+        line, column = map(int, place.groups()) if place else (len(lines), len(lines[-1]))
+        line = min(line, len(lines))
+        raise ValueError(f"{where(text, line, column)}: {_fault(str(error), lines[line - 1])}") from None
+
+
+def _fault(complaint: str, line: str) -> str:
+    """Text that was pasted from a web page may hold characters that only look like TOML's."""
+    for character in line.partition("#")[0]:
+        if not character.isascii() and unicodedata.category(character)[0] in "ZCP":
+            name = unicodedata.name(character, "control character").lower()
+            return f"that line holds U+{ord(character):04X}, a {name}: type it again"
+    if re.search(r"=\s*-?\d+,\d+\s*(#|$)", line):
+        return "write a decimal point, not a comma"
+    return next((words for pattern, words in _FAULTS.items() if re.search(pattern, complaint)), _ANY_FAULT)
 
 
 def anchored(value: Any, folder: Path) -> Any:

@@ -1,6 +1,7 @@
 """Parsers' complaints, in words that say where to look."""
 
 import json
+from collections.abc import Collection
 from typing import Any
 
 _SHOWN_CHARACTERS = 60
@@ -12,6 +13,24 @@ def where(text: str, line: int, column: int) -> str:
     own = lines[min(line, len(lines)) - 1].rstrip()
     first = max(min(column - _SHOWN_CHARACTERS // 2, len(own) - _SHOWN_CHARACTERS), 0)
     return f"line {line}, column {column}: {own[first : first + _SHOWN_CHARACTERS].strip()!r}"
+
+
+def check_version(version: Any, known: Collection[int]) -> None:
+    if isinstance(version, bool) or not isinstance(version, int):
+        unquoted = " without quotes" if isinstance(version, str) else ""
+        raise ValueError(f"its format_version must be a whole number{unquoted}, not {json.dumps(version)}")
+    if version not in known:
+        advice = ": upgrade microgrid-gym" if version > max(known) else ""
+        raise ValueError(
+            f"it has format version {version}, and this release reads up to {max(known)}{advice}"
+        )
+
+
+def in_words(error: Exception) -> str:
+    """A fault in what a file holds."""
+    if isinstance(error, KeyError):
+        return f"it lacks the entry {error}"
+    return str(error) if isinstance(error, ValueError) else "its entries are not laid out as they should be"
 
 
 def parse_json(raw: bytes) -> Any:

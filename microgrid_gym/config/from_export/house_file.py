@@ -17,7 +17,7 @@ from microgrid_gym.meters.summary import summarise
 _TOP = """\
 # A house for the readings in {file}. Fill in the values that are marked, and then run:
 #     microgrid savings {house} --battery-kwh 0,5,10 --out report.html
-# `microgrid init` writes a file with every other key.
+# docs/keys.md lists every other key.
 {warnings}
 format_version = 1
 step_minutes = {step_minutes}
