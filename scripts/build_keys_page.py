@@ -68,7 +68,7 @@ _MEANINGS = {
     "windows_m2": "The windows on each side.",
     "facade_m2": "Each of the four sides, with its windows.",
     "roof_m2": "The flat roof.",
-    "kwp": "The size of the panels behind `meter.pv`. Without that, panels of this size are modelled with real losses.",
+    "kwp": "The size of the panels behind `meter.pv`, or else of panels to model with real losses.",
     "area_m2": "The area of modelled panels.",
     "pv.efficiency": "The share of the sunshine that they turn into power.",
     "tilt_deg": "From the horizontal.",

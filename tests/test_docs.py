@@ -40,7 +40,7 @@ def test_the_page_of_keys_is_the_schemas():
 
 @pytest.mark.parametrize("name", ["train-an-agent.md", "train-a-district.md", "meter-to-saving.md"])
 def test_a_tutorial_has_no_block_that_is_not_run(name):
-    """scripts/check_wheel.sh runs the console's, and test_init.py puts the TOML into the file that it is for."""
+    """scripts/check_wheel.sh runs the console's, and test_init.py applies the TOML."""
     text = (ROOT / "docs" / name).read_text(encoding="utf-8")
     run = {"sh", "console", "toml"} if name == "meter-to-saving.md" else {"python"}
     assert set(re.findall(r"^```(.*)", text, re.M)[::2]) == run

@@ -13,7 +13,7 @@ class Panels:
     def __init__(self, house: House) -> None:
         meter, pv = house.meter, house.pv
         assert meter
-        if meter.grid_export:
+        if meter.grid_export or (meter.grid_import and pv.present and pv.kwp):
             raise ValueError(
                 "the grid's registers do not show what the panels give, so their size cannot be changed: "
                 "give [meter.load] and [meter.pv]"

@@ -1,6 +1,7 @@
 """What batteries of several sizes would have saved a home, on its back-test."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -124,6 +125,11 @@ def _with_panels(
         raise ValueError(
             "the load is zero on whole days, which cannot be played without panels: delete those rows"
         )
+    if house.meter.pv:
+        today = timelines[panels.today_kwp]
+        notes = [each for each in today.notes if not each.startswith("meter.pv is ")]
+        notes.append(f"meter.pv is the output of {house.pv.kwp:g} kWp, and is scaled to each size.")
+        timelines[panels.today_kwp] = replace(today, notes=tuple(notes))
     return panels.today_kwp, timelines
 
 
@@ -156,6 +162,7 @@ def _metered_bill(timeline: Timeline) -> Array:
     bill = timeline.metered_eur[played] + (0.0 if problem.standing_eur is None else problem.standing_eur)
     net_load_kw = (measured["load_kw"] - (0 if timeline.has_modelled_pv else measured["pv_kw"]))[played]
     for peak in problem.peaks:
+        peak = peak.without_readings() if timeline.has_modelled_pv else peak
         step, state = peak.bind_step(FLOATS), {peak.stock.name: peak.least_kw, "bill": 0.0}
         for t, grid_kw in enumerate(net_load_kw.tolist()):
             state["grid_kw"] = grid_kw

@@ -23,7 +23,9 @@ class Metered(NamedTuple):
     by_the_clock_eur: Array  # the part of that which is not down to flows both ways
 
 
-def metered(files: HomeFiles, steps: Array, grid: Grid, conditions: Conditions) -> Metered:
+def metered(
+    files: HomeFiles, steps: Array, grid: Grid, conditions: Conditions, modelled_pv_kw: Array
+) -> Metered:
     """A meter bills each of its own intervals, and each register in full.
 
     `conditions` are those of `steps`.
@@ -50,10 +52,14 @@ def metered(files: HomeFiles, steps: Array, grid: Grid, conditions: Conditions) 
             total = total + state["bill"].reshape(len(steps), -1).sum(axis=1)
         return np.asarray(total)
 
+    bill_eur = bill(Grid(), by_reading, in_kw, -out_kw)
+    if modelled_pv_kw.any():  # a meter would have netted each reading against it
+        net_kw = in_kw - out_kw - modelled_pv_kw.repeat(parts)
+        in_kw, out_kw = net_kw.clip(0), (-net_kw).clip(0)
     mean_in_kw, mean_out_kw = (each.reshape(-1, parts).mean(axis=1) for each in (in_kw, out_kw))
     each_reading_eur = bill(grid, by_reading, in_kw, -out_kw)
     return Metered(
-        bill(Grid(), by_reading, in_kw, -out_kw),
+        bill_eur,
         (by_step.step_h * np.minimum(mean_in_kw, mean_out_kw)).round(9),
         (each_reading_eur - bill(grid, by_step, mean_in_kw - mean_out_kw)).round(9),
         (each_reading_eur - bill(grid, by_step, mean_in_kw, -mean_out_kw)).round(9),

@@ -99,7 +99,9 @@ class _Builder:
             **prices,
             **plant(house, fitting_start_c(house), level),
         )
-        self.bills = bills = metered(files, steps, problem.grid, problem.conditions)
+        self.bills = bills = metered(
+            files, steps, problem.grid, problem.conditions, weather.pv_kw * (not meter.has_output)
+        )
         peaks = series.peaks(files.terms, stretches, bills.both_ways_kwh / self.step_h)
         problem = replace(problem, within_step_eur=bills.within_step_eur, peaks=peaks)
         problem, episode_plant = self._with_strict_defaults(problem)
