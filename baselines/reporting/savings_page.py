@@ -92,12 +92,7 @@ def write_savings_page(savings: Savings, path: PathLike) -> None:
 def _answer(savings: Savings, option: Option) -> str:
     saved, money = option.saving_per_year, escape(savings.currency)
     plain, smart = (f"{saved[name]:z,.0f} {money}" for name in ("self-consumption", "adaptive"))
-    subject = f"A <b>{option.battery_kwh:g} kWh</b> battery saves"
-    if option.pv_kwp:
-        battery = f"and a <b>{option.battery_kwh:g} kWh</b> battery" if option.battery_kwh else "alone"
-        subject = f"<b>{option.pv_kwp:g} kWp</b> of panels {battery} save"
-    elif option.pv_kwp is not None:
-        subject = f"With no panels, a{subject[1:]}"
+    subject = _subject(option, savings.today_kwp)
     text = f"{subject} <b>{plain} a year</b>"
     text += f" on its factory setting, and <b>{smart}</b> with smart control." if option.battery_kwh else "."
     if years := savings.payback_years(option):
@@ -107,6 +102,19 @@ def _answer(savings: Savings, option: Option) -> str:
         ]
         text += f" Time to pay back {savings.price_of(option):,.0f} {money}: {' and '.join(times)}."
     return f"<p>{text}</p>"
+
+
+def _subject(option: Option, today_kwp: float | None) -> str:
+    battery = f"<b>{option.battery_kwh:g} kWh</b> battery"
+    if option.pv_kwp is None:
+        return f"A {battery} saves"
+    if option.added_kwp:
+        panels = f"more panels, {option.pv_kwp:g} kWp in all," if today_kwp else "panels"
+        beside = f"and a {battery}" if option.battery_kwh else "alone"
+        return f"<b>{option.added_kwp:g} kWp</b> of {panels} {beside} save"
+    if option.pv_kwp == today_kwp:
+        return f"With no {'more ' if today_kwp else ''}panels, a {battery} saves"
+    return f"With {option.pv_kwp:g} kWp in place of your {today_kwp:g}, a {battery} saves"
 
 
 def _about_the_oracle(savings: Savings) -> str:

@@ -87,10 +87,10 @@ def savings(
         option = _option(timelines[kwp], year, batteries[kwp, size], runs[kwp, size], without)
         added_kwp = 0.0 if kwp is None or today is None else max(kwp - today, 0.0)
         options.append(option._replace(pv_kwp=kwp, added_kwp=added_kwp))
-    cautions = dict.fromkeys([*year.cautions(), *timeline.cautions])
+    cautions = list(dict.fromkeys([*year.cautions(), *timeline.cautions]))
     bill_per_year = year.total(_metered_bill(timeline))
     return Savings(
-        timeline, year, options, without, bill_per_year, battery_eur_per_kwh, list(cautions), pv_eur_per_kwp
+        timeline, year, options, without, bill_per_year, battery_eur_per_kwh, cautions, pv_eur_per_kwp, today
     )
 
 

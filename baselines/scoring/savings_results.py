@@ -11,11 +11,11 @@ from baselines.scoring.table import currency_code, laid_out, printable
 from baselines.scoring.year import Year
 from baselines.store.tables import as_plain
 from microgrid_gym.model.devices import Battery
+from microgrid_gym.model.problem import EURO
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.support.arrays import Array
 
 CONTROLLERS = ("self-consumption", "adaptive", "oracle")
-FORMAT_VERSION = 1
 _LEAST_SAVING_EUR = 0.005  # a year: less never pays back
 
 
@@ -74,6 +74,7 @@ class Savings:
     battery_eur_per_kwh: float | None
     cautions: list[str]
     pv_eur_per_kwp: float | None = None
+    today_kwp: float | None = None
 
     @property
     def currency(self) -> str:
@@ -99,7 +100,8 @@ class Savings:
     def baseline_in_words(self) -> str:
         if self.has_panel_sizes:
             return (
-                "A saving compares one control on the home as it is, and with these panels and this battery."
+                f"A saving compares one control on the home as it is, with {self.today_kwp:g} kWp, and with "
+                "this battery and these panels in all."
             )
         return "A saving compares one control with and without the battery."
 
@@ -139,6 +141,7 @@ class Savings:
                 {
                     "battery_kwh": option.battery_kwh,
                     "pv_kwp": option.pv_kwp,
+                    "added_kwp": option.added_kwp,
                     "power_kw": option.battery.power_kw,
                     "saving_per_year": option.saving_per_year,
                     "saving_per_year_ci": {
@@ -150,9 +153,11 @@ class Savings:
                     "payback_years": self.payback_years(option),
                 }
             )
+        # A reader of version 1 would take these amounts for euros, and for a battery's saving alone.
+        needs_version_2 = self.has_panel_sizes or self.currency != EURO
         content = {
             "format": "microgrid-gym savings",
-            "format_version": FORMAT_VERSION,
+            "format_version": 2 if needs_version_2 else 1,
             "house": self.timeline.problem.name,
             "currency": currency_code(self.currency),
             "tariff": self.timeline.tariff_in_words,
@@ -161,6 +166,7 @@ class Savings:
             "last_day": str(self.dates[-1]),
             "cautions": self.cautions,
             "bill_per_year": self.bill_per_year,
+            "today_kwp": self.today_kwp,
             "options": options,
             "missing_seasons": self.year.missing_seasons,
             "missing_months": self.year.missing_months,

@@ -26,8 +26,7 @@ def warn_of_misfits(house: House, problem: Problem) -> None:
 
 
 def low_penalties(house: House, problem: Problem, has_final_cost: bool = True) -> str | None:
-    if not house.is_in_euros:  # the defaults then follow the prices
-        return None
+    level = problem.price_level  # outside the euro, the defaults follow the first days' prices
     price, given = float(problem.price_eur_per_kwh.mean()), house.penalties.model_fields_set
     matters = {
         "discomfort_eur_per_k_h": problem.heater.power_kw,
@@ -36,13 +35,13 @@ def low_penalties(house: House, problem: Problem, has_final_cost: bool = True) -
     }
     defaults = {key: getattr(Penalties, key) for key in matters if matters[key] and key not in given}
     advice = []
-    if any(price > default for default in defaults.values()):
+    if any(price > level * default for default in defaults.values()):
         factor = price / PAPER_PRICE_EUR_PER_KWH
         advice = [f"penalties.{key} = {float(f'{factor * value:.2g}'):g}" for key, value in defaults.items()]
     if (
         house.ev
         and "public_eur_per_kwh" not in house.ev.model_fields_set
-        and price > house.ev.public_eur_per_kwh
+        and price > level * house.ev.public_eur_per_kwh
     ):
         advice.append(f"ev.public_eur_per_kwh = {float(f'{3 * price:.2g}'):g}")
     if not advice:

@@ -13,7 +13,7 @@ from microgrid_gym.config.recorded import LEAST_BOTH_WAYS_SHARE
 from microgrid_gym.config.schema import House
 from microgrid_gym.config.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH
 from microgrid_gym.config.tariff.series import PRICE_KEYS
-from microgrid_gym.config.tariff.words import doubts
+from microgrid_gym.config.tariff.words import doubts, file_doubts
 from microgrid_gym.config.unused import listed, unused_keys
 from microgrid_gym.meters.clock import DAY_S, WINTER_TIME, misses_a_change
 from microgrid_gym.meters.counters import SET_BACK
@@ -81,6 +81,9 @@ def _prices(house: House, files: HomeFiles) -> Iterator[str]:
     tariff = house.tariff
     if tariff.urdb:
         return
+    for key in PRICE_KEYS.values():
+        if key in files.sources:
+            yield from file_doubts(house, key, files.sources[key].scale, files.readings[key])
     if tariff.prices and not tariff.periods and "add_eur_per_kwh" not in tariff.prices.model_fields_set:
         yield (
             "Imports cost the price in the file and nothing more. If that is a spot price, add your fees and "

@@ -19,7 +19,10 @@ from microgrid_gym.support.parsing import parse_json
 _MAX_BYTES = 5_000_000
 _MOST_PEAKS = 4
 _WEEK = {"weekday": (0, 1, 2, 3, 4), "weekend": (5, 6)}
-_DEMAND_UNITS = ("demandrateunit", "demandunits", "flatdemandunit")
+_DEMAND_UNITS = {
+    "demandratestructure": ("demandrateunit", "demandunits"),
+    "flatdemandstructure": ("flatdemandunit", "demandunits"),
+}
 _FREE_TEXT = ("energyattrs", "demandattrs", "fixedattrs", "energykeyvals", "demandkeyvals", "fixedkeyvals")
 _USED = {
     *(
@@ -34,7 +37,8 @@ _USED = {
         "fixedchargeunits",
         "fixedmonthlycharge",
     ),
-    *("dgrules", "usenetmetering", "demandwindow", *_DEMAND_UNITS, *_FREE_TEXT),
+    *("dgrules", "usenetmetering", "demandwindow", *_FREE_TEXT),
+    *(name for names in _DEMAND_UNITS.values() for name in names),
 }
 # Names, sources, who may take the tariff, and what only qualifies a charge that is refused anyway.
 _HARMLESS = """
@@ -99,8 +103,7 @@ def _terms(tariff: dict[str, Any], step_minutes: int, has_panels: bool) -> Terms
 
     energy, schedule = tariff["energyratestructure"], _schedule(tariff, "energy")
     imports = _rates("energyratestructure", schedule, _prices("energyratestructure", energy))
-    exports, cautions = _exports(tariff, imports, schedule)
-    cautions *= has_panels
+    exports, cautions = _exports(tariff, imports, schedule, has_panels)
     peaks = _peaks(tariff)
     window = tariff.get("demandwindow")
     if peaks and window and _number("demandwindow", window) != step_minutes:
@@ -177,7 +180,7 @@ def _rates(name: str, schedule: Array, amounts: list[float]) -> tuple[Rate, ...]
 
 
 def _exports(
-    tariff: dict[str, Any], imports: tuple[Rate, ...], schedule: Array
+    tariff: dict[str, Any], imports: tuple[Rate, ...], schedule: Array, has_panels: bool
 ) -> tuple[tuple[Rate, ...], list[str]]:
     rule = tariff.get("dgrules") or ("Net Metering" if tariff.get("usenetmetering") else None)
     if rule == "Net Metering":
@@ -188,7 +191,9 @@ def _exports(
     if rule not in (None, "Net Billing Instantaneous", "Net Billing Hourly"):
         raise ValueError(f"this would change the bill, and is not supported: dgrules = {rule!r}")
     sold = [_number("sell", each[0].get("sell", 0)) for each in tariff["energyratestructure"]]
-    cautions = [] if any(sold) else ["The tariff's file gives no price for exports, so they earn nothing."]
+    cautions = []
+    if has_panels and not any(sold):
+        cautions.append("The tariff's file gives no price for exports, so they earn nothing.")
     if rule is None and any(sold):
         cautions.append("The tariff's file has no dgrules, so exports are taken to earn its sell rates.")
     if rule == "Net Billing Hourly":
@@ -209,8 +214,20 @@ def _fixed_charges(tariff: dict[str, Any]) -> tuple[float, float]:
     return by_unit[unit]
 
 
+def _check_demand_units(tariff: dict[str, Any]) -> None:
+    for structure, names in _DEMAND_UNITS.items():
+        if _is_nothing(tariff.get(structure)):
+            continue
+        units = [(name, tariff.get(name)) for name in names]
+        units += [(f"unit in {structure}", each[0].get("unit")) for each in tariff[structure]]
+        for name, unit in units:
+            if unit not in (None, "kW"):
+                raise ValueError(f"this would change the bill, and is not supported: {name} = {unit!r}")
+
+
 def _peaks(tariff: dict[str, Any]) -> tuple[PeakTerms, ...]:
     """Each period has a highest import of its own. Periods that share no month can share one stock."""
+    _check_demand_units(tariff)
     charges: list[tuple[Rate, ...]] = []
     if not _is_nothing(tariff.get("demandratestructure")):
         schedule = _schedule(tariff, "demand")
@@ -231,9 +248,6 @@ def _peaks(tariff: dict[str, Any]) -> tuple[PeakTerms, ...]:
             free[0] += rates
         else:
             stocks.append(rates)
-    for name in _DEMAND_UNITS if stocks else ():
-        if tariff.get(name, "kW") != "kW":
-            raise ValueError(f"this would change the bill, and is not supported: {name} = {tariff[name]!r}")
     if len(stocks) > _MOST_PEAKS:
         raise ValueError(
             f"demandratestructure has more than {_MOST_PEAKS} charges in one month, which is not supported"

@@ -1,5 +1,6 @@
 """A tariff in words, for an owner to check against a bill, and doubts about it."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,12 +10,15 @@ from microgrid_gym.config.source_keys import PriceSource
 from microgrid_gym.config.tariff.calendar import When
 from microgrid_gym.config.tariff.series import WEEK_DAYS, list_days
 from microgrid_gym.config.tariff.terms import Side, Terms
+from microgrid_gym.meters.readings import Readings
 
 # Currencies in which a kWh costs well under one unit, and what their hundredth is called.
 _HUNDREDTHS = {"gbp": "pence", "£": "pence", "chf": "Rappen"} | dict.fromkeys(
     ("€", "usd", "$", "aud", "cad", "nzd", "sgd"), "cents"
 )
-_MOST_LIKELY_PRICE, _MOST_LIKELY_STANDING = 2.0, 10.0  # a kWh, and a day
+_CODES = "EUR GBP USD AUD CAD NZD CHF SEK NOK DKK PLN CZK HUF RON JPY KRW INR ZAR"
+_SIGNS = {"€": "EUR", "£": "GBP", "¥": "JPY", "₩": "KRW", "₹": "INR"}
+_MOST_LIKELY_PRICE, _MOST_LIKELY_STANDING, _MOST_LIKELY_PEAK = 2.0, 10.0, 100.0  # a kWh, a day, and a kW
 
 
 def in_words(house: House, terms: Terms) -> tuple[str, ...]:
@@ -77,13 +81,40 @@ def doubts(house: House, terms: Terms, is_recorded: bool) -> Iterator[str]:
         if isinstance(side.base, PriceSource):
             amounts[f"{key}.add_eur_per_kwh"] = side.base.add_eur_per_kwh
         elif side.base is not None:
-            amounts[side.key] = float(np.median(side.base))
+            amounts[side.key] = float(np.max(side.base))
     large = {key: amount for key, amount in amounts.items() if amount > _MOST_LIKELY_PRICE}
     if terms.standing_per_day > _MOST_LIKELY_STANDING:
         large["tariff.standing_eur_per_day"] = terms.standing_per_day
+    for rate in (rate for peak in terms.peaks for rate in peak.rates if rate.amount > _MOST_LIKELY_PEAK):
+        large[rate.key] = rate.amount
     for key, amount in list(large.items())[:1]:
         others = f" Check {', '.join(list(large)[1:])} too." if len(large) > 1 else ""
         yield (
             f"{key} is {amount:g} {house.currency_label}. If that is in {hundredths}, write "
             f"{amount / 100:g}. If it is in another currency, set currency.{others}"
+        )
+
+
+def _code(text: str) -> str | None:
+    """The currency that a text names beyond doubt, which "$" and "kr" do not."""
+    for sign, code in _SIGNS.items():
+        text = text.replace(sign, f" {code} ")
+    return next((word for word in re.findall("[A-Z]+", text.upper()) if word in _CODES.split()), None)
+
+
+def file_doubts(house: House, key: str, scale: float, readings: Readings) -> Iterator[str]:
+    """About a file of prices. Whoever gives a `scale` has thought of its unit."""
+    if scale != 1:
+        return
+    named, own = _code(" ".join(each.name for each in readings.series)), _code(house.currency_label)
+    typical = float(np.median(readings.series[0].value))
+    if named and own and named != own:
+        yield (
+            f"The header of {key} says {named}, and its prices were taken as {own}: nothing is converted. "
+            f"Set {key}.scale to the exchange rate, or correct currency."
+        )
+    elif typical > _MOST_LIKELY_PRICE and (hundredths := _HUNDREDTHS.get(house.currency_label.lower())):
+        yield (
+            f"A typical price of {key} is {typical:g} {house.currency_label} a kWh. If that is in "
+            f"{hundredths}, set {key}.scale to 0.01. If it is in another currency, set currency."
         )

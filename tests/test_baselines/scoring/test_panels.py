@@ -12,6 +12,9 @@ from homes import IDEAL, bare, between, meter, times
 from support import microgrid
 
 from baselines import savings
+from baselines.reporting.savings_page import write_savings_page
+from baselines.scoring.panels import Panels
+from microgrid_gym.config.building import as_house
 from microgrid_gym.config.timeline import build_timeline
 
 MAY = times("2025-05-01", 10)
@@ -67,7 +70,12 @@ def test_recorded_output_is_scaled_and_set_against_today(is_own):
     }
     expected = {(0, 0): 0, (0, 3): 0, (2, 0): 1.2, (2, 3): 1.2, (6, 0): 1.6, (6, 3): 1.6 + 3 * 0.25}
     assert saved == pytest.approx({pair: eur - today for pair, eur in expected.items()})
-    years = found.to_dict()["options"][-1]["payback_years"]["self-consumption"]
+    stored = found.to_dict()
+    assert (stored["format_version"], stored["today_kwp"]) == (2, 2 * is_own)
+    write_savings_page(found, "r.html")
+    added = "4 kWp</b> of more panels, 6 kWp in all," if is_own else "6 kWp</b> of panels"
+    assert added in Path("r.html").read_text(encoding="utf-8")
+    years = stored["options"][-1]["payback_years"]["self-consumption"]
     assert years == pytest.approx((1200 + 1000 * (6 - 2 * is_own)) / (365 * (2.35 - today)))
 
 
@@ -111,3 +119,28 @@ def test_from_the_import_register_and_a_weather_file_to_a_page():
 def test_sizes_that_cannot_be_worked_out_are_refused(flows, cause):
     with pytest.raises(ValueError, match=cause):
         savings(bare(pv=True, meter=meter(MAY, **dict.fromkeys(flows.split(), 1.0))), pv_kwp=[4])
+
+
+def test_panels_behind_the_import_register_are_not_counted_again():
+    write_epw()
+    with pytest.raises(ValueError, match="registers do not show"):
+        savings(bare(pv={"kwp": 3}, weather={"epw": "w.epw"}, meter=meter(MAY, grid_import=1.0)), pv_kwp=[4])
+
+
+def test_a_forecast_grows_with_its_panels():
+    keys = bare(pv={"kwp": 2}, meter=meter(MAY, load=1.0, pv=1.0, pv_forecast=1.0))
+    larger = Panels(as_house(keys)).house_with(6).meter
+    assert larger.pv.scale == larger.pv_forecast.scale == 3
+
+
+def test_modelled_panels_are_netted_against_each_reading_and_leave_todays_peak_alone():
+    write_epw()
+    quarters = times("2025-05-01", 10, 15, "Etc/GMT-1")
+    load_kwh = 4.0 * (quarters.minute == 0) * between(quarters, 12, 13)
+    tariff = {"price_eur_per_kwh": 0.3, "export_eur_per_kwh": 0, "peak": {"eur_per_kw_month": 6.2}}
+    files = meter(quarters, "2025-05-01", load=load_kwh + 0.001)
+    keys = bare(pv={"kwp": 4}, weather={"epw": "w.epw"}, tariff=tariff, meter=files)
+    found = savings(keys, [0], workers=1)
+    assert found.bill_per_year == pytest.approx(365 * (0.3 * 4.096 + 6.2 * 4.004 / 31))
+    # A quarter of an hour of 4 kWp gives under 1 kWh, so 3 of the 4 are still bought.
+    assert found.without["oracle"].daily["bill"].min() > 0.3 * 3

@@ -36,7 +36,7 @@ def peak_charge(import_kw, stamps, counts=True):
 
 def test_each_month_pays_its_share_of_its_peak():
     window = {"from_hour": 7, "to_hour": 19, "days": "mon-fri"}
-    for keys, counts in (({}, True), (window, between(STAMPS, 7, 19) & (STAMPS.dayofweek < 5))):
+    for keys, counts in (({}, True), (window, between(STAMPS, 7, 19) & (STAMPS.day_of_week < 5))):
         bill = backtest(home(**keys), ["idle-battery"]).daily["bill"].sum()
         assert bill == pytest.approx(0.3 * RANDOM_KW.sum() + peak_charge(RANDOM_KW, STAMPS, counts))
     february = RANDOM_KW[STAMPS.month == 2]
@@ -116,3 +116,24 @@ def test_the_gradient_learner_keeps_a_reserve(tmp_path):
     env = gym.make(RECORDED, config=home(EVENINGS_KW, "2025-03-01"))
     train(env.unwrapped.whole_timeline(), "gradient", tmp_path / "run", steps=600_000)
     assert backtest(env, ["run"]).steps("run")["grid_kw"].max() < 3
+
+
+def test_the_least_is_paid_only_in_the_charges_months():
+    bill = backtest(home(0.5, months="feb"), ["idle-battery"]).daily["bill"].sum()
+    assert bill == pytest.approx(0.3 * 0.5 * len(STAMPS) + 6 * 2)
+
+
+def test_the_observation_shows_when_the_charge_counts():
+    env = gym.make(RECORDED, config=home(assess_from="2025-02-10", from_hour=7, to_hour=19, days="mon-fri"))
+    seen = decode_observation(env.reset(options={"date": "2025-01-25"})[0], env)  # a Saturday
+    fields = [seen[name] for name in ("peak_eur_per_kw", "peak_counts_in_h", "month_left_days")]
+    assert fields == pytest.approx([0, 55, 7])
+
+
+def test_the_oracle_counts_what_ran_both_ways_in_the_peak():
+    # The net load is flat, so only an oracle that sees the import register has a reason to move.
+    both_ways_kw = 2.0 * between(STAMPS, 12, 13)
+    files = meter(STAMPS, "2025-02-01", grid_import=2 + both_ways_kw, grid_export=both_ways_kw)
+    keys = home() | {"pv": True, "meter": files | {"assess_to": "2025-02-03"}}
+    steps = backtest(keys, ["oracle"]).steps("oracle")
+    assert steps["grid_kw"][12] < 0.5

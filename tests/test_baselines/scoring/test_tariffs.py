@@ -13,10 +13,11 @@ from support import house
 from baselines import Backtest, MarkovSDDP, Timer, backtest, compare, savings
 from baselines.plots import plot_backtest
 from baselines.reporting.savings_page import write_savings_page
+from microgrid_gym.config.timeline import build_timeline
 
 STAMPS = times("2025-03-26", 12, 30, "Europe/Stockholm")  # a Wednesday; the month and the clocks change
 LOAD, PV = np.random.default_rng(0).random((2, len(STAMPS))).round(3)
-WORKDAY = STAMPS.dayofweek < 5
+WORKDAY = STAMPS.day_of_week < 5
 
 
 def home(tariff, **keys):
@@ -45,7 +46,7 @@ def test_calendars_vat_and_a_standing_charge():
         "standing_eur_per_day": 6,
     }
     price = np.where(WORKDAY, np.where(between(STAMPS, 17, 21) & (STAMPS.month == 3), 4.5, 2.5), 1.5)
-    export = np.where((STAMPS.dayofweek == 4) & ~between(STAMPS, 6, 22), 0.9, 0.5)
+    export = np.where((STAMPS.day_of_week == 4) & ~between(STAMPS, 6, 22), 0.9, 0.5)
     bills, keys = by_day(1.25 * price, export) + 7.5, home(tariff, currency="SEK")
     assert idle_bills(keys) == pytest.approx(bills)
     found = savings(keys | {"battery": IDEAL}, [0], workers=1)
@@ -219,3 +220,55 @@ def test_a_tariff_of_openeis(rule):
 def test_what_would_change_the_bill_is_refused_by_name(changes, cause):
     with pytest.raises(ValueError, match=cause):
         idle_bills(urdb(**changes))
+
+
+@pytest.mark.parametrize(("unit", "paid"), [("$/day", 12 * 12), ("$/year", 6 / 31 + 6 / 30)])
+def test_a_fixed_charge_goes_by_its_unit(unit, paid):
+    without = idle_bills(urdb(fixedchargefirstmeter=0)).sum()
+    assert idle_bills(urdb(fixedchargeunits=unit)).sum() - without == pytest.approx(paid)
+
+
+def cautions(keys):
+    return " ".join(build_timeline(keys).cautions)
+
+
+def test_what_a_tariff_of_openeis_leaves_open_is_said():
+    assert "over 15 minutes" in cautions(urdb(demandwindow=15))
+    assert "minutes, and this run" not in cautions(urdb(demandwindow=30))
+    assert "net metering" in cautions(urdb(dgrules="Net Metering") | {"pv": False})  # a battery may sell
+    unsold = urdb(energyratestructure=[[{"rate": 0.1}]] * 2)
+    assert "earn nothing" in cautions(unsold) and "earn nothing" not in cautions(unsold | {"pv": False})
+
+
+def test_only_a_demand_charge_that_is_billed_needs_kw():
+    idle_bills(urdb(flatdemandstructure=None, flatdemandunit="kVA"))
+    with pytest.raises(ValueError, match="unit in flatdemandstructure = 'hp'"):
+        idle_bills(urdb(flatdemandstructure=[[{"rate": 2, "unit": "hp"}]] * 2))
+
+
+def test_a_price_file_in_other_money_gets_a_caution():
+    def said(price, unit, currency, **keys):
+        return cautions(home({"prices": source(STAMPS, price, unit, **keys)}, currency=currency))
+
+    assert "says EUR, and its prices were taken as SEK" in said(80, "EUR/MWh", "SEK")
+    assert "says GBP, and its prices were taken as EUR" in said(0.2, "£/kWh", None)
+    assert "If that is in pence" in said(24, "GBP/kWh", "GBP")
+    assert "taken as SEK" not in said(80, "EUR/MWh", "SEK", scale=11) + said(800, "SEK/MWh", "SEK")
+
+
+def test_the_price_level_is_of_the_past_and_a_misfit_is_named():
+    price = np.where(STAMPS.month == 3, 16.4, 1640)
+    keys = home({"prices": source(STAMPS, price, "JPY/kWh")}, currency="JPY")
+    keys |= {"heater": {}, "weather": {"season": "winter"}}
+    keys["meter"]["assess_from"] = "2025-04-01"
+    assert build_timeline(keys).problem.price_level == pytest.approx(16.4 / 0.15, rel=0.05)
+    assert "more than a default penalty" in cautions(keys)
+
+
+def test_vat_is_on_a_peak_and_on_the_excess():
+    def bill(vat):
+        tariff = {"price_eur_per_kwh": 0.3, "export_eur_per_kwh": 0, "peak": {"eur_per_kw_month": 6}}
+        keys = home(tariff | {"vat": vat}, grid={"import_limit_kw": 1, "excess_eur_per_kwh": 2})
+        return backtest(keys, ["idle-battery"]).summary["cost_per_day"].item()
+
+    assert bill(0.25) == pytest.approx(1.25 * bill(0))
