@@ -31,7 +31,7 @@ def overview() -> None:
     curve, references = as_curve(Run.read(Path("run")).curve), ValidationDays(env, 200).references
     figure, axes = new_figure(size_in=(7.5, 3.2))
     axes.plot(curve["seconds"], curve["cost"], ".-", color=colours([GRADIENT])[GRADIENT], lw=2)
-    axes.annotate("the network", (curve["seconds"][0], curve["cost"][0]), (8, 0), textcoords="offset points")
+    axes.legend(["the network, as it learns"], loc="upper right")
     for name, label in (("mpc", "MPC"), ("sddp", "SDDP"), ("bound", "the bound")):
         axes.axhline(references[name], color=(colours(references) | {"bound": "k"})[name], ls="--", lw=1.2)
         axes.annotate(label, (1.01, references[name]), xycoords=axes.get_yaxis_transform(), va="center")

@@ -146,7 +146,7 @@ def _times(study: Study) -> Iterator[Claim]:
     yield (
         "MPC decides faster than SDDP.",
         _verdict(decision_ms["mpc"] < decision_ms["sddp"]),
-        f"MPC takes {decision_ms['mpc']:.2f} ms and SDDP {decision_ms['sddp']:.2f} ms.",
+        f"MPC takes {decision_ms['mpc']:.2g} ms and SDDP {decision_ms['sddp']:.2g} ms.",
     )
     few, many = study.size.points[0], study.size.points[-1]
     coarse, fine = (study.results("points", level=points).scores["sddp"] for points in (few, many))
@@ -159,7 +159,7 @@ def _times(study: Study) -> Iterator[Claim]:
     yield (
         "More points make its decisions slower.",
         _verdict(fine.decision_ms > 1.1 * coarse.decision_ms),
-        f"{coarse.decision_ms:.2f} ms at S = {few} and {fine.decision_ms:.2f} ms at S = {many} (test: a "
+        f"{coarse.decision_ms:.2g} ms at S = {few} and {fine.decision_ms:.2g} ms at S = {many} (test: a "
         "tenth slower).",
     )
 

@@ -156,7 +156,8 @@ def _recorded(page: Page, study: Study) -> None:
         page.section("Recorded days")
         page.text(
             "These days did not come from the generator, so no gap applies. Controllers are fitted on "
-            "generated days of the household whose mean load is nearest the file's. The generator was "
+            "generated days of the household whose mean load is nearest the file's, and the networks are "
+            "the shipped ones. The generator was "
             "itself fitted on StROBe's days: for those files this tests its form, and is no test on unseen "
             "data."
         )

@@ -12,13 +12,23 @@ from microgrid_gym.config.tariff.series import WEEK_DAYS, list_days
 from microgrid_gym.config.tariff.terms import Side, Terms
 from microgrid_gym.meters.readings import Readings
 
-# Currencies in which a kWh costs well under one unit, and what their hundredth is called.
-_HUNDREDTHS = {"gbp": "pence", "£": "pence", "chf": "Rappen"} | dict.fromkeys(
-    ("€", "usd", "$", "aud", "cad", "nzd", "sgd"), "cents"
-)
+# What a currency's hundredth is called, and about how many of its units make a euro.
+_HUNDREDTHS = {
+    **dict.fromkeys(("€", "usd", "$", "aud", "cad", "nzd", "sgd"), ("cents", 1)),
+    **dict.fromkeys(("gbp", "£"), ("pence", 1)),
+    **dict.fromkeys(("nok", "dkk", "kr"), ("øre", 10)),
+    "sek": ("öre", 10),
+    "chf": ("Rappen", 1),
+    "pln": ("groszy", 4),
+    "zar": ("cents", 20),
+}
 _CODES = "EUR GBP USD AUD CAD NZD CHF SEK NOK DKK PLN CZK HUF RON JPY KRW INR ZAR"
 _SIGNS = {"€": "EUR", "£": "GBP", "¥": "JPY", "₩": "KRW", "₹": "INR"}
-_MOST_LIKELY_PRICE, _MOST_LIKELY_STANDING, _MOST_LIKELY_PEAK = 2.0, 10.0, 100.0  # a kWh, a day, and a kW
+_MOST_LIKELY_PRICE, _MOST_LIKELY_STANDING, _MOST_LIKELY_PEAK = (
+    2.0,
+    10.0,
+    100.0,
+)  # euros a kWh, a day, and a kW
 
 
 def in_words(house: House, terms: Terms) -> tuple[str, ...]:
@@ -64,6 +74,11 @@ def _side(house: House, side: Side, verb: str) -> list[str]:
     return lines + [f"{verb} {rate.amount:g} {unit} more {rate.when}." for rate in side.additions]
 
 
+def _hundredths(house: House) -> tuple[str, float]:
+    """In a currency that is not listed, no amount is too large."""
+    return _HUNDREDTHS.get(house.currency_label.lower(), ("", np.inf))
+
+
 def doubts(house: House, terms: Terms, is_recorded: bool) -> Iterator[str]:
     yield from terms.cautions
     sides = terms.imports, terms.exports
@@ -74,19 +89,23 @@ def doubts(house: House, terms: Terms, is_recorded: bool) -> Iterator[str]:
                 f"{side.key} lists {days} days, and is taken to start at 00:00 on {start}. Periods with days "
                 "say what is meant."
             )
-    if not (hundredths := _HUNDREDTHS.get(house.currency_label.lower())):
-        return
+    if house.tariff.urdb and house.currency_label.upper() not in ("USD", "$"):
+        yield (
+            f"OpenEI's amounts are in dollars, and were taken as {house.currency_label}: nothing is "
+            "converted. Remove currency, unless this tariff is one from outside the United States."
+        )
+    hundredths, size = _hundredths(house)
     amounts = {rate.key: rate.amount for side in sides for rate in (*side.prices, *side.additions)}
     for side, key in zip(sides, ("tariff.prices", "tariff.export_prices"), strict=True):
         if isinstance(side.base, PriceSource):
             amounts[f"{key}.add_eur_per_kwh"] = side.base.add_eur_per_kwh
         elif side.base is not None:
             amounts[side.key] = float(np.max(side.base))
-    large = {key: amount for key, amount in amounts.items() if amount > _MOST_LIKELY_PRICE}
-    if terms.standing_per_day > _MOST_LIKELY_STANDING:
+    large = {key: amount for key, amount in amounts.items() if amount > size * _MOST_LIKELY_PRICE}
+    if terms.standing_per_day > size * _MOST_LIKELY_STANDING:
         large["tariff.standing_eur_per_day"] = terms.standing_per_day
-    for rate in (rate for peak in terms.peaks for rate in peak.rates if rate.amount > _MOST_LIKELY_PEAK):
-        large[rate.key] = rate.amount
+    for peak in terms.peaks:
+        large |= {rate.key: rate.amount for rate in peak.rates if rate.amount > size * _MOST_LIKELY_PEAK}
     for key, amount in list(large.items())[:1]:
         others = f" Check {', '.join(list(large)[1:])} too." if len(large) > 1 else ""
         yield (
@@ -107,13 +126,14 @@ def file_doubts(house: House, key: str, scale: float, readings: Readings) -> Ite
     if scale != 1:
         return
     named, own = _code(" ".join(each.name for each in readings.series)), _code(house.currency_label)
+    hundredths, size = _hundredths(house)
     typical = float(np.median(readings.series[0].value))
     if named and own and named != own:
         yield (
             f"The header of {key} says {named}, and its prices were taken as {own}: nothing is converted. "
             f"Set {key}.scale to the exchange rate, or correct currency."
         )
-    elif typical > _MOST_LIKELY_PRICE and (hundredths := _HUNDREDTHS.get(house.currency_label.lower())):
+    elif typical > size * _MOST_LIKELY_PRICE:
         yield (
             f"A typical price of {key} is {typical:g} {house.currency_label} a kWh. If that is in "
             f"{hundredths}, set {key}.scale to 0.01. If it is in another currency, set currency."

@@ -100,7 +100,7 @@ def test_yen_are_euros_at_another_size():
 
 
 def test_pence_typed_as_pounds_get_a_caution():
-    for currency, word in (("GBP", "pence"), (None, "cents"), ("JPY", None)):
+    for currency, word in (("GBP", "pence"), (None, "cents"), ("SEK", "öre"), ("JPY", None)):
         notes = backtest(
             home({"price_eur_per_kwh": 24.5, "export_eur_per_kwh": 15}, currency=currency), ["rule"]
         ).notes
@@ -233,6 +233,7 @@ def cautions(keys):
 
 
 def test_what_a_tariff_of_openeis_leaves_open_is_said():
+    assert "in dollars" in cautions(urdb() | {"currency": "EUR"}) and "in dollars" not in cautions(urdb())
     assert "over 15 minutes" in cautions(urdb(demandwindow=15))
     assert "minutes, and this run" not in cautions(urdb(demandwindow=30))
     assert "net metering" in cautions(urdb(dgrules="Net Metering") | {"pv": False})  # a battery may sell
