@@ -6,6 +6,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer]
+extra_css: [style.css]
 validation:
   omitted_files: warn
   absolute_links: warn

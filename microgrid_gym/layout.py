@@ -29,11 +29,17 @@ def decode_observation(observation: Array, env: Any = None) -> dict[str, Array]:
     values = np.asarray(observation, dtype=float)
     size = values.shape[-1] if values.ndim else 0
     if isinstance(district := getattr(getattr(env, "unwrapped", None), "problem", env), District):
-        return _decode_district(values, district)
+        return _on_the_minute(_decode_district(values, district))
     fields = _fields_without_a_layout(size) if env is None else _layout_of(env).fields
     if size != len(fields):
         raise ValueError(f"this house's observation has {len(fields)} fields, not shape {values.shape}")
-    return {each.name: values[..., i] * each.scale + each.offset for i, each in enumerate(fields)}
+    decoded = {each.name: values[..., i] * each.scale + each.offset for i, each in enumerate(fields)}
+    return _on_the_minute(decoded)
+
+
+def _on_the_minute(decoded: dict[str, Array]) -> dict[str, Array]:
+    """In float32, 14:00 is 13.9999995 h, and an agent that compares it with 14 would act a step late."""
+    return decoded | {"time_h": np.rint(60 * decoded["time_h"]) / 60}
 
 
 def _decode_district(values: Array, district: District) -> dict[str, Array]:

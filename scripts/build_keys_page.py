@@ -14,11 +14,13 @@ PAGE = Path(__file__).resolve().parents[1] / "docs/keys.md"
 _HEAD = """# Every key
 
 These are the keys of a [house file](house.md), and the keywords of `House`. All are optional, unless they say
-otherwise. An amount is in the house's [currency](tariffs.md#currency). `scripts/build_keys_page.py` writes
-this page from the schema.
+otherwise. An amount is in the house's [currency](tariffs.md#currency). In euros it may be 100 at most, and in
+other currencies the defaults that are money grow with your prices. `scripts/build_keys_page.py` writes this
+page from the schema.
 """
 # Sections that stand in several places have one table each.
 _SHARED = {Period: "A period", Source: "A file", PriceSource: "A file"}
+_BOTH_HOURS = "When it ends, which may be after midnight. Give both hours, or neither."
 # By the key with its section, or by its name alone.
 _MEANINGS = {
     "format_version": "A file must have it.",
@@ -29,8 +31,9 @@ _MEANINGS = {
     "random_start": "Whether each episode draws its starting stocks.",
     "measure_first": "Whether a step's load and PV output are seen before its action, as by a real inverter.",
     "timezone": "The house's clock, such as Europe/Paris.",
-    "currency": "What amounts are in. By default, euros.",
+    "currency": "What amounts are in. By default euros, or dollars with `tariff.urdb`.",
     "present": "False leaves the device out.",
+    "ev.present": "There is a car only if the file has this section. False leaves it out all the same.",
     "capacity_kwh": "The most that it holds.",
     "battery.minimum_kwh": "The least that it holds. By default 0.5 kWh, or half of a smaller one.",
     "battery.start_kwh": "What it starts with. By default, its minimum.",
@@ -76,6 +79,8 @@ _MEANINGS = {
     "sigma": "The relative noise of their output at the end of the day.",
     "from_hour": "When it starts each day.",
     "to_hour": "When it ends, which may be after midnight.",
+    "tariff.peak.to_hour": _BOTH_HOURS,
+    "A period.to_hour": _BOTH_HOURS,
     "threshold_c": "A colder house is discomfort, within those hours.",
     "setback_c": "The same, outside them.",
     "ceiling_c": "A warmer house is discomfort too. By default 26 °C in a back-test, and none in episodes.",
@@ -99,8 +104,8 @@ _MEANINGS = {
     "least_kw": "So much is paid in any case.",
     "season": "A day of the paper's, repeated. By default, summer.",
     "epw": "A weather file, in place of a season.",
-    "weather.date": "Its day on which an episode starts.",
-    "load": "What the house uses, besides the devices that are modelled.",
+    "weather.date": "Its day on which an episode starts. Needed with `epw`, unless there is meter data.",
+    "load": "What the house uses, besides modelled devices. This or `grid_import` is needed.",
     "meter.pv": "What the panels give.",
     "grid_import": "The grid meter's import, in place of the load.",
     "grid_export": "Its export, in place of the PV output.",

@@ -35,7 +35,9 @@ def overview() -> None:
     for name, label in (("mpc", "MPC"), ("sddp", "SDDP"), ("bound", "the bound")):
         axes.axhline(references[name], color=(colours(references) | {"bound": "k"})[name], ls="--", lw=1.2)
         axes.annotate(label, (1.01, references[name]), xycoords=axes.get_yaxis_transform(), va="center")
-    axes.set(xlabel="Seconds of training, on one core", ylabel="Cost of a winter day (€)", xlim=(0, None))
+    axes.set(
+        xlabel="Seconds of training, on one core", ylabel="Expected cost of a winter day (€)", xlim=(0, None)
+    )
     save_figure(figure, "overview.png")
 
 

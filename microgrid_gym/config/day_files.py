@@ -2,6 +2,7 @@
 
 import zipfile
 import zlib
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from microgrid_gym.support.files import PathLike
 def read_days(path: PathLike) -> Days:
     """Read an .npz file with `load_kw` and `hot_water_l`, each of shape (days, steps) from midnight."""
     names = ("load_kw", "hot_water_l")
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"there is no file of days {path}")
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(item.file_size for item in archive.infolist()) > 16 * MAX_STEPS:

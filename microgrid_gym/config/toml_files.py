@@ -13,6 +13,7 @@ from microgrid_gym.support.parsing import where
 
 Checked = TypeVar("Checked")
 _MAX_BYTES = 1_000_000
+_NO_DATE = "there is no such date: write it as 2024-06-21"
 # What to say for each of the parser's complaints. The first that matches applies.
 _FAULTS = {
     r"escape|hex|'\\'": "in a path, write / for each \\",
@@ -21,9 +22,20 @@ _FAULTS = {
     "Unterminated|Illegal character|Expected \"'": "a closing quote is missing",
     "Unclosed|Expected '\\]": "a closing bracket, or a comma before it, is missing",
     "Expected '='": "a line must read key = value, or start with # if it is a comment",
-    "date": "there is no such date: write it as 2024-06-21",
+    "date": _NO_DATE,
     "Invalid value": "a value is a number, a date, true, false, or text in quotes",
     "Expected newline": "something follows the value: leave out its unit, or put text in quotes",
+}
+# Slips that the parser's complaint does not tell apart, by what the line holds.
+_END = r"\s*([,}\]#]|$)"
+_SLIPS = {
+    r"=\s*-?\d+,\d+" + _END: "write a decimal point, not a comma",
+    r"=\s*\d+[-./]\d+[-./]\d+" + _END: _NO_DATE,
+    r"=\s*\d+:\d\d" + _END: "write a time as a number of hours, such as 6.5",
+    r"=\s*-?0\d+" + _END: "leave out the zero in front",
+    r"=\s*-?(\.\d+|\d+\.)" + _END: "write a digit on each side of the point, as in 0.5",
+    r"=\s*(True|False|TRUE|FALSE)" + _END: "write true and false in small letters",
+    r"\{[^}]*$": "keep all between { and } on one line",
 }
 _ANY_FAULT = "this is not how a TOML file is written"
 
@@ -81,8 +93,9 @@ def _fault(complaint: str, line: str) -> str:
         if not character.isascii() and unicodedata.category(character)[0] in "ZCP":
             name = unicodedata.name(character, "control character").lower()
             return f"that line holds U+{ord(character):04X}, a {name}: type it again"
-    if re.search(r"=\s*-?\d+,\d+\s*(#|$)", line):
-        return "write a decimal point, not a comma"
+    for pattern, words in _SLIPS.items():
+        if re.search(pattern, line.strip()) and not re.search("twice|overwrite|Duplicate", complaint):
+            return words
     return next((words for pattern, words in _FAULTS.items() if re.search(pattern, complaint)), _ANY_FAULT)
 
 

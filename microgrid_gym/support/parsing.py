@@ -19,6 +19,8 @@ def check_version(version: Any, known: Collection[int]) -> None:
     if isinstance(version, bool) or not isinstance(version, int):
         unquoted = " without quotes" if isinstance(version, str) else ""
         raise ValueError(f"its format_version must be a whole number{unquoted}, not {json.dumps(version)}")
+    if version < 1:
+        raise ValueError(f"its format_version is {version}, but versions start at 1")
     if version not in known:
         advice = ": upgrade microgrid-gym" if version > max(known) else ""
         raise ValueError(

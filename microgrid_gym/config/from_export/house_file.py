@@ -27,7 +27,7 @@ measure_first = true             # a real inverter follows the load
 [battery]                        # savings tries other sizes, with this power and these efficiencies
 capacity_kwh = 5
 minimum_kwh = 0
-power_kw = 3                     # FILL IN, if you know it
+power_kw = 3                     # a guess: change it if you know yours
 charge_efficiency = 0.95
 discharge_efficiency = 0.95
 

@@ -1,6 +1,5 @@
 """A tariff in words, for an owner to check against a bill, and doubts about it."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,20 +9,19 @@ from microgrid_gym.config.source_keys import PriceSource
 from microgrid_gym.config.tariff.calendar import When
 from microgrid_gym.config.tariff.series import WEEK_DAYS, list_days
 from microgrid_gym.config.tariff.terms import Side, Terms
+from microgrid_gym.meters.currencies import named_currency, possible_codes
 from microgrid_gym.meters.readings import Readings
 
 # What a currency's hundredth is called, and about how many of its units make a euro.
 _HUNDREDTHS = {
-    **dict.fromkeys(("€", "usd", "$", "aud", "cad", "nzd", "sgd"), ("cents", 1)),
-    **dict.fromkeys(("gbp", "£"), ("pence", 1)),
-    **dict.fromkeys(("nok", "dkk", "kr"), ("øre", 10)),
-    "sek": ("öre", 10),
-    "chf": ("Rappen", 1),
-    "pln": ("groszy", 4),
-    "zar": ("cents", 20),
+    **dict.fromkeys(("EUR", "USD", "AUD", "CAD", "NZD", "SGD"), ("cents", 1)),
+    **dict.fromkeys(("NOK", "DKK"), ("øre", 10)),
+    "SEK": ("öre", 10),
+    "GBP": ("pence", 1),
+    "CHF": ("Rappen", 1),
+    "PLN": ("groszy", 4),
+    "ZAR": ("cents", 20),
 }
-_CODES = "EUR GBP USD AUD CAD NZD CHF SEK NOK DKK PLN CZK HUF RON JPY KRW INR ZAR"
-_SIGNS = {"€": "EUR", "£": "GBP", "¥": "JPY", "₩": "KRW", "₹": "INR"}
 _MOST_LIKELY_PRICE, _MOST_LIKELY_STANDING, _MOST_LIKELY_PEAK = (
     2.0,
     10.0,
@@ -76,7 +74,7 @@ def _side(house: House, side: Side, verb: str) -> list[str]:
 
 def _hundredths(house: House) -> tuple[str, float]:
     """In a currency that is not listed, no amount is too large."""
-    return _HUNDREDTHS.get(house.currency_label.lower(), ("", np.inf))
+    return _HUNDREDTHS.get(min(possible_codes(house.currency_label)), ("", np.inf))
 
 
 def doubts(house: House, terms: Terms, is_recorded: bool) -> Iterator[str]:
@@ -89,7 +87,7 @@ def doubts(house: House, terms: Terms, is_recorded: bool) -> Iterator[str]:
                 f"{side.key} lists {days} days, and is taken to start at 00:00 on {start}. Periods with days "
                 "say what is meant."
             )
-    if house.tariff.urdb and house.currency_label.upper() not in ("USD", "$"):
+    if house.tariff.urdb and "USD" not in possible_codes(house.currency_label):
         yield (
             f"OpenEI's amounts are in dollars, and were taken as {house.currency_label}: nothing is "
             "converted. Remove currency, unless this tariff is one from outside the United States."
@@ -100,7 +98,8 @@ def doubts(house: House, terms: Terms, is_recorded: bool) -> Iterator[str]:
         if isinstance(side.base, PriceSource):
             amounts[f"{key}.add_eur_per_kwh"] = side.base.add_eur_per_kwh
         elif side.base is not None:
-            amounts[side.key] = float(np.max(side.base))
+            key = f"The highest of {side.key}" if isinstance(side.base, tuple) else side.key
+            amounts[key] = float(np.max(side.base))
     large = {key: amount for key, amount in amounts.items() if amount > size * _MOST_LIKELY_PRICE}
     if terms.standing_per_day > size * _MOST_LIKELY_STANDING:
         large["tariff.standing_eur_per_day"] = terms.standing_per_day
@@ -114,21 +113,14 @@ def doubts(house: House, terms: Terms, is_recorded: bool) -> Iterator[str]:
         )
 
 
-def _code(text: str) -> str | None:
-    """The currency that a text names beyond doubt, which "$" and "kr" do not."""
-    for sign, code in _SIGNS.items():
-        text = text.replace(sign, f" {code} ")
-    return next((word for word in re.findall("[A-Z]+", text.upper()) if word in _CODES.split()), None)
-
-
 def file_doubts(house: House, key: str, scale: float, readings: Readings) -> Iterator[str]:
     """About a file of prices. Whoever gives a `scale` has thought of its unit."""
     if scale != 1:
         return
-    named, own = _code(" ".join(each.name for each in readings.series)), _code(house.currency_label)
+    named, own = named_currency(" ".join(each.name for each in readings.series)), house.currency_label
     hundredths, size = _hundredths(house)
     typical = float(np.median(readings.series[0].value))
-    if named and own and named != own:
+    if named and possible_codes(named).isdisjoint(possible_codes(own)):
         yield (
             f"The header of {key} says {named}, and its prices were taken as {own}: nothing is converted. "
             f"Set {key}.scale to the exchange rate, or correct currency."

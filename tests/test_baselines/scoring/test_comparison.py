@@ -14,7 +14,7 @@ from support import make, rollout, short_problem
 from baselines import MPC, SDDP, PerfectForesight, Results, RuleBased, compare, plots
 from baselines.scoring import comparison
 from baselines.scoring.workers import run_tasks
-from microgrid_gym import DiscreteActions, MicrogridEnv, assessment_days
+from microgrid_gym import DiscreteActions, MicrogridEnv, assessment_days, decode_observation
 from microgrid_gym.model.days import select_days
 
 
@@ -195,3 +195,19 @@ def test_a_cluster_without_workers_says_that_it_waits(monkeypatch):
 def test_bad_arguments_are_refused(arguments, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         compare(make(), **{"agents": {"rule": RuleBased(make())}} | arguments)
+
+
+def test_regrets_share_one_scale_and_gaps_are_points():
+    results = compare(make(), ["rule", "sddp"], episodes=5, workers=1)
+    of_rule, of_sddp = plots.plot_regret(results).axes[:2]
+    assert of_rule.get_ylim() == of_sddp.get_ylim()
+    assert not plots.plot_gaps(results).axes[0].patches  # a bar's length means nothing on a log axis
+
+
+def test_an_agent_reads_the_hour_exactly():
+    env, hours = make(), []
+    observation = env.reset(seed=0)[0]
+    for _ in range(96):
+        hours.append(decode_observation(observation)["time_h"])
+        observation = env.step(np.zeros(3))[0]
+    assert hours == [step / 4 for step in range(96)]

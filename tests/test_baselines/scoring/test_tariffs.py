@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from homes import IDEAL, bare, between, idle_bills, meter, source, times
-from support import house
+from support import house, microgrid
 
 from baselines import Backtest, MarkovSDDP, Timer, backtest, compare, savings
 from baselines.plots import plot_backtest
@@ -252,7 +252,14 @@ def test_a_price_file_in_other_money_gets_a_caution():
         return cautions(home({"prices": source(STAMPS, price, unit, **keys)}, currency=currency))
 
     assert "says EUR, and its prices were taken as SEK" in said(80, "EUR/MWh", "SEK")
-    assert "says GBP, and its prices were taken as EUR" in said(0.2, "£/kWh", None)
+    assert "says £, and its prices were taken as €" in said(0.2, "£/kWh", None)
+    assert "says EUR, and its prices were taken as kr" in said(80, "EUR/MWh", "kr")
+    assert "says kr, and its prices were taken as €" in said(800, "kr/MWh", None)
+    assert "taken as" not in said(800, "kr/MWh", "NOK") + said(80, "$/MWh", "AUD") + said(80, "€/MWh", None)
+    assert (
+        "Mean price       800.0000 SEK/MWh"
+        in microgrid("inspect", source(STAMPS, 800, "SEK/MWh")["file"]).stdout
+    )
     assert "If that is in pence" in said(24, "GBP/kWh", "GBP")
     assert "taken as SEK" not in said(80, "EUR/MWh", "SEK", scale=11) + said(800, "SEK/MWh", "SEK")
 
