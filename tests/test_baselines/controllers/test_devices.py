@@ -136,7 +136,9 @@ def test_a_house_with_every_device():
     sb3_check_env(env)
     assert list(decode_observation(env.reset()[0]))[12:] == ["ev_kwh", "ev_home", "ev_leaves_in_h"]
     wrapped = DiscreteActions(ForecastObservation(env, 3))
-    assert wrapped.reset()[0].shape == (30,) and wrapped.step(1)[4]["ev_kw"] == pytest.approx(-7.4)
+    assert wrapped.reset()[0].shape == (30,)
+    info = wrapped.step(1)[4]  # the car at full discharge, which the export limit holds back
+    assert info["grid_kw"] == pytest.approx(-1.5) and info["ev_kw"] == pytest.approx(-1.5 - info["load_kw"])
     names = ["markov-sddp", "mpc", "rule", "timer", "sddp", "hybrid-mpc", "scenario-mpc", "self-consumption"]
     results = compare(env, build_agents(names, env), 40, trajectories=True)
     gap = results.summary["gap"]

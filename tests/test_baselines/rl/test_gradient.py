@@ -136,9 +136,15 @@ def test_a_policy_is_refused_by_a_house_of_another_shape(capsys):
 
 
 def without(packages, *arguments):
-    code = (
-        f"import sys; sys.modules.update(dict.fromkeys({packages})); from baselines.cli import main; main()"
-    )
+    # A None in sys.modules would not do: SciPy takes that for the package.
+    code = f"""
+from importlib.machinery import PathFinder
+
+find = PathFinder.find_spec
+PathFinder.find_spec = lambda name, *rest: None if name in {packages} else find(name, *rest)
+from baselines.cli import main
+main()
+"""
     return subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True)
 
 

@@ -198,9 +198,10 @@ def test_bad_arguments_are_refused(arguments, cause):
 
 
 def test_regrets_share_one_scale_and_gaps_are_points():
-    results = compare(make(), ["rule", "sddp"], episodes=5, workers=1)
-    of_rule, of_sddp = plots.plot_regret(results).axes[:2]
-    assert of_rule.get_ylim() == of_sddp.get_ylim()
+    env = make()
+    results = compare(env, {"rule": RuleBased(env), "mpc": MPC(env)}, episodes=5, workers=1)
+    of_rule, of_mpc = plots.plot_regret(results).axes[:2]
+    assert of_rule.get_ylim() == of_mpc.get_ylim()
     assert not plots.plot_gaps(results).axes[0].patches  # a bar's length means nothing on a log axis
 
 

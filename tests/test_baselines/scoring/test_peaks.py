@@ -114,7 +114,7 @@ def test_no_planner_learns_from_the_share_when_the_run_ends():
 @pytest.mark.slow
 def test_the_gradient_learner_keeps_a_reserve(tmp_path):
     env = gym.make(RECORDED, config=home(EVENINGS_KW, "2025-03-01"))
-    train(env.unwrapped.whole_timeline(), "gradient", tmp_path / "run", steps=600_000)
+    train(env.unwrapped.whole_timeline(), "gradient", tmp_path / "run", steps=2_000_000)
     assert backtest(env, ["run"]).steps("run")["grid_kw"].max() < 3
 
 
