@@ -14,9 +14,9 @@ PAGE = Path(__file__).resolve().parents[1] / "docs/keys.md"
 _HEAD = """# Every key
 
 These are the keys of a [house file](house.md), and the keywords of `House`. All are optional, unless they say
-otherwise. An amount is in the house's [currency](tariffs.md#currency). In euros it may be 100 at most, and in
-other currencies the defaults that are money grow with your prices. `scripts/build_keys_page.py` writes this
-page from the schema.
+otherwise. An amount is in the house's [currency](tariffs.md#currency). In euros a tariff's may be 100 at
+most. In other currencies the defaults that are money grow with your prices. `scripts/build_keys_page.py`
+writes this page from the schema.
 """
 # Sections that stand in several places have one table each.
 _SHARED = {Period: "A period", Source: "A file", PriceSource: "A file"}
