@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microgrid_gym.meters.clock import DAY_S, Clock
+from microgrid_gym.meters.currencies import named_currency
 from microgrid_gym.meters.units import Unit
 from microgrid_gym.support.arrays import Array
 
@@ -47,6 +48,11 @@ class Readings:
     def total(self) -> float:
         """kWh, or litres."""
         return float(sum(each.value.sum() for each in self.series))
+
+    @property
+    def currency(self) -> str | None:
+        """The code or sign in the series' names, if they have one."""
+        return named_currency(" ".join(each.name for each in self.series))
 
     @property
     def span_s(self) -> tuple[float, float]:

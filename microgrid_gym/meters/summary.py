@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_gym.meters.currencies import named_currency
 from microgrid_gym.meters.readings import Readings
 
 _GAPS_LISTED = 5
@@ -19,7 +18,7 @@ def summarise(readings: Readings) -> dict[str, Any]:
     starts_s, ends_s = readings.gaps()
     longest = np.argsort(starts_s - ends_s, kind="stable")[:_GAPS_LISTED]
     lost = np.isnan(readings.by_day(60)[1]).any(axis=1)
-    money = named_currency(" ".join(each.name for each in readings.series))
+    money = readings.currency
     return {
         "file": readings.file,
         "columns": [each.name for each in readings.series],

@@ -8,8 +8,8 @@ from microgrid_gym.config.schema import House
 from microgrid_gym.config.source_keys import PriceSource
 from microgrid_gym.config.tariff.calendar import When
 from microgrid_gym.config.tariff.series import WEEK_DAYS, list_days
-from microgrid_gym.config.tariff.terms import Side, Terms
-from microgrid_gym.meters.currencies import named_currency, possible_codes
+from microgrid_gym.config.tariff.terms import Rate, Side, Terms
+from microgrid_gym.meters.currencies import possible_codes
 from microgrid_gym.meters.readings import Readings
 
 # What a currency's hundredth is called, and about how many of its units make a euro.
@@ -22,11 +22,9 @@ _HUNDREDTHS = {
     "PLN": ("groszy", 4),
     "ZAR": ("cents", 20),
 }
-_MOST_LIKELY_PRICE, _MOST_LIKELY_STANDING, _MOST_LIKELY_PEAK = (
-    2.0,
-    10.0,
-    100.0,
-)  # euros a kWh, a day, and a kW
+_MOST_LIKELY_PRICE = 2.0  # euros a kWh
+_MOST_LIKELY_STANDING = 10.0  # euros a day
+_MOST_LIKELY_PEAK = 100.0  # euros a kW
 
 
 def in_words(house: House, terms: Terms) -> tuple[str, ...]:
@@ -37,8 +35,7 @@ def in_words(house: House, terms: Terms) -> tuple[str, ...]:
     for charge, period in ((terms.standing_per_day, "day"), (terms.standing_per_month, "month")):
         lines += [f"The standing charge is {charge:g} {money} a {period}."] if charge else []
     for peak in terms.peaks:
-        for amount in dict.fromkeys(rate.amount for rate in peak.rates):
-            times = "; and ".join(str(rate.when) for rate in peak.rates if rate.amount == amount)
+        for amount, times in _times_by_amount(peak.rates):
             counted = "" if times == str(When()) else f", counting only {times}"
             least = f" At least {peak.least_kw:g} kW are paid." if peak.least_kw else ""
             lines.append(
@@ -52,12 +49,14 @@ def in_words(house: House, terms: Terms) -> tuple[str, ...]:
     return tuple(lines)
 
 
+def _times_by_amount(rates: tuple[Rate, ...]) -> Iterator[tuple[float, str]]:
+    for amount in dict.fromkeys(rate.amount for rate in rates):
+        yield amount, "; and ".join(str(rate.when) for rate in rates if rate.amount == amount)
+
+
 def _side(house: House, side: Side, verb: str) -> list[str]:
     unit, base = f"{house.currency_label} a kWh", side.base
-    lines = []
-    for amount in dict.fromkeys(rate.amount for rate in side.prices):
-        times = "; and ".join(str(rate.when) for rate in side.prices if rate.amount == amount)
-        lines.append(f"{verb} {amount:g} {unit} {times}.")
+    lines = [f"{verb} {amount:g} {unit} {times}." for amount, times in _times_by_amount(side.prices)]
     rest = " at all other times" if side.prices else ""
     if isinstance(base, PriceSource):
         scaled = "" if base.scale == 1 else f", times {base.scale:g}"
@@ -105,8 +104,9 @@ def doubts(house: House, terms: Terms, is_recorded: bool) -> Iterator[str]:
         large["tariff.standing_eur_per_day"] = terms.standing_per_day
     for peak in terms.peaks:
         large |= {rate.key: rate.amount for rate in peak.rates if rate.amount > size * _MOST_LIKELY_PEAK}
-    for key, amount in list(large.items())[:1]:
-        others = f" Check {', '.join(list(large)[1:])} too." if len(large) > 1 else ""
+    if large:
+        key, *rest = large
+        amount, others = large[key], f" Check {', '.join(rest)} too." if rest else ""
         yield (
             f"{key} is {amount:g} {house.currency_label}. If that is in {hundredths}, write "
             f"{amount / 100:g}. If it is in another currency, set currency.{others}"
@@ -117,7 +117,7 @@ def file_doubts(house: House, key: str, scale: float, readings: Readings) -> Ite
     """About a file of prices. Whoever gives a `scale` has thought of its unit."""
     if scale != 1:
         return
-    named, own = named_currency(" ".join(each.name for each in readings.series)), house.currency_label
+    named, own = readings.currency, house.currency_label
     hundredths, size = _hundredths(house)
     typical = float(np.median(readings.series[0].value))
     if named and possible_codes(named).isdisjoint(possible_codes(own)):
