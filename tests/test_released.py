@@ -1,7 +1,7 @@
 """Both promises: documented names give what they gave, and stored files open.
 
-The files in tests/data/v1 were written by the release at 10d6c2c, and those in tests/data/v2 by the one at
-cd88561. Never regenerate them: add a folder for each release.
+The files in tests/data/v1 were written by the release at 10d6c2c, those in v2 by cd88561, and those in v3 by
+a3c8ea5. Never regenerate them: add a folder for each release.
 """
 
 import json
@@ -13,12 +13,14 @@ import gymnasium as gym
 import numpy as np
 import pins
 import pins_v2
+import pins_v3
 import pytest
 from support import ROOT, house, make, microgrid, short_problem
 
 from baselines import SDDP, Backtest, MarkovSDDP, Results, backtest, compare
 from baselines.controllers.catalogue import build_agents
 from baselines.store.archive import peek_header
+from baselines.store.cache import cache_folder
 from baselines.store.run import Run
 from baselines.study.plan import Size
 from baselines.study.store import Study
@@ -28,7 +30,9 @@ from microgrid_gym.meters import Readings
 from microgrid_gym.model import demand_fit
 from microgrid_gym.support.fingerprint import fingerprint
 
-V1, V2 = ROOT / "tests/data/v1", ROOT / "tests/data/v2"
+V1 = ROOT / "tests/data/v1"
+V2 = ROOT / "tests/data/v2"
+V3 = ROOT / "tests/data/v3"
 
 
 @pytest.mark.parametrize(
@@ -180,3 +184,76 @@ def test_savings_keep_their_keys():
 )
 def test_paths_that_a_manual_or_a_stored_file_names_stay(path):
     assert callable(pkgutil.resolve_name(path))
+
+
+@pytest.mark.parametrize(
+    ("part", "relative", "absolute"),
+    [
+        (pins_v3.environments, 0, 1e-11),
+        (pins_v3.in_jax, 0, 1e-9),
+        (pins_v3.in_single_precision, 1e-5, 1e-4),
+        pytest.param(pins_v3.controllers, 0, 5e-6, marks=pytest.mark.slow),
+    ],
+)
+def test_districts_peaks_and_jax_are_those_of_the_release(part, relative, absolute):
+    pinned = np.load(V3 / "pins.npz")
+    for name, values in part().items():
+        np.testing.assert_allclose(values, pinned[name], rtol=relative, atol=absolute, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "config", "name"),
+    [("Microgrid-v0", "car.toml", "house"), ("Microgrid-District-v0", "small.toml", "district")],
+)
+def test_a_stored_policy_scores_as_its_stored_results_say(env_id, config, name):
+    stored = Results.from_json(V3 / f"{name}.json").summary.loc[f"{name}-run"]
+    shutil.copytree(V3 / f"{name}-run", "run")
+    env = gym.make(env_id, config=V3 / config)
+    if name == "district":  # the stored bound is used in place of a new one
+        cache_folder().mkdir()
+        shutil.copy(
+            V3 / "district-bound.npz", cache_folder() / f"district-{env.unwrapped.problem.fingerprint}.npz"
+        )
+    arguments = "--agents", "run", "--episodes", "2", "--json"
+    done = microgrid("compare", V3 / config, *arguments)
+    played = json.loads(done.stdout)["agents"]["run"]
+    assert "Rebuilding" not in done.stderr and "another problem" not in done.stderr
+    assert played["cost"] == pytest.approx(stored["cost"], abs=1e-5)
+    assert name == "house" or played["gap"] == pytest.approx(stored["gap"], abs=1e-5)
+
+
+def test_a_back_test_under_a_peak_charge_opens_and_its_policy_scores_as_it_did():
+    stored = Backtest.from_json(V3 / "backtest.json").summary["cost_per_day"]
+    pins_v3.write_inputs()
+    played = backtest("peaks.toml", ["oracle", str(V3 / "recorded-run")], progress=False)
+    assert played.summary["cost_per_day"].tolist() == pytest.approx(stored.tolist(), abs=1e-4)
+
+
+@pytest.mark.slow
+def test_a_stored_gradient_run_resumes():
+    pins_v3.write_inputs()
+    shutil.copytree(V3 / "recorded-run", "run")
+    steps_before = Run.read(Path("run")).curve[-1]["steps"]
+    microgrid(
+        "train",
+        "peaks.toml",
+        "--recorded",
+        "--algo",
+        "gradient",
+        "--out",
+        "run",
+        "--resume",
+        "--steps",
+        60_000,
+    )
+    assert Run.read(Path("run")).curve[-1]["steps"] > steps_before
+
+
+@pytest.mark.slow
+def test_savings_under_a_peak_charge_are_those_of_the_release():
+    stored = json.loads((V3 / "savings.json").read_text())
+    pins_v3.write_inputs()
+    found = json.loads(microgrid("savings", "peaks.toml", "--battery-kwh", "5", "--json").stdout)
+    assert set(stored) <= set(found) and set(stored["options"][0]) <= set(found["options"][0])
+    assert found["bill_per_year"] == pytest.approx(stored["bill_per_year"])
+    assert found["options"][0]["saving_per_year"] == pytest.approx(stored["options"][0]["saving_per_year"])
