@@ -4,22 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from baselines.controllers.adapter import batched
+    from baselines.agents.adapter import batched
     from baselines.controllers.district.catalogue import district_agent
-    from baselines.controllers.hybrid_mpc import HybridMPC
-    from baselines.controllers.mpc import MPC
-    from baselines.controllers.oracle import PerfectForesight
-    from baselines.controllers.rule import RuleBased, SelfConsumption
-    from baselines.controllers.scenario_mpc import ScenarioMPC
-    from baselines.controllers.sddp import SDDP, MarkovSDDP
+    from baselines.controllers.mpc.hybrid import HybridMPC
+    from baselines.controllers.mpc.scenario import ScenarioMPC
+    from baselines.controllers.mpc.single import MPC
+    from baselines.controllers.planning.oracle import PerfectForesight
+    from baselines.controllers.rules.rule import RuleBased, SelfConsumption
+    from baselines.controllers.rules.timer import Timer
+    from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
     from baselines.controllers.shipped import pretrained
-    from baselines.controllers.timer import Timer
+    from baselines.homes.savings import savings
+    from baselines.homes.savings_results import Savings
     from baselines.scoring.backtest_results import Backtest
     from baselines.scoring.backtesting import backtest
     from baselines.scoring.comparison import compare
     from baselines.scoring.results import Results
-    from baselines.scoring.savings import savings
-    from baselines.scoring.savings_results import Savings
 
 __all__ = [
     "MPC",
@@ -44,24 +44,24 @@ __all__ = [
 
 # Loaded on first use, so that workers and `microgrid --help` do not pay for what they never touch.
 _MODULES = {
-    "MPC": "controllers.mpc",
-    "SDDP": "controllers.sddp",
+    "MPC": "controllers.mpc.single",
+    "SDDP": "controllers.sddp.agents",
     "Backtest": "scoring.backtest_results",
     "backtest": "scoring.backtesting",
-    "HybridMPC": "controllers.hybrid_mpc",
-    "MarkovSDDP": "controllers.sddp",
-    "PerfectForesight": "controllers.oracle",
+    "HybridMPC": "controllers.mpc.hybrid",
+    "MarkovSDDP": "controllers.sddp.agents",
+    "PerfectForesight": "controllers.planning.oracle",
     "Results": "scoring.results",
-    "RuleBased": "controllers.rule",
-    "ScenarioMPC": "controllers.scenario_mpc",
-    "SelfConsumption": "controllers.rule",
-    "Timer": "controllers.timer",
-    "batched": "controllers.adapter",
+    "RuleBased": "controllers.rules.rule",
+    "ScenarioMPC": "controllers.mpc.scenario",
+    "SelfConsumption": "controllers.rules.rule",
+    "Timer": "controllers.rules.timer",
+    "batched": "agents.adapter",
     "compare": "scoring.comparison",
     "district_agent": "controllers.district.catalogue",
     "pretrained": "controllers.shipped",
-    "Savings": "scoring.savings_results",
-    "savings": "scoring.savings",
+    "Savings": "homes.savings_results",
+    "savings": "homes.savings",
 }
 
 

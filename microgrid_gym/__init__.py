@@ -20,7 +20,7 @@ from microgrid_gym.wrappers import DiscreteActions, ForecastObservation
 
 if TYPE_CHECKING:
     from microgrid_gym.config import House
-    from microgrid_gym.meters import read_meter
+    from microgrid_gym.homes.meters import read_meter
 
 __all__ = [
     "OBSERVATION_FIELDS",
@@ -75,7 +75,7 @@ def __getattr__(name: str) -> Any:
 
         return House
     if name == "read_meter":
-        from microgrid_gym.meters import read_meter
+        from microgrid_gym.homes.meters import read_meter
 
         return read_meter
     raise AttributeError(f"module 'microgrid_gym' has no attribute {name!r}")

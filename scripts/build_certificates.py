@@ -2,8 +2,8 @@
 
 from baselines import pretrained
 from baselines.controllers.shipped import shipped_path
-from baselines.scoring.certificate import certify
-from microgrid_gym.config.seasons import SEASONS, season_problem
+from baselines.scoring.bounds.certificate import certify
+from microgrid_gym.presets.seasons import SEASONS, season_problem
 
 if __name__ == "__main__":
     for season in SEASONS:

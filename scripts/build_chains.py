@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from microgrid_gym.config.demand import refit_chain
-from microgrid_gym.config.seasons import HOUSEHOLDS
+from microgrid_gym.presets.seasons import HOUSEHOLDS
 from microgrid_gym.support.files import write_text
 
 if __name__ == "__main__":

@@ -7,10 +7,10 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from baselines.controllers.sddp import SDDP, MarkovSDDP
+from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
 from baselines.controllers.shipped import shipped_path
 from baselines.solvers.sddp import forward, height, scatter
-from microgrid_gym.config.seasons import SEASONS, season_problem
+from microgrid_gym.presets.seasons import SEASONS, season_problem
 from microgrid_gym.support.arrays import Array
 
 # The class, its (iterations, paths) in turn, and the cuts kept for each step and regime.

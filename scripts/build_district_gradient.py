@@ -8,7 +8,7 @@ from baselines.controllers.shipped import SHIPPED_HOUSES, district_path
 from baselines.rl.training import train
 from baselines.store.run import GRADIENT, RECORD
 from microgrid_gym.config.district import default_district
-from microgrid_gym.config.seasons import SEASONS
+from microgrid_gym.presets.seasons import SEASONS
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

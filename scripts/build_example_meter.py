@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_gym.config.demand import generated_days
-from microgrid_gym.config.seasons import season_problem
+from microgrid_gym.presets.seasons import season_problem
 from microgrid_gym.support.files import write_text
 
 DAYS = 60

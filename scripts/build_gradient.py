@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 
 from baselines import compare, pretrained
-from baselines.controllers.catalogue import load_agent
+from baselines.agents.registry import load_agent
 from baselines.controllers.shipped import shipped_path
 from baselines.rl.training import train
 from baselines.store.run import GRADIENT, RECORD, Run
 from microgrid_gym import MicrogridEnv
-from microgrid_gym.config.seasons import SEASONS
+from microgrid_gym.presets.seasons import SEASONS
 
 SHIPPED_STEPS = 60_000_000
 

@@ -7,7 +7,7 @@ from shipping import ship
 
 from baselines import pretrained
 from baselines.rl.imitation import imitate
-from microgrid_gym.config.seasons import SEASONS, season_problem
+from microgrid_gym.presets.seasons import SEASONS, season_problem
 
 
 def build(season: str) -> None:

@@ -5,10 +5,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from microgrid_gym.config.errors import section_of
-from microgrid_gym.config.schema import House
-from microgrid_gym.config.source_keys import PriceSource, Source
-from microgrid_gym.config.tariff.keys import Period
+from microgrid_gym.schema.errors import section_of
+from microgrid_gym.schema.house import House
+from microgrid_gym.schema.sources import PriceSource, Source
+from microgrid_gym.schema.tariff import Period
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/keys.md"
 _HEAD = """# Every key

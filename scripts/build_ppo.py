@@ -8,12 +8,12 @@ from joblib import Parallel, delayed
 from shipping import ship
 
 from baselines import RuleBased, compare, pretrained
-from baselines.controllers.saved import SavedAgent
+from baselines.agents.sb3_files import SavedAgent
 from baselines.rl.recipes import RECIPES, export_ppo
 from baselines.rl.training import train
 from baselines.store.run import RECORD, Run
 from microgrid_gym import MicrogridEnv
-from microgrid_gym.config.seasons import SEASONS, season_problem
+from microgrid_gym.presets.seasons import SEASONS, season_problem
 
 
 def report(algorithm: str, season: str, folders: list[Path]) -> None:

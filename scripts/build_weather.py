@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from microgrid_gym.config.seasons import SEASONS
 from microgrid_gym.config.solar import paris_day
 from microgrid_gym.model.weather import Surfaces
+from microgrid_gym.presets.seasons import SEASONS
 from microgrid_gym.support.files import write_text
 
 if __name__ == "__main__":

@@ -4,14 +4,14 @@ import argparse
 
 import numpy as np
 
-from baselines.controllers.catalogue import build_agents
-from baselines.scoring.certificate import shipped_certificate
+from baselines.agents.registry import build_agents
+from baselines.scoring.bounds.certificate import shipped_certificate
+from baselines.scoring.bounds.house_gap import regrets
 from baselines.scoring.comparison import chunks
-from baselines.scoring.gap import regrets
 from baselines.scoring.intervals import half_width, skewed_interval
-from baselines.scoring.play import play
-from microgrid_gym.config.seasons import SEASONS, season_problem
+from baselines.scoring.rollout import play
 from microgrid_gym.model.days import fixed_days
+from microgrid_gym.presets.seasons import SEASONS, season_problem
 
 
 def check(season: str, name: str, count: int, sample: int) -> None:

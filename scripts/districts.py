@@ -4,8 +4,8 @@ import argparse
 
 from baselines import compare
 from baselines.controllers.shipped import SHIPPED_HOUSES
-from microgrid_gym.config.seasons import SEASONS
 from microgrid_gym.district import DistrictEnv
+from microgrid_gym.presets.seasons import SEASONS
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

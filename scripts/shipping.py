@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines.controllers.network import NetworkAgent
+from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.shipped import shipped_path
 from microgrid_gym import MicrogridEnv
 from microgrid_gym.support.arrays import Array

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import microgrid_gym  # noqa: F401
-from microgrid_gym.config.seasons import season_problem
 from microgrid_gym.model.weather import Weather
+from microgrid_gym.presets.seasons import season_problem
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "baselines.cli"]

@@ -18,7 +18,7 @@ import pytest
 from support import ROOT, house, make, microgrid, short_problem
 
 from baselines import SDDP, Backtest, MarkovSDDP, Results, backtest, compare
-from baselines.controllers.catalogue import build_agents
+from baselines.agents.registry import build_agents
 from baselines.store.archive import peek_header
 from baselines.store.cache import cache_folder
 from baselines.store.run import Run
@@ -26,7 +26,7 @@ from baselines.study.plan import Size
 from baselines.study.store import Study
 from microgrid_gym import House
 from microgrid_gym.config.demand import generated_days
-from microgrid_gym.meters import Readings
+from microgrid_gym.homes.meters import Readings
 from microgrid_gym.model import demand_fit
 from microgrid_gym.support.fingerprint import fingerprint
 

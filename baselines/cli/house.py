@@ -116,7 +116,7 @@ def init(
         raise ValueError("the options for reading a meter file go with --from")
 
     if export:
-        from microgrid_gym.config.from_export import house_file_for
+        from microgrid_gym.homes.from_export import house_file_for
 
         if export.resolve() == path.resolve():
             raise ValueError(f"{path} is the export itself: name another file to write")
@@ -171,12 +171,12 @@ def inspect(
     as_json: AsJson = False,
 ) -> None:
     """Show what is understood of a meter file: columns, unit, period, gaps and totals."""
-    from microgrid_gym.meters import read_meter
-    from microgrid_gym.meters.summary import as_text, summarise
+    from microgrid_gym.homes.meters import read_meter
+    from microgrid_gym.homes.meters.summary import as_text, summarise
 
     if plot:
+        from baselines.homes.meter_plot import plot_meter
         from baselines.reporting.figures import check_picture, save_figure
-        from baselines.reporting.meter import plot_meter
 
         check_picture(plot)
     readings = read_meter(file, column=column, **_reading_options(context))

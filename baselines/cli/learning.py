@@ -62,7 +62,7 @@ def train(
         else make_env(house, household, pv_sigma, random_start, houses)
     )
     from baselines import backtest, compare
-    from baselines.controllers.catalogue import build_agents, load_agent
+    from baselines.agents.registry import build_agents, load_agent
     from baselines.reporting.comparison import plot_regret
     from baselines.reporting.figures import save_figure
     from baselines.rl import training
@@ -114,7 +114,7 @@ def record(
     random_start: RandomStart = False,
 ) -> None:
     """Record an agent's episodes as a Minari dataset, for offline RL."""
-    from baselines.controllers.catalogue import build_agents
+    from baselines.agents.registry import build_agents
     from baselines.rl.dataset import check_dataset_id, record_dataset
 
     env = make_env(house, household, pv_sigma, random_start)

@@ -30,7 +30,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 def make_env(
     house: str, household: str | None, pv_sigma: float | None, random_start: bool, houses: int | None = None
 ) -> Any:
-    from microgrid_gym.config.toml_files import is_district_file
+    from microgrid_gym.schema.toml_files import is_district_file
 
     settings = {"household": household, "pv_sigma": pv_sigma, "random_start": random_start or None}
     given: dict[str, Any] = {name: value for name, value in settings.items() if value is not None}

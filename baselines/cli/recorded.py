@@ -58,7 +58,7 @@ def savings(
     pv_eur_per_kwp: Annotated[float | None, Option(help="What further panels cost, installed.")] = None,
 ) -> None:
     """Work out what batteries and panels of several sizes would have saved a home."""
-    from baselines.scoring.savings import savings as work_out
+    from baselines.homes.savings import savings as work_out
 
     sizes_kwh, sizes_kwp = (
         _numbers("--battery-kwh", battery_kwh),
@@ -74,7 +74,7 @@ def savings(
         say(f"Warning: {caution}")
     show(found, as_json)
     if out:
-        from baselines.reporting.savings_page import write_savings_page
+        from baselines.homes.savings_page import write_savings_page
 
         write_savings_page(found, out)
         say(f"The report is in {out}.")

@@ -60,7 +60,7 @@ def compare(
     houses: Houses = None,
 ) -> None:
     """Score agents on the same days."""
-    from baselines.controllers.catalogue import build_agents
+    from baselines.agents.registry import build_agents
     from baselines.scoring import comparison
 
     env = make_env(house, household, pv_sigma, random_start, houses)

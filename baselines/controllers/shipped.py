@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from baselines.controllers.base import problem_of
-from baselines.controllers.gradient import GradientAgent
-from baselines.controllers.network import NetworkAgent
-from baselines.controllers.sddp import SDDP, MarkovSDDP
+from baselines.controllers.networks.gradient import GradientAgent
+from baselines.controllers.networks.network import NetworkAgent
+from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
 from baselines.store.cache import train_with_cache
 from microgrid_gym import Problem
 from microgrid_gym.config.district import default_district
-from microgrid_gym.config.seasons import SEASONS, season_problem
 from microgrid_gym.model.district.problem import District
+from microgrid_gym.presets.seasons import SEASONS, season_problem
 from microgrid_gym.support.checks import check_choice
 
 SHIPPED_HOUSES = (12, 48)

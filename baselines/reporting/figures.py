@@ -73,3 +73,7 @@ def save_figure(figure: Figure, path: PathLike) -> None:
     check_picture(path)
     with atomic_write(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)
+
+
+def add_legend(figure: Figure, axes: Any, columns: int = 3) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns, frameon=False)

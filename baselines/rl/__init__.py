@@ -13,9 +13,9 @@ _MODULES = {"SB3VecEnv": "adapter", "EuroCallback": "callback"}
 
 def require_extra() -> None:
     """Raise an `ImportError` that says what to install, unless Stable-Baselines3 and torch are there."""
-    from baselines.controllers import saved
+    from baselines.agents import sb3_files
 
-    saved.require_extra()
+    sb3_files.require_extra()
 
 
 def __getattr__(name: str) -> Any:

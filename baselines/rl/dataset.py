@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.controllers.adapter import as_agent
+from baselines.agents.adapter import as_agent
 from baselines.controllers.protocols import Foresees
 from baselines.progress import progress_bar
-from baselines.scoring.play import reset
+from baselines.scoring.rollout import reset
 from microgrid_gym.envs.ids import HOUSE_ID
 
 try:

@@ -3,9 +3,9 @@
 from functools import cached_property
 from typing import Any
 
+from baselines.agents.district import as_district_agent
 from baselines.controllers.district.catalogue import district_agent
 from baselines.controllers.district.decomposition import decomposition_of
-from baselines.controllers.district.users import as_district_agent
 from baselines.rl.validation import Validation
 from baselines.scoring.district.comparison import score
 from baselines.scoring.district.play import play

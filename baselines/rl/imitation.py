@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from baselines.controllers.features import Features, features_for
-from baselines.controllers.network import NetworkAgent
-from baselines.controllers.sddp import MarkovSDDP
+from baselines.controllers.networks.features import Features, features_for
+from baselines.controllers.networks.network import NetworkAgent
+from baselines.controllers.sddp.agents import MarkovSDDP
 from baselines.progress import progress_bar
 from baselines.rl.recipes import to_arrays
-from baselines.scoring.play import play_together
+from baselines.scoring.rollout import play_together
 from microgrid_gym import MicrogridVectorEnv
 from microgrid_gym.model.days import fixed_days
 from microgrid_gym.support.arrays import Array

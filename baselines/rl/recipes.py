@@ -10,8 +10,8 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 
 from baselines.controllers.district.gradient import district_features
-from baselines.controllers.features import Features, features_for
-from baselines.controllers.network import NetworkAgent
+from baselines.controllers.networks.features import Features, features_for
+from baselines.controllers.networks.network import NetworkAgent
 from baselines.rl.adapter import SB3VecEnv, SharedPolicyEnvs
 from baselines.rl.rewards import AgainstDoingNothing, PricedDeadZone, PricedExcess
 from microgrid_gym import MicrogridVectorEnv, Problem, SelfConsumptionActions, SteadyRewards

@@ -9,7 +9,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from baselines.controllers.saved import load_model
+from baselines.agents.sb3_files import load_model
 from baselines.rl.callback import ScoringCallback
 from baselines.rl.recipes import (
     OTHER_DEVIATIONS,

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from baselines.controllers.saved import require_extra
+from baselines.agents.sb3_files import require_extra
 from baselines.progress import progress_bar, say
 from baselines.reporting.figures import save_figure
 from baselines.reporting.learning import plot_learning

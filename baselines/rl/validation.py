@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.controllers.adapter import as_agent
-from baselines.controllers.mpc import MPC
+from baselines.agents.adapter import as_agent
+from baselines.controllers.mpc.single import MPC
 from baselines.controllers.protocols import UsesRecords
-from baselines.controllers.rule import RuleBased, SelfConsumption
-from baselines.controllers.sddp import SDDP
+from baselines.controllers.rules.rule import RuleBased, SelfConsumption
+from baselines.controllers.sddp.agents import SDDP
 from baselines.controllers.shipped import trained
-from baselines.scoring.certificate import find_certificate
-from baselines.scoring.gap import regrets
-from baselines.scoring.play import play, reset
+from baselines.scoring.bounds.certificate import find_certificate
+from baselines.scoring.bounds.house_gap import regrets
+from baselines.scoring.rollout import play, reset
 from microgrid_gym.envs.episodes import LearningDays
 from microgrid_gym.model.days import fixed_days
 from microgrid_gym.model.knowledge import Knowledge

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from baselines.controllers.adapter import SB3Agent
+from baselines.agents.adapter import SB3Agent
 from baselines.controllers.base import Controller
-from baselines.controllers.gradient import GradientAgent
+from baselines.controllers.networks.gradient import GradientAgent
 from baselines.controllers.protocols import Foresees
-from baselines.scoring.play import Opening, as_numbers, is_portable, reset
+from baselines.scoring.rollout import Opening, as_numbers, is_portable, reset
 from microgrid_gym.model.timeline import Timeline
 
 _SAME_ACTION = 1e-4  # a smaller difference is rounding

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from baselines.controllers.adapter import as_agent
-from baselines.controllers.adaptive import adaptive
+from baselines.agents.adapter import as_agent
+from baselines.agents.registry import RULES, check_names, instantiate, users_agent
 from baselines.controllers.base import Controller, Planner
-from baselines.controllers.catalogue import RULES, check_names, instantiate, users_agent
-from baselines.controllers.oracle import PerfectForesight, restoring_plan
+from baselines.controllers.planning.oracle import PerfectForesight, restoring_plan
 from baselines.controllers.protocols import Foresees, UsesRecords
-from baselines.controllers.rolling import RollingMPC
+from baselines.controllers.recorded.adaptive import adaptive
+from baselines.controllers.recorded.rolling import RollingMPC
 from baselines.progress import progress_bar
 from baselines.scoring.agent_notes import backtest_notes
 from baselines.scoring.backtest_results import Backtest, Run
-from baselines.scoring.borrowing import borrowed
-from baselines.scoring.play import is_portable, reset
+from baselines.scoring.rollout import is_portable, reset
+from baselines.scoring.snapshot import borrowed
 from microgrid_gym import Problem
 from microgrid_gym.model.knowledge import Knowledge
 from microgrid_gym.model.timeline import Timeline

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from baselines.controllers.base import Planner
-from baselines.controllers.battery_costs import is_battery_only
+from baselines.controllers.planning.battery_costs import is_battery_only
 from baselines.controllers.protocols import Foresees
-from baselines.controllers.rule import RuleBased, SelfConsumption
+from baselines.controllers.rules.rule import RuleBased, SelfConsumption
 from baselines.scoring.intervals import half_width
 from baselines.scoring.table import interval
 from microgrid_gym import Problem

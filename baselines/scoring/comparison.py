@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from baselines.controllers.adapter import as_agent
+from baselines.agents.adapter import as_agent
 from baselines.controllers.base import problem_of
 from baselines.controllers.district.base import district_of
 from baselines.controllers.protocols import Foresees, NamesProblem
-from baselines.controllers.sddp import SDDP, CutAgent
+from baselines.controllers.sddp.agents import SDDP, CutAgent
 from baselines.progress import progress_bar
 from baselines.scoring.agent_notes import comparison_notes
 from baselines.scoring.battery_notes import battery_notes
-from baselines.scoring.certificate import Certificate, find_certificate
-from baselines.scoring.gap import regrets
-from baselines.scoring.play import Opening, Record, is_portable, play, plays_together
+from baselines.scoring.bounds.certificate import Certificate, find_certificate
+from baselines.scoring.bounds.house_gap import regrets
 from baselines.scoring.results import Results, Score
+from baselines.scoring.rollout import Opening, Record, is_portable, play, plays_together
 from baselines.scoring.workers import run_tasks, worker_count
 from microgrid_gym import MicrogridEnv, Problem, assessment_days
 from microgrid_gym.model.days import Days, checked_days, fixed_pv_kw, select_days

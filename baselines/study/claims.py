@@ -10,7 +10,7 @@ from baselines.scoring.table import interval
 from baselines.study import paper, tables
 from baselines.study.store import Study
 from microgrid_gym import optimisation_days
-from microgrid_gym.config.seasons import SEASONS, season_problem
+from microgrid_gym.presets.seasons import SEASONS, season_problem
 from microgrid_gym.support.arrays import Array
 
 Claim = tuple[str, str, str]  # what the paper says, the verdict, the evidence

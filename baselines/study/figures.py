@@ -8,8 +8,8 @@ from baselines.study import paper, tables
 from baselines.study.plan import AGENTS, SDDPS
 from baselines.study.store import Study
 from microgrid_gym import optimisation_days
-from microgrid_gym.config.seasons import SEASONS, season_problem
 from microgrid_gym.model.devices.tank import KWH_PER_LITRE
+from microgrid_gym.presets.seasons import SEASONS, season_problem
 
 _COLOUR = colours(AGENTS)
 _HOURS = (np.arange(96) + 0.5) / 4

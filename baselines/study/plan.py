@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from baselines.study.tasks import Task
 from microgrid_gym import optimisation_days
 from microgrid_gym.config.day_files import read_days
-from microgrid_gym.config.seasons import HOUSEHOLDS, SEASONS, season_problem
 from microgrid_gym.model.days import Days, checked_days, select_days
+from microgrid_gym.presets.seasons import HOUSEHOLDS, SEASONS, season_problem
 
 AGENTS = (
     "rule",

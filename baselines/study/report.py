@@ -13,7 +13,7 @@ from baselines.study.claims import claims
 from baselines.study.page import Page
 from baselines.study.plan import FULL
 from baselines.study.store import Study
-from microgrid_gym.config.seasons import SEASONS
+from microgrid_gym.presets.seasons import SEASONS
 
 _PACKAGES = ("microgrid-gym", "gymnasium", "highspy", "numpy", "scipy", "pandas", "matplotlib")
 

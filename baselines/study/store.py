@@ -4,7 +4,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from baselines.progress import progress_bar, say
-from baselines.scoring.certificate import shipped_certificate
+from baselines.scoring.bounds.certificate import shipped_certificate
 from baselines.scoring.comparison import best_powers_kw, describe
 from baselines.scoring.results import Results, Score
 from baselines.scoring.workers import run_tasks

@@ -11,7 +11,7 @@ from baselines.study import paper
 from baselines.study.plan import SDDPS
 from baselines.study.store import Study
 from baselines.study.tasks import NETWORKS
-from microgrid_gym.config.seasons import SEASONS
+from microgrid_gym.presets.seasons import SEASONS
 
 _TITLES = {"cost": "Total cost (€)", "bill": "Bill (€)", "difference": "Above SDDP (€)", "gap": "Gap (€)"}
 

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from baselines.controllers.catalogue import build_agents
-from baselines.controllers.hybrid_mpc import HybridMPC
-from baselines.controllers.mpc import MPC
-from baselines.controllers.sddp import SDDP, MarkovSDDP
+from baselines.agents.registry import build_agents
+from baselines.controllers.mpc.hybrid import HybridMPC
+from baselines.controllers.mpc.single import MPC
+from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
 from baselines.controllers.shipped import is_shipped, pretrained
-from baselines.scoring.certificate import shipped_certificate
+from baselines.scoring.bounds.certificate import shipped_certificate
 from baselines.scoring.comparison import chunks, score
-from baselines.scoring.play import play
 from baselines.scoring.results import Score
+from baselines.scoring.rollout import play
 from microgrid_gym import Problem, assessment_days
-from microgrid_gym.config.seasons import season_problem
 from microgrid_gym.model.days import Days, checked_days, select_days
+from microgrid_gym.presets.seasons import season_problem
 from microgrid_gym.support.arrays import Array
 
 NETWORKS = ("ppo", "imitation", "gradient")

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from microgrid_gym.config.building import build_problem
-    from microgrid_gym.config.schema import House
+    from microgrid_gym.schema.house import House
 
 __all__ = ["House", "build_problem"]
 

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_gym.config.advice import PAPER_PRICE_EUR_PER_KWH, warn_of_misfits
 from microgrid_gym.config.demand import chain_for_days, pv_law, without_draws
-from microgrid_gym.config.schema import House
-from microgrid_gym.config.seasons import HOUSEHOLDS, START_C, household_chain
-from microgrid_gym.config.tariff.reading import terms_of
-from microgrid_gym.config.tariff.series import episode_series
-from microgrid_gym.config.tariff.words import doubts
 from microgrid_gym.config.weather import episode_weather
+from microgrid_gym.homes.cautions.advice import PAPER_PRICE_EUR_PER_KWH, warn_of_misfits
+from microgrid_gym.homes.tariffs.reading import terms_of
+from microgrid_gym.homes.tariffs.series import episode_series
+from microgrid_gym.homes.tariffs.words import doubts
 from microgrid_gym.model.conditions import Penalties
 from microgrid_gym.model.devices import OPTIONAL_DEVICES, Battery, Envelope, Grid, Heater, Tank
 from microgrid_gym.model.hours import touches
 from microgrid_gym.model.problem import Problem
+from microgrid_gym.presets.seasons import HOUSEHOLDS, START_C, household_chain
+from microgrid_gym.schema.house import House
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice
 
@@ -55,7 +55,7 @@ def build_problem(
     parts = plant(house, start_c, price_level(house, tariff["price_eur_per_kwh"]))
 
     if house.meter:
-        from microgrid_gym.config.recorded import recorded_days  # it brings in pandas
+        from microgrid_gym.homes.recorded import recorded_days  # it brings in pandas
 
         recorded = recorded_days(house, house.meter)
         demand = chain_for_days(*recorded.earlier_days[:2])

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from microgrid_gym.config.seasons import household_chain
 from microgrid_gym.model.days import fixed_uniform
 from microgrid_gym.model.demand import DemandChain
 from microgrid_gym.model.demand_fit import fit_chain
 from microgrid_gym.model.problem import MAX_PV_SIGMA
+from microgrid_gym.presets.seasons import household_chain
 from microgrid_gym.support.arrays import Array
 
 _REFIT_DAYS = 10_000

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_gym.config.seasons import season_problem
 from microgrid_gym.model.devices import Battery, Grid
 from microgrid_gym.model.district.problem import MAX_HOUSES, District
 from microgrid_gym.model.problem import Problem
+from microgrid_gym.presets.seasons import season_problem
 from microgrid_gym.support.checks import check_count
 
 LIMIT_KW_A_HOUSE = 2.5

@@ -9,14 +9,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictInt, ValidationError
 
-from microgrid_gym.config import schema
 from microgrid_gym.config.building import at_price_level, build_grid, build_problem
-from microgrid_gym.config.errors import explain
-from microgrid_gym.config.fields import File, Section, text
-from microgrid_gym.config.seasons import SEASONS
-from microgrid_gym.config.toml_files import anchored, read_toml
 from microgrid_gym.model.district.problem import MAX_HOUSES, District
 from microgrid_gym.model.problem import Problem
+from microgrid_gym.presets.seasons import SEASONS
+from microgrid_gym.schema import house as schema
+from microgrid_gym.schema.errors import explain
+from microgrid_gym.schema.fields import File, Section, text
+from microgrid_gym.schema.toml_files import anchored, read_toml
 from microgrid_gym.support.checks import check_choice
 
 FORMAT_VERSION = 1

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from microgrid_gym.config.recorded_steps import RecordedSteps
 from microgrid_gym.config.solar import project
+from microgrid_gym.homes.recorded_steps import RecordedSteps
 from microgrid_gym.model.weather import Surfaces, Weather
 from microgrid_gym.support.arrays import Array
 

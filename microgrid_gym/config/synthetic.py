@@ -6,9 +6,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from microgrid_gym.config.seasons import household_chain
 from microgrid_gym.model.days import fixed_uniform
 from microgrid_gym.model.timeline import Timeline
+from microgrid_gym.presets.seasons import household_chain
 from microgrid_gym.support.arrays import Array
 
 _DAYS = 365

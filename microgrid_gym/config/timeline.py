@@ -6,28 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_gym.config.advice import fitting_start_c
 from microgrid_gym.config.building import as_house, plant, price_level, threshold_c, with_ceiling
-from microgrid_gym.config.cautions import cautions_for
-from microgrid_gym.config.false_days import coarse_days, counted, dead_days
-from microgrid_gym.config.home_files import FORECAST_KEY, HomeFiles
-from microgrid_gym.config.metered import metered
-from microgrid_gym.config.schema import House, Meter
-from microgrid_gym.config.seasons import household_chain
-from microgrid_gym.config.sources import one_way
-from microgrid_gym.config.tariff import series
-from microgrid_gym.config.tariff.series import PRICE_KEYS
-from microgrid_gym.config.tariff.words import in_words
-from microgrid_gym.config.unused import episode_keys
 from microgrid_gym.config.weather import recorded_weather
-from microgrid_gym.meters.clock import DAY_S
-from microgrid_gym.meters.joining import OnSteps
+from microgrid_gym.homes.cautions.advice import fitting_start_c
+from microgrid_gym.homes.cautions.backtest import cautions_for
+from microgrid_gym.homes.cautions.false_days import coarse_days, counted, dead_days
+from microgrid_gym.homes.cautions.unused import episode_keys
+from microgrid_gym.homes.home_files import FORECAST_KEY, HomeFiles
+from microgrid_gym.homes.metered import metered
+from microgrid_gym.homes.meters.clock import DAY_S
+from microgrid_gym.homes.meters.joining import OnSteps
+from microgrid_gym.homes.sources import one_way
+from microgrid_gym.homes.tariffs import series
+from microgrid_gym.homes.tariffs.series import PRICE_KEYS
+from microgrid_gym.homes.tariffs.words import in_words
 from microgrid_gym.model.layout import MEASURED
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.model.timeline import SPARE_DAYS, Timeline, usual_so_far
+from microgrid_gym.presets.seasons import household_chain
+from microgrid_gym.schema.house import LEARNING_DAYS, House, Meter
 from microgrid_gym.support.arrays import Array
 
-LEARNING_DAYS = 30  # before the back-test starts, unless the file says otherwise
 SHORTEST_STEP_MINUTES = 15
 CEILING_C = 26.0  # in a back-test, likewise
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from microgrid_gym.config.recorded_steps import RecordedSteps
-from microgrid_gym.config.schema import House
-from microgrid_gym.config.seasons import SEASONS, season_problem
+from microgrid_gym.homes.recorded_steps import RecordedSteps
 from microgrid_gym.model.weather import Surfaces, Weather
+from microgrid_gym.presets.seasons import SEASONS, season_problem
+from microgrid_gym.schema.house import House
 from microgrid_gym.support.arrays import Array
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """The registered ids."""
 
-from microgrid_gym.config.seasons import SEASONS
+from microgrid_gym.presets.seasons import SEASONS
 
 ENV_IDS = {season: f"Microgrid-{season.title()}-v0" for season in SEASONS}
 HOUSE_ID = "Microgrid-v0"

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from microgrid_gym.config.seasons import season_problem
 from microgrid_gym.model.days import Days, checked_days
 from microgrid_gym.model.problem import Problem
+from microgrid_gym.presets.seasons import season_problem
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.series_text import SeriesText, is_dated_series, is_series
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
+from zoneinfo import ZoneInfo
 
 
 def check_count(name: str, value: object, low: int = 1, high: float = math.inf) -> None:
@@ -20,3 +21,10 @@ def check_number(name: str, value: object, low: float, high: float = math.inf) -
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     if value not in list(choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def check_zone(name: str) -> None:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"the time zone {name!r} is unknown: give a name such as Europe/Paris") from None

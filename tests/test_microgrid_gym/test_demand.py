@@ -5,9 +5,9 @@ import pytest
 
 from microgrid_gym import assessment_days, optimisation_days
 from microgrid_gym.config.day_files import read_days
-from microgrid_gym.config.seasons import SEASONS, household_chain, season_problem
 from microgrid_gym.model.demand import DemandChain
 from microgrid_gym.model.demand_fit import demand_statistics, fit_chain
+from microgrid_gym.presets.seasons import SEASONS, household_chain, season_problem
 
 HOURS = np.arange(96) // 4
 

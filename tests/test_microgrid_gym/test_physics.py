@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from support import make, random_actions, rollout
 
-from microgrid_gym.config.seasons import SEASONS, season_problem
 from microgrid_gym.config.solar import paris_day
 from microgrid_gym.model.weather import Surfaces
+from microgrid_gym.presets.seasons import SEASONS, season_problem
 
 
 def test_one_thermal_step_has_the_check_values():

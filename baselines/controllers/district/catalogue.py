@@ -4,14 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from baselines.controllers.catalogue import RULES, policy_path, users_agent
+from baselines.agents.district import OneHouse, for_every_house
+from baselines.agents.registry import RULES, policy_path, users_agent
+from baselines.agents.sb3_files import SavedAgent, load_model, model_path
 from baselines.controllers.district.base import EachAlone, district_of
 from baselines.controllers.district.dadp import DADP
 from baselines.controllers.district.gradient import DistrictGradient
 from baselines.controllers.district.planning import DistrictMPC, DistrictOracle
-from baselines.controllers.district.users import OneHouse, for_every_house
-from baselines.controllers.saved import SavedAgent, load_model, model_path
-from baselines.controllers.sddp import MarkovSDDP
+from baselines.controllers.sddp.agents import MarkovSDDP
 from baselines.controllers.shipped import shipped_district_path, trained
 
 

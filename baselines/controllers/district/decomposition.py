@@ -12,7 +12,7 @@ from baselines.controllers.district.connection import Bill, Spread, mean_net_loa
 from baselines.controllers.district.parts import Part, parts_of
 from baselines.controllers.district.prices import MOST_ROUNDS, find_prices
 from baselines.controllers.district.tanks import TankValues
-from baselines.controllers.house_lp import NOISE
+from baselines.controllers.planning.house_lp import NOISE
 from baselines.controllers.shipped import shipped_district_path
 from baselines.progress import progress_bar, say
 from baselines.solvers.horizon import HorizonLP

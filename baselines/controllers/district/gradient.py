@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from baselines.controllers.district.base import DistrictController, district_of
-from baselines.controllers.features import FeatureRows, Features, add_house_features
-from baselines.controllers.gradient import Policy, read_policy
-from baselines.controllers.outputs import power_kw
+from baselines.controllers.networks.features import FeatureRows, Features, add_house_features
+from baselines.controllers.networks.gradient import Policy, read_policy
+from baselines.controllers.networks.outputs import power_kw
 from baselines.store.archive import describe
 from microgrid_gym.envs.district_view import View
 from microgrid_gym.model.devices.base import ARRAYS, Arithmetic, State, Value

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from baselines.controllers.house_lp import device_stages
+from baselines.controllers.planning.house_lp import device_stages
 from baselines.solvers.stage import Stage
 from microgrid_gym import Problem
 from microgrid_gym.model.devices import Device, Tank

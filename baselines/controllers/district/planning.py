@@ -10,7 +10,7 @@ import numpy as np
 from baselines.controllers.district.base import DistrictController
 from baselines.controllers.district.connection import Bill, Spread, mean_net_load_kw
 from baselines.controllers.district.parts import Part, parts_of
-from baselines.controllers.house_lp import ANY_NET_LOAD, device_stages, stage_noise
+from baselines.controllers.planning.house_lp import ANY_NET_LOAD, device_stages, stage_noise
 from baselines.solvers.coupled import Chain, CoupledLP
 from microgrid_gym.model.days import Days, select_days
 from microgrid_gym.model.district.days import checked_scenario

@@ -12,7 +12,7 @@ import numpy as np
 from baselines.controllers.district.connection import Bill, Spread, mean_net_load_kw
 from baselines.controllers.district.parts import parts_of
 from baselines.controllers.district.tanks import TankValues
-from baselines.controllers.house_lp import NOISE
+from baselines.controllers.planning.house_lp import NOISE
 from baselines.solvers.coupled import Chain, CoupledLP
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.arrays import Array

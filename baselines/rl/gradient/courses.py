@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 
-from baselines.controllers.features import Features, features_for
+from baselines.controllers.networks.features import Features, features_for
 from microgrid_gym import Problem
 from microgrid_gym.jax.arithmetic import JAX
 from microgrid_gym.jax.days import GeneratedDays

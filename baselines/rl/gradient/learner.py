@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from baselines.controllers.district.gradient import DistrictGradient, district_features
-from baselines.controllers.gradient import GradientAgent, Policy
-from baselines.controllers.outputs import Outputs
+from baselines.controllers.networks.gradient import GradientAgent, Policy
+from baselines.controllers.networks.outputs import Outputs
 from baselines.rl.gradient import recipe as recipes
 from baselines.rl.gradient.courses import Course, GeneratedCourse
 from baselines.rl.gradient.descent import Descent, bind_cost, first_layers

@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.linalg import block_diag
 
-from baselines.controllers.features import Features, features_for
-from baselines.controllers.history import History, history_of
+from baselines.controllers.networks.features import Features, features_for
+from baselines.controllers.networks.history import History, history_of
 from baselines.rl.gradient.courses import Episode
 from microgrid_gym.envs.episodes import LearningDays
 from microgrid_gym.jax.arithmetic import JAX, Table

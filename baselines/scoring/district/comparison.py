@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from baselines.controllers.catalogue import check_names
+from baselines.agents.district import as_district_agent
+from baselines.agents.registry import check_names
 from baselines.controllers.district.base import DistrictController
 from baselines.controllers.district.catalogue import district_agent
 from baselines.controllers.district.decomposition import Decomposition, decomposition_of
 from baselines.controllers.district.planning import DistrictMPC
-from baselines.controllers.district.users import as_district_agent
 from baselines.controllers.protocols import Foresees
 from baselines.progress import progress_bar
 from baselines.scoring.agent_notes import comparison_notes
-from baselines.scoring.district.gap import connection_regrets, house_regrets
+from baselines.scoring.bounds.district_gap import connection_regrets, house_regrets
 from baselines.scoring.district.play import Record, play, plays_together
-from baselines.scoring.play import Opening, is_portable
 from baselines.scoring.results import Results, Score
+from baselines.scoring.rollout import Opening, is_portable
 from baselines.scoring.table import currency_code
 from baselines.scoring.workers import run_tasks, worker_count
 from microgrid_gym.district import DistrictEnv

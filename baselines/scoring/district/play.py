@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.controllers.district.users import EachHouse
-from baselines.controllers.inputs import wrappers_of
+from baselines.agents.district import EachHouse
+from baselines.agents.sb3_inputs import wrappers_of
 from baselines.controllers.protocols import ActsInBatch, Foresees, stands_for_act
-from baselines.scoring.borrowing import WATCHERS, borrowed
-from baselines.scoring.play import Opening, as_numbers, is_portable, reset
+from baselines.scoring.rollout import Opening, as_numbers, is_portable, reset
+from baselines.scoring.snapshot import WATCHERS, borrowed
 from microgrid_gym.district.houses import Houses, checked_actions
 from microgrid_gym.model.days import Days, select_days
 from microgrid_gym.model.district.days import draw_starts

@@ -13,10 +13,10 @@ from support import ROOT, microgrid
 from typer.testing import CliRunner
 
 from baselines.cli import app
-from baselines.scoring.savings import savings
+from baselines.homes.savings import savings
 from microgrid_gym import House
-from microgrid_gym.config.from_export.names import kind_of
 from microgrid_gym.config.timeline import build_timeline
+from microgrid_gym.homes.from_export.names import kind_of
 
 TIMES = pd.date_range("2024-05-01", periods=24 * 4, freq="h")
 NOON, EVENING, NIGHT = TIMES.hour.isin([11, 12, 13]), TIMES.hour >= 14, TIMES.hour < 2

@@ -3,7 +3,7 @@ import pytest
 from support import make, rollout
 
 from baselines import MPC, HybridMPC, PerfectForesight, RuleBased, ScenarioMPC, compare, pretrained
-from baselines.controllers.catalogue import build_agents
+from baselines.agents.registry import build_agents
 from microgrid_gym import assessment_days
 from microgrid_gym.model.days import select_days
 

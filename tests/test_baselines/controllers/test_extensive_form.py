@@ -10,14 +10,14 @@ from scipy.stats import norm
 from support import make, short_problem
 
 from baselines import SDDP, MarkovSDDP, pretrained
-from baselines.controllers.laws import markov_model
+from baselines.controllers.sddp.distributions import markov_model
 from baselines.solvers.highs import solve_each
 from baselines.solvers.sddp import height
 from microgrid_gym import optimisation_days
-from microgrid_gym.config.seasons import season_problem
 from microgrid_gym.model.demand import DemandChain
 from microgrid_gym.model.devices import Battery, Tank
 from microgrid_gym.model.expectations import expected_import_kw, load_law
+from microgrid_gym.presets.seasons import season_problem
 
 
 def chain(edges_kw, start, transition, load_kw, load_probability, draw_probability):

@@ -7,10 +7,10 @@ import pytest
 from support import ROOT, make, rollout, short_problem
 
 from baselines import MPC, SDDP, MarkovSDDP, compare, pretrained
-from baselines.controllers import sddp as agents
-from baselines.controllers.forecast import lloyd_max
+from baselines.controllers.planning.forecast import lloyd_max
+from baselines.controllers.sddp import agents
 from baselines.controllers.shipped import trained
-from baselines.scoring.play import play_singly, play_together
+from baselines.scoring.rollout import play_singly, play_together
 from baselines.solvers import helper
 from baselines.store.cache import cache_path
 from microgrid_gym import assessment_days

@@ -11,7 +11,7 @@ from stable_baselines3 import PPO
 from support import EVERY_DEVICE, LOSSLESS, home, house, make, random_house, rollout
 
 from baselines import SelfConsumption, backtest, compare
-from baselines.controllers.adapter import as_agent
+from baselines.agents.adapter import as_agent
 from microgrid_gym import DiscreteActions, ForecastObservation, SelfConsumptionActions
 
 RECORDED = "Microgrid-Recorded-v0"

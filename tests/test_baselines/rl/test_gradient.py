@@ -23,9 +23,9 @@ from support import (
 )
 
 from baselines import backtest, compare, pretrained
-from baselines.controllers.catalogue import load_agent
-from baselines.controllers.gradient import GradientAgent, Policy
-from baselines.controllers.outputs import Outputs
+from baselines.agents.registry import load_agent
+from baselines.controllers.networks.gradient import GradientAgent, Policy
+from baselines.controllers.networks.outputs import Outputs
 from baselines.controllers.shipped import shipped_path
 from baselines.rl.gradient.courses import GeneratedCourse
 from baselines.rl.gradient.descent import bind_cost, first_layers

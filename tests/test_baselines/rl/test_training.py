@@ -15,9 +15,9 @@ from stable_baselines3.common.vec_env import VecNormalize
 from support import COMMAND, EVERY_DEVICE_FILE, home, house, make, microgrid, random_actions, rollout
 
 from baselines import RuleBased, compare, pretrained
-from baselines.controllers.catalogue import build_agents
-from baselines.controllers.network import NetworkAgent
-from baselines.controllers.saved import SavedAgent
+from baselines.agents.registry import build_agents
+from baselines.agents.sb3_files import SavedAgent
+from baselines.controllers.networks.network import NetworkAgent
 from baselines.rl import EuroCallback, SB3VecEnv
 from baselines.rl.imitation import imitate
 from baselines.rl.recipes import export_ppo

@@ -7,10 +7,10 @@ from scipy.signal import lfilter
 from support import make, short_problem
 
 from baselines import MarkovSDDP, PerfectForesight, Results, RuleBased, batched, compare, pretrained
-from baselines.scoring.certificate import certify, shipped_certificate
-from baselines.scoring.gap import regrets
+from baselines.scoring.bounds.certificate import certify, shipped_certificate
+from baselines.scoring.bounds.house_gap import regrets
 from baselines.scoring.intervals import block_half_width, half_width, skewed_interval
-from baselines.scoring.play import play, play_together
+from baselines.scoring.rollout import play, play_together
 from microgrid_gym import assessment_days, decode_observation
 from microgrid_gym.model.days import fixed_days
 from microgrid_gym.model.devices import Battery, Car, Grid, Tank

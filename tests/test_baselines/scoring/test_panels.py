@@ -12,8 +12,8 @@ from homes import IDEAL, bare, between, meter, times
 from support import microgrid
 
 from baselines import savings
-from baselines.reporting.savings_page import write_savings_page
-from baselines.scoring.panels import Panels
+from baselines.homes.panels import Panels
+from baselines.homes.savings_page import write_savings_page
 from microgrid_gym.config.building import as_house
 from microgrid_gym.config.timeline import build_timeline
 

@@ -10,7 +10,7 @@ from homes import IDEAL, bare, between, meter, period, source, times
 from support import microgrid
 
 from baselines import backtest, savings
-from baselines.reporting.savings_page import write_savings_page
+from baselines.homes.savings_page import write_savings_page
 from microgrid_gym import House
 
 TIMES = pd.date_range("2024-05-01", periods=24 * 40, freq="h")

@@ -11,8 +11,8 @@ from homes import IDEAL, bare, between, idle_bills, meter, source, times
 from support import house, microgrid
 
 from baselines import Backtest, MarkovSDDP, Timer, backtest, compare, savings
+from baselines.homes.savings_page import write_savings_page
 from baselines.plots import plot_backtest
-from baselines.reporting.savings_page import write_savings_page
 from microgrid_gym.config.timeline import build_timeline
 
 STAMPS = times("2025-03-26", 12, 30, "Europe/Stockholm")  # a Wednesday; the month and the clocks change

@@ -48,7 +48,7 @@ def test_a_helper_ends_with_its_parent(is_ready, monkeypatch):
 
 
 def test_ctrl_c_stops_the_oracles_search(monkeypatch):
-    monkeypatch.setattr("baselines.controllers.oracle._TIME_LIMIT_S", 60)
+    monkeypatch.setattr("baselines.controllers.planning.oracle._TIME_LIMIT_S", 60)
     keys = home(33, 3, tank={}, tariff={"price_eur_per_kwh": 0.2, "export_eur_per_kwh": 0.3})
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer, due = threading.Timer(4, os.kill, (os.getpid(), signal.SIGINT)), time.monotonic() + 4

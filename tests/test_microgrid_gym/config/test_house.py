@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, house, make, random_actions, rollout
 
 from microgrid_gym import House, assessment_days, optimisation_days
-from microgrid_gym.config.seasons import season_problem
+from microgrid_gym.presets.seasons import season_problem
 
 TEMPLATE = (ROOT / "microgrid_gym/data/house.toml").read_text(encoding="utf-8")
 

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 from microgrid_gym import read_meter
-from microgrid_gym.meters.summary import summarise
+from microgrid_gym.homes.meters.summary import summarise
 
 FOLDER = ROOT / "tests/data/exports"
 CASES = [

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from microgrid_gym import read_meter
-from microgrid_gym.meters.summary import summarise
+from microgrid_gym.homes.meters.summary import summarise
 
 STARTS = pd.date_range("2023-12-30", periods=24 * 4, freq="h")
 KWH = np.random.default_rng(0).integers(20, 900, len(STARTS)) / 1000

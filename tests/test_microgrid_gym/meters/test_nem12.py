@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from microgrid_gym import read_meter
-from microgrid_gym.meters.summary import summarise
+from microgrid_gym.homes.meters.summary import summarise
 
 
 def channel(nmi="4100000011", suffix="E1"):

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from microgrid_gym import read_meter
-from microgrid_gym.meters import shape
-from microgrid_gym.meters.summary import summarise
+from microgrid_gym.homes.meters import shape
+from microgrid_gym.homes.meters.summary import summarise
 
 KWH = np.random.default_rng(0).integers(20, 900, 48 * 4) / 1000
 STARTS = pd.date_range("2024-01-30", periods=len(KWH), freq="30min")

@@ -1,0 +1,1 @@
+"""Trained neural networks, run on NumPy."""

@@ -1,0 +1,1 @@
+"""What the optimising controllers share: the house's LP, forecasts, and the perfect-foresight plan."""

@@ -1,0 +1,1 @@
+"""What a battery or panels would have saved a real home, and the owner's report."""

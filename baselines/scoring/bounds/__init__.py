@@ -1,0 +1,1 @@
+"""Lower bounds on the expected cost, and an agent's gap to them."""

@@ -1,0 +1,1 @@
+"""Everything that serves only the owner of a real home: meter files, tariffs and cautions."""

@@ -1,0 +1,113 @@
+"""Tables with many readings in a row, turned into rows of one reading each."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, groupby, pairwise, zip_longest
+from typing import NamedTuple
+
+from microgrid_gym.homes.meters import nem12
+from microgrid_gym.homes.meters.numbers import is_numeric
+from microgrid_gym.homes.meters.stamps import is_bare_number, is_time, looks_like_stamp
+from microgrid_gym.homes.meters.table import TOTAL_WORDS, Row
+from microgrid_gym.homes.meters.units import find_unit
+
+_FEWEST_TIMES = 8
+_NUMBERED = re.compile(r"(?:[^\W\d]+[ _.]?)?(\d{1,3})(?: ?h)?(?: ?[-–] ?\d{1,2}(?: ?h)?)?")  # 7, H07, 7-8
+_HOUR_OF_HALF_DAY = re.compile(r"\b(\d\d?) ?([ap]m)\b", re.I)
+_TIME_IN_NAME = re.compile(r"\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?(?: ?[-–] ?\d{1,2}:\d\d(?: ?[ap]m)?)?", re.I)
+
+
+class Long(NamedTuple):
+    titles: list[str]
+    names: list[str]
+    rows: Iterator[tuple[int, Row]]  # each with its line in the file
+
+
+def as_long_rows(top: list[Row], rest: Iterator[Row], header_row: int | None = None) -> Long | None:
+    """None if the file has one reading, or one of each series, in a row."""
+    if any(nem12.is_channel(row) and below[:1] == ["300"] for row, below in pairwise(top)):
+        return Long([], nem12.NAMES, nem12.readings(enumerate(chain(top, rest), 1)))
+    for i in [header_row - 1] if header_row else range(len(top) - 1):
+        header, body = top[i], enumerate(chain(top[i + 1 :], rest), i + 2)
+        if len(header) > _FEWEST_TIMES and (times := _times_of(header)):
+            others = [k for k, name in enumerate(header) if k not in times and not TOTAL_WORDS.search(name)]
+            others = [
+                k
+                for k in others
+                if k < min(times) or re.search("unit|uom|dat|day|tag|giorno|fecha", header[k], re.I)
+            ]
+            titles = [cell.strip() for row in top[:i] for cell in row if cell.strip()]
+            time_name = "Time" if ":" in next(iter(times.values())) else "Period"
+            names = [*(header[k].strip() for k in others), time_name, "Value"]
+            return Long([*titles, header[min(times)]], names, _by_time(header, others, times, body))
+        if i > 20 and all(any(map(looks_like_stamp, row)) for row in top[i : i + 2]):
+            return None  # readings have begun
+    return None
+
+
+def row_of_dates(top: list[Row]) -> int | None:
+    """The row along which the dates run, if they do not run down a column."""
+    for i, row in enumerate(top[:30]):
+        dates = {cell for cell in row[:50] if looks_like_stamp(cell) and not is_bare_number(cell)}
+        below = [each for each in top[i + 1 : i + 4] if any(each)]
+        if len(dates) < 2 or not below:
+            continue
+        if any(looks_like_stamp(cell) for cell in below[-1][:50] if cell in row or ":" in cell):
+            continue  # they run down as well
+        if all(is_time(each[0]) for each in below) and not any(map(looks_like_stamp, below[0][1:2])):
+            return i
+        if len(dates) >= _FEWEST_TIMES and is_numeric([cell.strip() for cell in below[-1][1:50]]):
+            return i
+    return None
+
+
+def transposed(rows: list[Row], header: int) -> list[Row]:
+    """The titles as they are, and then a row for each column. The cells before the times name each series."""
+    body = [row for row in rows[header:] if any(map(str.strip, row))]
+    turned = [list(column) for column in zip_longest(*body, fillvalue="")]
+    first = next((k for k, row in enumerate(turned) if re.search(r"\d", row[0])), 1)
+    names = [
+        " ".join(f"({cell})" if find_unit(cell, whole=True) else cell for cell in labels if cell)
+        for labels in zip(*turned[:first], strict=True)
+    ]
+    titles = [[cell] for row in [*rows[:header], names[:1]] for cell in row if cell.strip()]
+    return [*titles, names, *(row for row in turned[first:] if not TOTAL_WORDS.search(row[0]))]
+
+
+def _times_of(header: Row) -> dict[int, str]:
+    """By column, the time of day or the number of the period that it is for. Empty if they are not."""
+    if any(map(looks_like_stamp, header[:8])):
+        return {}
+    spelt = [name if ":" in name else _HOUR_OF_HALF_DAY.sub(r"\1:00 \2", name) for name in header]
+    times = {k: found[0] for k, name in enumerate(spelt) if (found := _TIME_IN_NAME.search(name))}
+    if len(times) >= _FEWEST_TIMES and len(set(times.values())) > len(times) * 0.9:
+        if re.fullmatch(r"0?0:00(:00)?|12:00 ?am", times[max(times)], re.I):
+            times[max(times)] = "24:00"
+        return times
+    numbers = {
+        k: int(found[1]) for k, name in enumerate(header) if (found := _NUMBERED.fullmatch(name.strip()))
+    }
+    for _, run in groupby(numbers, lambda k: k - numbers[k]):
+        columns = list(run)
+        is_a_day = len(columns) in (24, 25, 48, 50, 96, 100) and numbers[columns[0]] <= 1
+        if is_a_day:
+            return {k: str(numbers[k]) for k in columns}
+    return {}
+
+
+def _by_time(
+    header: Row, others: list[int], times: dict[int, str], body: Iterable[tuple[int, Row]]
+) -> Iterator[tuple[int, Row]]:
+    for line, row in body:
+        row = row + [""] * (len(header) - len(row))
+        if row == header:
+            continue
+        # A number beside the date, such as a customer's, names the row and is no reading.
+        labels = [row[k].strip() for k in others]
+        labels = [
+            f"{header[k]} {cell}" if is_numeric([cell]) and not looks_like_stamp(cell) else cell
+            for k, cell in zip(others, labels, strict=True)
+        ]
+        for k, time in times.items():
+            if row[k].strip() or ":" in time:  # only one day a year has a 25th hour
+                yield line, [*labels, time, row[k]]

@@ -1,6 +1,0 @@
-"""Reading meter and price files as people download them. This imports pandas, so it loads only on demand."""
-
-from microgrid_gym.meters.reader import read_meter
-from microgrid_gym.meters.readings import Readings
-
-__all__ = ["Readings", "read_meter"]
