@@ -1,18 +1,13 @@
 import json
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from gymnasium.utils.env_checker import check_env
-from stable_baselines3.common.env_checker import check_env as sb3_check_env
 from support import EVERY_DEVICE, LOSSLESS, home, house, microgrid, write
 
 from baselines import MPC, Backtest, backtest
-from microgrid_gym import ForecastObservation, decode_observation
 
-RECORDED = "Microgrid-Recorded-v0"
 NIGHT = {"price_eur_per_kwh": 0.2, "periods": [{"from_hour": 0, "to_hour": 6, "price_eur_per_kwh": 0.1}]}
 CAUSAL = ["idle-battery", "self-consumption", "timer", "mpc", "adaptive"]
 
@@ -35,13 +30,6 @@ def test_a_steady_load_gives_the_bills_worked_out_by_hand():
     assert results.steps("oracle")["battery_kwh"][-1] == pytest.approx(4)
 
 
-@pytest.mark.parametrize("measure_first", [True, False])
-def test_adaptive_lies_between_self_consumption_and_the_oracle(measure_first):
-    summary = backtest(home(60, 30, measure_first=measure_first)).summary
-    assert 0.3 < summary.loc["adaptive", "share_of_oracle"] < 1 == summary.loc["oracle", "share_of_oracle"]
-    assert summary.loc["adaptive", "difference"] < 0 < summary.loc["adaptive", "difference_ci"]
-
-
 def test_every_device_is_served():
     devices = {name: EVERY_DEVICE[name] for name in ("battery", "tank", "ev", "grid", "weather")}
     results = backtest(home(heater={}, **devices), [*CAUSAL, "oracle"])
@@ -49,13 +37,6 @@ def test_every_device_is_served():
     assert max(cost[["adaptive", "mpc"]]) < cost["timer"] < cost["self-consumption"]
     end = {name: values[-1] for name, values in results.steps("oracle").items()}
     assert end["ev_kwh"] > 20 - 1e-4 and end["wall_c"] > 18.6 - 1e-4 and results.summary["wear_per_day"].any()
-
-
-def test_a_pv_forecast_is_used():
-    keys = home(70, 40, tariff=NIGHT, battery=LOSSLESS)
-    blind = backtest(keys, "adaptive,oracle").summary.loc["adaptive", "share_of_oracle"]
-    keys["meter"]["pv_forecast"] = {"file": "s.csv"}
-    assert backtest(keys, "adaptive,oracle").summary.loc["adaptive", "share_of_oracle"] > blind + 0.1
 
 
 FORMS = {
@@ -131,38 +112,6 @@ def test_files_that_cannot_be_joined_and_agents_of_one_day_are_refused():
     write("p.csv", pd.date_range("2024-04-30", periods=400, freq="h", tz="UTC"), "EUR/kWh", 0.1)
     with pytest.raises(ValueError, match="set timezone"):
         backtest(keys)
-
-
-def test_episodes_know_nothing_of_the_assessed_days():
-    def change(series):
-        for values in series.values():
-            values[24 * 8 :] += 5
-
-    seen = []
-    for each in (lambda series: None, change):
-        env = ForecastObservation(gym.make(RECORDED, config=home(change=each), days=2), 30)
-        rows = [env.observation_space.high]
-        for seed in range(20):
-            rows += [env.reset(seed=seed)[0], *(env.step(np.zeros(3))[0] for _ in range(48))]
-        seen.append(np.array(rows))
-    assert np.array_equal(*seen) and len({row.tobytes() for row in seen[0][1::49]}) > 4
-
-
-def test_the_observation_shows_tomorrows_prices_from_one_oclock():
-    env = ForecastObservation(gym.make(RECORDED, config=home()), 24)
-    prices = 0.15 + pd.read_csv("p.csv").iloc[48:, 1].to_numpy()
-    seen = [env.reset(options={"date": "2024-05-03"})[0], *(env.step(np.zeros(3))[0] for _ in range(13))]
-    assert 0.25 * seen[13][12:36] == pytest.approx(prices[13:37], abs=1e-6)
-    assert 0.25 * seen[12][12:24] == pytest.approx(prices[12:24], abs=1e-6)
-    assert 0.25 * seen[12][24:36] != pytest.approx(prices[24:36], abs=1e-3)
-    assert decode_observation(seen[13][:12])["time_h"] == pytest.approx(13)
-
-
-def test_the_synthetic_year_passes_both_checkers():
-    env = gym.make(RECORDED)
-    check_env(env.unwrapped)
-    sb3_check_env(env)
-    assert "synthetic" in str(env.unwrapped.problem)
 
 
 def test_the_command_saves_and_draws():

@@ -10,11 +10,10 @@ from scipy import sparse
 from scipy.optimize import linprog
 from support import short_problem
 
-from baselines import MarkovSDDP, compare, district_agent
+from baselines import compare, district_agent
 from baselines.controllers.district.connection import Spread, mean_net_load_kw
 from baselines.controllers.district.decomposition import decompose, decomposition_of
 from baselines.controllers.district.parts import parts_of
-from baselines.controllers.district.tanks import TankValues
 from baselines.scoring.district.comparison import score
 from baselines.scoring.district.play import play
 from microgrid_gym.config.district import default_district
@@ -24,7 +23,6 @@ from microgrid_gym.model.demand import DemandChain
 from microgrid_gym.model.devices import Battery, Grid, Heater, Tank
 from microgrid_gym.model.district.days import fixed_days
 
-pytestmark = pytest.mark.filterwarnings("ignore:the car starts", "ignore:energy costs")
 LOADS_KW, MOVES, DRAW_KWH = np.array([0.2, 1.5]), np.array([[0.7, 0.3], [0.4, 0.6]]), 0.6
 PRICES = np.array([0.1, 0.3, 0.2])
 
@@ -97,18 +95,6 @@ def test_the_bound_lies_just_below_the_extensive_form(limit_kw):
     assert best < bound + row["gap_high"] < 1.2 * best
 
 
-@pytest.mark.parametrize("measure_first", [False, True])
-def test_a_tanks_value_is_markov_sddps_at_the_same_prices(measure_first):
-    prices = np.random.default_rng(0).uniform(0.05, 0.4, 8)
-    house = short_problem(8, tank=Tank(start_kwh=1.0), battery=Battery(0, 0, 0, 0), heater=Heater(0))
-    house = replace(house, penalties=Penalties(0), price_eur_per_kwh=prices, export_eur_per_kwh=prices)
-    house = replace(house, measure_first=measure_first)
-    district = District("one", (house,), (0,), Grid())
-    assert decompose(district).lower_bound == pytest.approx(MarkovSDDP(house).train(25).lower_bound, abs=5e-5)
-    coarse, fine = (TankValues(parts_of(district)[0], prices, levels).value for levels in (9, 2049))
-    assert coarse < fine
-
-
 def test_the_least_cost_of_the_spread_is_a_close_lower_bound():
     district, shares = default_district("winter", 3), np.array([0.05, 0.5, 0.9])
     spread, regimes = Spread(district, 76), (4, 2, 0)
@@ -153,17 +139,6 @@ def test_the_bound_is_tight_for_many_houses_or_else_says_why_not(seed, public_eu
     results = compare(district, ["dadp"], 40)
     assert (0 < results.summary.loc["dadp", "gap"] < 0.03 * results.facts["lower_bound"]) == is_tight
     assert ("loose" in str(results)) != is_tight
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_oracles_plan_costs_what_its_lp_says(seed):
-    district = random_district(seed, exact=True)
-    oracle, days = district_agent("oracle", district), fixed_days(district, "validation", 0, 1)
-    oracle.fresh_copy = lambda: oracle
-    cost = score(district, oracle, play(district, oracle, days, 0), None, False).costs.sum()
-    assert cost == pytest.approx(oracle.objective, abs=1e-4)
-    mpc = district_agent("mpc", district)
-    assert cost < score(district, mpc, play(district, mpc, days, 0), None, False).costs.sum()
 
 
 def test_a_fault_in_one_house_and_hour_is_found_there():

@@ -1,0 +1,40 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from districts import random_district
+from support import short_problem
+
+from baselines import MarkovSDDP, district_agent
+from baselines.controllers.district.decomposition import decompose
+from baselines.controllers.district.parts import parts_of
+from baselines.controllers.district.tanks import TankValues
+from baselines.scoring.district.comparison import score
+from baselines.scoring.district.play import play
+from microgrid_gym.district import District
+from microgrid_gym.model.conditions import Penalties
+from microgrid_gym.model.devices import Battery, Grid, Heater, Tank
+from microgrid_gym.model.district.days import fixed_days
+
+
+@pytest.mark.parametrize("measure_first", [False, True])
+def test_a_tanks_value_is_markov_sddps_at_the_same_prices(measure_first):
+    prices = np.random.default_rng(0).uniform(0.05, 0.4, 8)
+    house = short_problem(8, tank=Tank(start_kwh=1.0), battery=Battery(0, 0, 0, 0), heater=Heater(0))
+    house = replace(house, penalties=Penalties(0), price_eur_per_kwh=prices, export_eur_per_kwh=prices)
+    house = replace(house, measure_first=measure_first)
+    district = District("one", (house,), (0,), Grid())
+    assert decompose(district).lower_bound == pytest.approx(MarkovSDDP(house).train(25).lower_bound, abs=5e-5)
+    coarse, fine = (TankValues(parts_of(district)[0], prices, levels).value for levels in (9, 2049))
+    assert coarse < fine
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_oracles_plan_costs_what_its_lp_says(seed):
+    district = random_district(seed, exact=True)
+    oracle, days = district_agent("oracle", district), fixed_days(district, "validation", 0, 1)
+    oracle.fresh_copy = lambda: oracle
+    cost = score(district, oracle, play(district, oracle, days, 0), None, False).costs.sum()
+    assert cost == pytest.approx(oracle.objective, abs=1e-4)
+    mpc = district_agent("mpc", district)
+    assert cost < score(district, mpc, play(district, mpc, days, 0), None, False).costs.sum()
