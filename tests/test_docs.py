@@ -24,7 +24,7 @@ def blocks(page, language):
 
 def pages_with(language):
     return pytest.mark.parametrize(
-        "page", [each for each in PAGES if blocks(each, language)], ids=lambda each: each.name
+        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
     )
 
 
@@ -74,7 +74,7 @@ def test_commands(page):
             subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
         elif arguments[0] == "study":  # minutes long: its parts have tests of their own
             usage = microgrid("study", "--help").stdout
-            assert all(each in usage for each in arguments if each.startswith("--"))
+            assert all(word in usage for word in arguments if word.startswith("--"))
         else:
             assert microgrid(*arguments, *SMALL.get(arguments[0], [])).stdout
         if "--year" in arguments:
@@ -87,13 +87,24 @@ def test_house_files(page):
         assert House(**tomllib.loads(block)) != House()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda each: each.name)
+def prose(page):
+    """The page without its blocks of code, in which a comment would pass for a heading."""
+    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists()
+    for link in re.findall(r"\]\((?!https?://)([^)]*)\)", prose(page)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert link and target.exists(), link
         if anchor:
-            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+            assert anchor in anchors(target), link
 
 
 @pytest.mark.slow

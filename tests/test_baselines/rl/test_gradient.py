@@ -22,7 +22,7 @@ from support import (
     rollout,
 )
 
-from baselines import backtest, compare, pretrained
+from baselines import backtest
 from baselines.agents.registry import load_agent
 from baselines.controllers.networks.gradient import GradientAgent, Policy
 from baselines.controllers.networks.outputs import Outputs
@@ -119,12 +119,6 @@ def test_in_a_back_test_it_does_not_see_the_future(hour, monkeypatch):
     assert not np.array_equal(first[25 + hour], second[25 + hour])
     with pytest.raises(RuntimeError, match="inform"):
         agent.act(env.reset()[0])
-
-
-@pytest.mark.parametrize(("season", "limit"), [("winter", 0.003), ("spring", 0.006), ("summer", 0.002)])
-def test_the_shipped_policies_stay_near_the_optimum(season, limit):
-    env = make(season)
-    assert 0 < compare(env, {"mine": pretrained("gradient", env)}).summary.loc["mine", "gap"] < limit
 
 
 def test_a_policy_is_refused_by_a_house_of_another_shape(capsys):

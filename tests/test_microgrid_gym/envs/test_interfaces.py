@@ -13,36 +13,70 @@ from microgrid_gym import DiscreteActions, ForecastObservation, House
 
 
 def assert_alike(ours, theirs):
+    """Assert that two results have the same keys at every depth, and the same shapes and values."""
+    assert isinstance(ours, dict) == isinstance(theirs, dict)
     if isinstance(theirs, dict):
-        for key in set(theirs) & set(ours) | {key for key in theirs if key.startswith("final_")}:
+        assert set(ours) == set(theirs)
+        for key in theirs:
             assert_alike(ours[key], theirs[key])
     else:
-        np.testing.assert_allclose(np.stack(ours).astype(float), np.stack(theirs).astype(float), atol=1e-6)
+        our_values = np.stack(ours).astype(float)
+        their_values = np.stack(theirs).astype(float)
+        assert our_values.shape == their_values.shape
+        np.testing.assert_allclose(our_values, their_values, atol=1e-6, equal_nan=False)
 
 
-@pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize(
-    ("env_id", "config"),
-    [("Microgrid-v0", EVERY_DEVICE | {"random_start": True}), ("Microgrid-Recorded-v0", None)],
-)
-def test_the_native_vector_is_gymnasiums_own_in_every_mode(mode, env_id, config):
+def native_and_sync_results(mode, env_id, config):
+    """Play both vectors alike. Yield what each call returns in both, and whether it began an episode."""
+
     def wrapped(env):
         return DiscreteActions(ForecastObservation(env, 3))
 
     ours = wrapped(gym.make_vec(env_id, 3, config=config, autoreset_mode=mode))
     theirs = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, [wrapped], config=config)
     assert ours.metadata["autoreset_mode"] == mode and ours.action_space == theirs.action_space
-    assert_alike(ours.reset(seed=[5, 1, 9])[0], theirs.reset(seed=[5, 1, 9])[0])
+    yield ours.reset(seed=[5, 1, 9]), theirs.reset(seed=[5, 1, 9]), True
     theirs.action_space.seed(0)
+    had_ended = False
     for _ in range(60):
         actions = theirs.action_space.sample()
-        results = ours.step(actions), theirs.step(actions)
-        for pair in zip(*results, strict=True):
+        expected = theirs.step(actions)
+        has_ended = expected[2].all()
+        has_reset = {AutoresetMode.NEXT_STEP: had_ended, AutoresetMode.SAME_STEP: has_ended}.get(mode, False)
+        yield ours.step(actions), expected, has_reset
+        if mode == AutoresetMode.DISABLED and has_ended:
+            resets = [env.reset(options={"reset_mask": np.ones(3, bool)}) for env in (ours, theirs)]
+            yield *resets, True
+        had_ended = has_ended
+
+
+every_mode = pytest.mark.parametrize("mode", AutoresetMode)
+generated_and_recorded = pytest.mark.parametrize(
+    ("env_id", "config"),
+    [("Microgrid-v0", EVERY_DEVICE | {"random_start": True}), ("Microgrid-Recorded-v0", None)],
+)
+
+
+@every_mode
+@generated_and_recorded
+def test_the_native_vector_is_gymnasiums_own_in_every_mode(mode, env_id, config):
+    for ours, theirs, has_reset in native_and_sync_results(mode, env_id, config):
+        for pair in zip(ours[:-1], theirs[:-1], strict=True):
             assert_alike(*pair)
-        if mode == AutoresetMode.DISABLED and results[0][2].all():
-            assert_alike(
-                *(each.reset(options={"reset_mask": np.ones(3, bool)})[0] for each in (ours, theirs))
-            )
+        if has_reset:  # the next test compares the rest of this info
+            for key in {"final_obs", "_final_obs", "final_info", "_final_info"} & {*ours[-1], *theirs[-1]}:
+                assert_alike(ours[-1][key], theirs[-1][key])
+        else:
+            assert_alike(ours[-1], theirs[-1])
+
+
+@pytest.mark.xfail(reason="the native vector's reset gives an empty info", raises=AssertionError, strict=True)
+@every_mode
+@generated_and_recorded
+def test_the_native_vector_gives_gymnasiums_info_at_every_reset(mode, env_id, config):
+    for ours, theirs, has_reset in native_and_sync_results(mode, env_id, config):
+        if has_reset:
+            assert_alike(ours[-1], theirs[-1])
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -4,30 +4,36 @@ import sys
 
 import numpy as np
 import pytest
+from published import DISTRICT_DAYS, HOUSE_DAYS, published_gap
 from support import ROOT, make
 
 from baselines import compare, pretrained
+from microgrid_gym.district import parallel_env
 
 
 @pytest.mark.parametrize("name", ["ppo", "imitation"])
 @pytest.mark.parametrize("season", ["winter", "spring", "summer"])
 def test_the_arrays_act_as_torch_did_when_they_were_made(name, season):
-    recorded, agent = (
-        json.loads((ROOT / f"tests/data/{name}-{season}.json").read_text()),
-        pretrained(name, make(season)),
-    )
-    np.testing.assert_allclose(
-        [agent.act(np.array(each)) for each in recorded["observations"]], recorded["actions"], atol=2e-5
-    )
+    recorded = json.loads((ROOT / f"tests/data/{name}-{season}.json").read_text())
+    agent = pretrained(name, make(season))
+    actions = [agent.act(np.array(observation)) for observation in recorded["observations"]]
+    np.testing.assert_allclose(actions, recorded["actions"], atol=2e-5)
 
 
-@pytest.mark.parametrize(
-    ("season", "limits"), [("winter", (0.2, 0.05)), ("spring", (0.12, 0.05)), ("summer", (0.04, 0.01))]
-)
-def test_the_shipped_networks_stay_near_the_optimum(season, limits):
+@pytest.mark.parametrize("season", ["winter", "spring", "summer"])
+def test_the_shipped_networks_have_their_published_gaps(season):
     env = make(season)
-    gaps = compare(env, {name: pretrained(name, env) for name in ("ppo", "imitation")}, 200).summary["gap"]
-    np.testing.assert_array_less(gaps, limits)
+    agents = {name: pretrained(name, env) for name in ("ppo", "imitation", "gradient")}
+    gaps = compare(env, agents, HOUSE_DAYS, workers=1).summary["gap"]
+    assert gaps.to_dict() == {name: published_gap(name, season) for name in agents}
+
+
+@pytest.mark.parametrize("houses", [12, 48])
+@pytest.mark.parametrize("season", ["winter", "spring", "summer"])
+def test_the_districts_shipped_networks_have_their_published_gaps(season, houses):
+    env = parallel_env(season, houses)
+    results = compare(env, {"gradient": pretrained("gradient", env)}, DISTRICT_DAYS, workers=1)
+    assert results.summary.loc["gradient", "gap"] == published_gap("gradient", season, houses)
 
 
 def test_they_run_without_torch():

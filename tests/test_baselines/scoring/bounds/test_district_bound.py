@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 from districts import random_district
+from published import published_gap
 from scipy import sparse
 from scipy.optimize import linprog
 from support import short_problem
@@ -185,7 +186,8 @@ def test_the_shipped_bounds_are_what_their_prices_give(season, houses, tmp_path)
     devices = found.values @ [len(part.houses) for part in parts_of(district)]
     total = devices + found.connection_eur.sum() + 0.25 * found.prices @ mean_net_load_kw(district)
     assert found.lower_bound == pytest.approx(total / houses)
-    assert 0 < compare(district, ["dadp"], 12, workers=1).summary.loc["dadp", "gap"] < 0.05
+    gap = compare(district, ["dadp"], 12, workers=1).summary.loc["dadp", "gap"]
+    assert gap == published_gap("dadp", season, houses, rel=0.4)  # twelve days, against the published 200
 
 
 @pytest.mark.slow
