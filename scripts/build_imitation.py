@@ -16,7 +16,7 @@ def build(season: str) -> None:
         "imitation",
         season,
         agent,
-        lambda each: network(torch.tensor(agent.features(each))).detach().clip(-1, 1).numpy(),
+        lambda each: network(torch.tensor(agent.policy.features(each))).detach().clip(-1, 1).numpy(),
     )
 
 

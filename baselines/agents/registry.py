@@ -13,7 +13,6 @@ from baselines.controllers.base import problem_of
 from baselines.controllers.mpc.hybrid import HybridMPC
 from baselines.controllers.mpc.scenario import ScenarioMPC
 from baselines.controllers.mpc.single import MPC
-from baselines.controllers.networks import gradient
 from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.planning.oracle import PerfectForesight
 from baselines.controllers.rules.rule import RuleBased, SelfConsumption
@@ -99,8 +98,6 @@ def load_agent(path: Path, env: Any) -> Any:
     if path.suffix != ".npz":
         return SavedAgent(path, env)
     header = peek_header(path)
-    if header.get("format") == f"microgrid-gym {gradient.KIND}":
-        return gradient.GradientAgent.load(path, env)
     kind: Any = {"SDDP": SDDP, "MarkovSDDP": MarkovSDDP}.get(str(header.get("agent")), NetworkAgent)
     return kind.load(path, problem_of(env))
 

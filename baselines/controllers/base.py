@@ -1,20 +1,27 @@
-"""What our own controllers share."""
+"""The base classes of our controllers for one house."""
 
 import copy
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
+import gymnasium
 import numpy as np
 
 from microgrid_gym import Problem
+from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.arrays import Array
 
+# PettingZoo is optional, so its environments have no name here. They serve wherever a district's does.
+EnvOrProblem: TypeAlias = gymnasium.Env | gymnasium.vector.VectorEnv | Problem | District
 Solver = TypeVar("Solver")
 
 
-def problem_of(env: Any) -> Problem:
-    problem = env if isinstance(env, Problem) else getattr(getattr(env, "unwrapped", None), "problem", None)
+def problem_of(env: EnvOrProblem) -> Problem:
+    """Return the problem of one house's environment. A problem is returned as it is."""
+    if isinstance(env, Problem):
+        return env
+    problem = getattr(getattr(env, "unwrapped", None), "problem", None)
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a Microgrid environment from gym.make, not {env!r}")
     return problem
@@ -37,46 +44,56 @@ class Reading(NamedTuple):
 class Controller:
     """An agent that knows the problem and reads the environment's own, unwrapped observation.
 
-    A new controller needs only `decide`, which serves one house and a batch alike.
+    A new controller needs only `decide`, which serves one house and a batch alike. `protocols.py` lists what
+    else it can declare.
+
+    Attributes:
+        problem: What the controller may know of the house.
+        offline_s: The time that it took to train or fit.
+        is_slow: Whether it is worth starting worker processes for.
     """
 
     offline_s = 0.0
     is_slow = False
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: EnvOrProblem) -> None:
         self.problem = problem_of(env).as_observed()
 
     def reset(self) -> None:
-        """Call before each episode."""
+        """Clear any memory. Call it before each episode."""
 
     def decide(self, now: Reading) -> Array:
-        """A row of actions for each house."""
+        """Return a row of actions for each house."""
         raise NotImplementedError
 
     def act(self, observation: Array) -> Array:
-        """The action for one bare observation."""
-        size = len(self.problem.layout.fields)
-        if np.shape(observation) != (size,):
-            raise ValueError(f"an observation has shape {(size,)}, not {np.shape(observation)}")
+        """Return the action for one unwrapped observation."""
+        n_fields = len(self.problem.layout.fields)
+        if np.shape(observation) != (n_fields,):
+            raise ValueError(f"an observation has shape {(n_fields,)}, not {np.shape(observation)}")
         return self.decide(self.read(np.asarray(observation)[None]))[0]
 
     def act_batch(self, observations: Array) -> Array:
-        """A row of actions for each row of bare observations, which must all be at the same step."""
-        size, time = len(self.problem.layout.fields), self.problem.layout.column("time_h")
-        if np.ndim(observations) != 2 or np.shape(observations)[1] != size:
+        """Return a row of actions for each row of unwrapped observations, which must all be at one step."""
+        layout = self.problem.layout
+        n_fields = len(layout.fields)
+        if np.ndim(observations) != 2 or np.shape(observations)[1] != n_fields:
             raise ValueError(
-                f"a batch of observations has shape (days, {size}), not {np.shape(observations)}"
+                f"a batch of observations has shape (days, {n_fields}), not {np.shape(observations)}"
             )
         observations = np.asarray(observations)
-        if np.ptp(observations[:, time]) > 0:
+        if np.ptp(observations[:, layout.column("time_h")]) > 0:
             raise ValueError("the observations of a batch must all be at the same step")
         return self.decide(self.read(observations))
 
     def fresh_copy(self) -> Self:
+        """Return a copy whose actions depend on nothing that this one has played."""
         return copy.copy(self)
 
     def read(self, observations: Array) -> Reading:
-        problem, layout = self.problem, self.problem.layout
+        """Convert a batch of observations to physical units."""
+        problem = self.problem
+        layout = problem.layout
         values = observations * layout.scale + layout.offset
         if not abs(values.sum()) < np.inf:
             raise ValueError(f"the observation holds a NaN or an infinity: {observations}")
@@ -88,23 +105,26 @@ class Controller:
         # float32 can leave a stock a hair outside its range, which an LP takes for infeasible.
         stocks = np.minimum(np.maximum(values[:, layout.stock_columns], layout.stock_low), layout.stock_high)
         load_kw, draw_kwh, pv_kw = values.T[layout.measured_columns]
-        return Reading(t, stocks, load_kw, draw_kwh, pv_kw, observations)
+        return Reading(
+            t=t, stocks=stocks, load_kw=load_kw, draw_kwh=draw_kwh, pv_kw=pv_kw, observations=observations
+        )
 
     def stocks_by_name(self, now: Reading) -> dict[str, Array]:
+        """Return each stock's level in every house, by the stock's name."""
         return dict(zip(self.problem.layout.stock_names, now.stocks.T, strict=True))
 
 
 class Planner(Controller):
     """A controller without memory, which solves an LP at each step and keeps it warm for the next episode."""
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: EnvOrProblem) -> None:
         super().__init__(env)
         if self.problem.is_recorded:
             raise ValueError(
                 f"{type(self).__name__} plans for one fixed day, and recorded days all differ: give "
                 "backtest the name 'mpc' or 'adaptive'"
             )
-        self._solvers: dict[tuple[int, int], Any] = {}
+        self._solvers: dict[tuple[int, int], Any] = {}  # by step and regime
 
     def _warn_if_inexact(self, reason: str | None) -> None:
         if reason:
@@ -115,11 +135,17 @@ class Planner(Controller):
             )
 
     def _solver(self, t: int, regime: int, build: Callable[[], Solver]) -> Solver:
+        """Return the solver of this step and regime. `build` makes it on first use."""
         if (t, regime) not in self._solvers:
             self._solvers[t, regime] = build()
-            day = self.problem.steps_per_day
-            if t >= day:  # an LP for each step of a month would fill the memory
-                self._solvers = {key: lp for key, lp in self._solvers.items() if key[0] < day or key[0] == t}
+            steps_per_day = self.problem.steps_per_day
+            # An LP for each step of a month would fill the memory, so only the first day's are kept.
+            if t >= steps_per_day:
+                self._solvers = {
+                    (step, its_regime): solver
+                    for (step, its_regime), solver in self._solvers.items()
+                    if step < steps_per_day or step == t
+                }
         return self._solvers[t, regime]
 
     def __getstate__(self) -> dict[str, Any]:

@@ -1,11 +1,12 @@
-"""The trained agents that come with the package, for the three default environments."""
+"""The trained agents that come with the package, for the default houses and districts."""
 
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from baselines.controllers.base import problem_of
-from baselines.controllers.networks.gradient import GradientAgent
+from baselines.controllers.base import EnvOrProblem, problem_of
+from baselines.controllers.district.base import district_of
+from baselines.controllers.district.gradient import DistrictGradient
 from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
 from baselines.store.cache import train_with_cache
@@ -15,48 +16,54 @@ from microgrid_gym.model.district.problem import District
 from microgrid_gym.presets.seasons import SEASONS, season_problem
 from microgrid_gym.support.checks import check_choice
 
-SHIPPED_HOUSES = (12, 48)
-CutAgent = TypeVar("CutAgent", bound=SDDP | MarkovSDDP)
-_CLASSES: dict[str, Any] = {
+SHIPPED_HOUSES = (12, 48)  # the sizes of the default districts that have shipped files
+AnySDDP = TypeVar("AnySDDP", bound=SDDP | MarkovSDDP)
+_CLASSES: dict[str, type[SDDP | MarkovSDDP | NetworkAgent]] = {
     "sddp": SDDP,
     "markov-sddp": MarkovSDDP,
     "ppo": NetworkAgent,
     "imitation": NetworkAgent,
-    "gradient": GradientAgent,
+    "gradient": NetworkAgent,
 }
 
 
 def shipped_path(name: str, season: str) -> Path:
+    """Return the path of a shipped file for a season's default house."""
     return Path(__file__).parents[1] / "data" / f"{name}-{season}.npz"
 
 
 def district_path(name: str, season: str, houses: int) -> Path:
+    """Return the path of a shipped file for a season's default district."""
     return shipped_path(f"district-{name}", f"{season}-{houses}")
 
 
 def shipped_district_path(name: str, district: District) -> Path | None:
-    """The file of a default district's "bound" or "gradient", if this is one of those that have them."""
-    for season in SEASONS if district.houses in SHIPPED_HOUSES else ():
+    """Return the path of a district's shipped "bound" or "gradient", or None if it has no shipped files."""
+    if district.houses not in SHIPPED_HOUSES:
+        return None
+    for season in SEASONS:
         if district.fingerprint == default_district(season, district.houses).fingerprint:
             return district_path(name, season, district.houses)
     return None
 
 
 @cache
-def _seasons() -> dict[str, str]:
+def _seasons_by_fingerprint() -> dict[str, str]:
     return {season_problem(season).fingerprint: season for season in SEASONS}
 
 
 def is_shipped(problem: Problem) -> bool:
-    return problem.fingerprint in _seasons()
+    """Return whether this is one of the default houses, for which trained agents are shipped."""
+    return problem.fingerprint in _seasons_by_fingerprint()
 
 
 def season_of(problem: Problem) -> str:
-    return _seasons()[problem.fingerprint]
+    """Return the season of a default house."""
+    return _seasons_by_fingerprint()[problem.fingerprint]
 
 
-def pretrained(name: str, env: Any) -> Any:
-    """A trained agent that comes with the package.
+def pretrained(name: str, env: EnvOrProblem) -> Any:
+    """Load a trained agent that comes with the package.
 
     Args:
         name: "sddp", "markov-sddp", "ppo", "imitation" or "gradient". Of the networks, "imitation" had a
@@ -68,11 +75,11 @@ def pretrained(name: str, env: Any) -> Any:
         The agent, ready to act. None of them needs torch or JAX.
     """
     check_choice("the name of a shipped agent", name, _CLASSES)
-    if isinstance(getattr(getattr(env, "unwrapped", None), "problem", None), District):
-        from baselines.controllers.district.catalogue import district_agent  # which imports this module
-
+    district = district_of(env)
+    if district is not None:
         check_choice("the name of a district's shipped agent", name, ["gradient"])
-        return district_agent(name, env)
+        return _pretrained_for_district(district)
+
     problem = problem_of(env)
     if not is_shipped(problem):
         raise ValueError(
@@ -82,8 +89,21 @@ def pretrained(name: str, env: Any) -> Any:
     return _CLASSES[name].load(shipped_path(name, season_of(problem)), problem)
 
 
-def trained(agent: CutAgent, use_shipped: bool = True) -> CutAgent:
-    """The agent with cuts: shipped ones if they match it, else cached ones, else new ones that are cached."""
+def _pretrained_for_district(district: District) -> DistrictGradient:
+    path = shipped_district_path("gradient", district)
+    if path is None:
+        raise ValueError(
+            f"gradient is shipped for the default districts of 12 and 48 houses, not for this one "
+            f"({district}): train it with microgrid train --algo gradient"
+        )
+    return DistrictGradient.load(path, district)
+
+
+def trained(agent: AnySDDP, use_shipped: bool = True) -> AnySDDP:
+    """Give an SDDP agent its cuts, and return it.
+
+    It gets the shipped cuts if they match it, or else cached ones. Otherwise it trains, and fills the cache.
+    """
     if use_shipped and is_shipped(agent.problem):
         name = "sddp" if isinstance(agent, SDDP) else "markov-sddp"
         try:

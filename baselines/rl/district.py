@@ -3,8 +3,8 @@
 from functools import cached_property
 from typing import Any
 
+from baselines.agents.catalogue import district_agent
 from baselines.agents.district import as_district_agent
-from baselines.controllers.district.catalogue import district_agent
 from baselines.controllers.district.decomposition import decomposition_of
 from baselines.rl.validation import Validation
 from baselines.scoring.district.comparison import score

@@ -12,6 +12,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from baselines.controllers.district.gradient import district_features
 from baselines.controllers.networks.features import Features, features_for
 from baselines.controllers.networks.network import NetworkAgent
+from baselines.controllers.networks.policy import Policy
 from baselines.rl.adapter import SB3VecEnv, SharedPolicyEnvs
 from baselines.rl.rewards import AgainstDoingNothing, PricedDeadZone, PricedExcess
 from microgrid_gym import MicrogridVectorEnv, Problem, SelfConsumptionActions, SteadyRewards
@@ -223,7 +224,8 @@ def to_arrays(
     """The NumPy twin of linear layers with ReLU between them."""
     linear = [each for each in modules if isinstance(each, torch.nn.Linear)]
     layers = [(each.weight.detach().numpy().T.copy(), each.bias.detach().numpy().copy()) for each in linear]
-    return NetworkAgent(problem, Features(*(each.numpy() for each in features)), layers, facts)
+    policy = Policy(Features(*(table.numpy() for table in features)), layers)
+    return NetworkAgent(problem, policy, facts, outputs_actions=True)
 
 
 def export_ppo(problem: Problem, model: PPO, facts: dict[str, Any]) -> NetworkAgent:

@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.agents.adapter import SB3Agent
 from baselines.controllers.base import Controller
-from baselines.controllers.networks.gradient import GradientAgent
+from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.protocols import Foresees
 from baselines.scoring.rollout import Opening, as_numbers, is_portable, reset
 from microgrid_gym.model.timeline import Timeline
@@ -47,7 +47,7 @@ def _model_notes(name: str, agent: Any) -> list[str]:
 
 
 def _training_readings(agent: Any) -> dict[str, str] | None:
-    if isinstance(agent, GradientAgent):
+    if isinstance(agent, NetworkAgent):
         return agent.facts.get("readings")
     return agent.readings if isinstance(agent, SB3Agent) else None
 

@@ -1,16 +1,17 @@
-"""One network for all the houses of a district, trained through its gradient and run on NumPy."""
+"""One network for all the houses of a district, trained by the analytic policy gradient and run on NumPy."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from types import ModuleType
 from typing import Any, Self
 
 import numpy as np
 
+from baselines.controllers.base import EnvOrProblem
 from baselines.controllers.district.base import DistrictController, district_of
 from baselines.controllers.networks.features import FeatureRows, Features, add_house_features
-from baselines.controllers.networks.gradient import Policy, read_policy
 from baselines.controllers.networks.outputs import power_kw
-from baselines.store.archive import describe
+from baselines.controllers.networks.policy import Facts, Policy, StoredPolicy, read_policy, write_policy
 from microgrid_gym.envs.district_view import View
 from microgrid_gym.model.devices.base import ARRAYS, Arithmetic, State, Value
 from microgrid_gym.model.district.problem import District
@@ -23,53 +24,80 @@ _MOST_LOAD_EDGES = 12
 
 
 def district_features(district: District) -> Features:
-    """Those of the house with the most devices, then the traits of a kind, then the district's means."""
-    view, house = View(district), max(district.padded, key=lambda kind: kind.layout.most_taken_kw)
+    """Return the features of the best-equipped house, of each kind's traits, and of the district's means."""
+    view = View(district)
+    house = max(district.padded, key=lambda kind: kind.layout.most_taken_kw)
     rows = FeatureRows(view.names, view.offset, view.scale)
+
     add_house_features(rows, house)
-    edges_kw = {edge for kind in district.kinds for edge in kind.demand.edges_kw} - {*house.demand.edges_kw}
-    for edge_kw in sorted(edges_kw)[:_MOST_LOAD_EDGES]:
-        rows.add("last_load_kw", edge_kw, edge_kw / 3, limit=0.5)
-    for name in view.names[len(district.layout.fields) : view.flow]:
-        if np.ptp(values := view.physical(view.known[0], name)):
-            rows.add(name, values.mean(), values.std())
-    rows.add("district_grid_kw", 1.0, 1.0)
+    all_edges_kw = {edge_kw for kind in district.kinds for edge_kw in kind.demand.edges_kw}
+    other_edges_kw = sorted(all_edges_kw - set(house.demand.edges_kw))
+    for edge_kw in other_edges_kw[:_MOST_LOAD_EDGES]:
+        rows.add("last_load_kw", centre=edge_kw, width=edge_kw / 3, limit=0.5)
+
+    for trait in view.names[len(district.layout.fields) : view.flow]:
+        values = view.physical(view.known[0], trait)
+        if np.ptp(values):
+            rows.add(trait, centre=values.mean(), width=values.std())
+
+    rows.add("district_grid_kw", centre=1.0, width=1.0)
     for stock in house.layout.stocks:
-        rows.add(f"district_{stock.name}", stock.start, stock.spread)
-    rows.add("district_last_load_kw", 0.5, 0.25)
-    rows.add("district_last_hot_water_kwh", 0.0, 0.2)
-    rows.add("district_last_pv_kw", 0.0, 1.0, less="district_last_load_kw")
+        rows.add(f"district_{stock.name}", centre=stock.start, width=stock.spread)
+    rows.add("district_last_load_kw", centre=0.5, width=0.25)
+    rows.add("district_last_hot_water_kwh", centre=0.0, width=0.2)
+    rows.add("district_last_pv_kw", centre=0.0, width=1.0, less="district_last_load_kw")
     return rows.features()
 
 
 def bind_actions(
-    district: District, arithmetic: Arithmetic, xp: Any
+    district: District, arithmetic: Arithmetic, xp: ModuleType
 ) -> Callable[[Any, State, Value], list[Value]]:
-    """From t, the stocks and (..., houses, outputs) to each device's action, as `outputs.py` has it."""
+    """Return a function from t, the stocks and (..., houses, outputs) to each device's action.
+
+    The outputs mean what they do for one house, in `networks/outputs.py`.
+    """
     admitted_kw = for_all_houses(district, bind_admitted, arithmetic)
     by_device = list(zip(*(kind.layout.actions for kind in district.padded), strict=True))
-    full_kw = [district.by_house([each.power_kw or 1.0 for each in device]) for device in by_device]
-    reverses = [any(each.reversible for each in device) for device in by_device]
+    full_kw = [district.by_house([action.power_kw or 1.0 for action in device]) for device in by_device]
+    is_reversible = [any(action.reversible for action in device) for device in by_device]
 
     def actions(t: Any, stocks: State, outputs: Value) -> list[Value]:
-        return [
-            power_kw(outputs[..., i], partial(admitted_kw, i, t, stocks), reverses[i], full, xp) / full
-            for i, full in enumerate(full_kw)
-        ]
+        shares = []
+        for device in range(len(by_device)):
+            requested_kw = power_kw(
+                outputs[..., device],
+                admitted_kw=partial(admitted_kw, device, t, stocks),
+                reversible=is_reversible[device],
+                full_kw=full_kw[device],
+                xp=xp,
+            )
+            shares.append(requested_kw / full_kw[device])
+        return shares
 
     return actions
 
 
 class DistrictGradient(DistrictController):
-    """It used the model to learn, so it is not model-free RL. `facts` tells its origin."""
+    """Plays one `Policy` in every house. It used the model to learn, so it is not model-free RL.
 
-    def __init__(self, env: Any, policy: Policy, facts: dict[str, Any]) -> None:
+    Args:
+        env: Either form of the district's environment, or its problem.
+        policy: The network.
+        facts: How it was trained.
+    """
+
+    is_deterministic = True
+
+    def __init__(self, env: EnvOrProblem, policy: Policy, facts: Facts) -> None:
         super().__init__(env)
-        self.policy, self.facts, self.offline_s = policy, facts, facts["offline_s"]
+        self.policy = policy
+        self.facts = facts
+        self.offline_s = facts["offline_s"]
 
     def decide(self, t: int, seen: Array) -> Array:
+        days, houses, fields = seen.shape
         stocks = {name: self.view.physical(seen, name) for name in self.problem.layout.stock_names}
-        outputs = self.policy.outputs(seen.reshape(-1, seen.shape[-1]), np).reshape(*seen.shape[:2], -1)
+        outputs = self.policy.outputs(seen.reshape(-1, fields), np).reshape(days, houses, -1)
         return np.stack(self._actions(t, stocks, outputs), axis=-1).clip(-1, 1)
 
     @cached_property
@@ -77,18 +105,19 @@ class DistrictGradient(DistrictController):
         return bind_actions(self.problem, ARRAYS, np)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_actions"}  # it holds closures
+        # `_actions` is a closure, which does not pickle. It is rebuilt on first use.
+        return {name: value for name, value in vars(self).items() if name != "_actions"}
 
     def save(self, path: PathLike) -> None:
-        self.policy.save(path, describe(self.problem) | {"shape": _shape(self.problem)}, self.facts)
+        """Write the network to an .npz file."""
+        stored = StoredPolicy(policy=self.policy, facts=self.facts, outputs_actions=False)
+        write_policy(path, stored, self.problem)
 
     @classmethod
-    def load(cls, path: PathLike, env: Any) -> Self:
+    def load(cls, path: PathLike, env: EnvOrProblem) -> Self:
+        """Read a file that `save` wrote."""
         district = district_of(env)
-        assert district
-        return cls(env, *read_policy(path, district, _shape(district)))
-
-
-def _shape(district: District) -> str:
-    hours = district.steps * district.step_h
-    return f"a district; episodes of {hours:g} hours; {', '.join(district.layout.action_names)}"
+        if district is None:
+            raise TypeError(f"expected a district's environment, not {env!r}")
+        stored = read_policy(path, district)
+        return cls(env, stored.policy, stored.facts)

@@ -12,9 +12,9 @@ _TIME_KNOTS = 25
 
 
 class Features(NamedTuple):
-    """Each feature is z = observation @ weights + biases, or the tent 1 - |z|, cut to a range.
+    """Each feature is z = observation @ weights + biases, or the tent 1 - |z|, clipped to a range.
 
-    The fields are all NumPy arrays or all torch tensors: the same arithmetic serves both.
+    The fields are all arrays of one library, which may be NumPy, JAX or torch.
     """
 
     weights: Any
@@ -29,72 +29,115 @@ class Features(NamedTuple):
 
 
 class FeatureRows:
-    """Collects features of an observation with these fields."""
+    """Collects features one by one.
+
+    Args:
+        names: The observation's fields.
+        offset: A field's physical value is its observed value times `scale`, plus this.
+        scale: See `offset`.
+    """
 
     def __init__(self, names: tuple[str, ...], offset: Array, scale: Array) -> None:
-        self._names, self._offset, self._scale, self._rows = names, offset, scale, list[tuple[Any, ...]]()
+        self._names = names
+        self._offset = offset
+        self._scale = scale
+        self._rows: list[Features] = []
 
     def add(
         self, field: str, centre: float, width: float, limit: float = 4.0, less: str = "", tent: bool = False
     ) -> None:
-        """The feature (field - `less` - centre) / width, in physical units."""
+        """Add the feature (`field` - `less` - `centre`) / `width`, in physical units, within ±`limit`."""
         width = width or 1.0
-        physical = np.array([(name == field) - (name == less) for name in self._names]) / width
-        bias = physical @ self._offset - centre / width
-        self._rows.append((physical * self._scale, bias, tent, 0.0 if tent else -limit, limit))
+        physical_weights = np.array([(name == field) - (name == less) for name in self._names]) / width
+        row = Features(
+            weights=physical_weights * self._scale,
+            biases=physical_weights @ self._offset - centre / width,
+            tent=tent,
+            low=0.0 if tent else -limit,
+            high=limit,
+        )
+        self._rows.append(row)
 
     def features(self) -> Features:
-        weights, *rest = (np.array(part, np.float32) for part in zip(*self._rows, strict=True))
-        return Features(weights.T.copy(), *rest)
+        """Return all the features that were added, in single precision."""
+        stacked = Features(*(np.array(column, np.float32) for column in zip(*self._rows, strict=True)))
+        return stacked._replace(weights=stacked.weights.T.copy())
 
 
 def features_for(problem: Problem) -> Features:
-    rows = FeatureRows(problem.layout.field_names, problem.layout.offset, problem.layout.scale)
+    """Return the features of one house's observation."""
+    layout = problem.layout
+    rows = FeatureRows(layout.field_names, layout.offset, layout.scale)
     add_house_features(rows, problem)
     return rows.features()
 
 
 def add_house_features(rows: FeatureRows, problem: Problem) -> None:
-    layout, add = problem.layout, rows.add
-    battery, tank, weather = problem.battery, problem.tank, problem.weather
-    wall_c, indoor_c = problem.envelope.start_wall_c, problem.envelope.start_indoor_c
-    is_recorded = problem.is_recorded  # its observation shows the time of day
-    end_h = 24 if is_recorded else problem.steps * problem.step_h
-    add("time_h", end_h / 2, end_h / 3)
+    """Add the features of a house's own fields."""
+    _add_time(rows, problem)
+    _add_stored_energy(rows, problem)
+    _add_temperatures(rows, problem)
+    _add_measurements(rows, problem)
+    _add_conditions(rows, problem)
+
+    for field in problem.layout.fields[len(PAPER_FIELDS) :]:
+        scale = field.scale * (problem.price_level if "eur_per" in field.name else 1)
+        rows.add(field.name, centre=field.offset + scale / 2, width=scale / 4)
+    for peak in problem.peaks:
+        rows.add("last_load_kw", centre=0.0, width=1.0, less=peak.stock.name)
+    if problem.measure_first:  # the battery can then follow the net load exactly
+        rows.add("last_load_kw", centre=0.0, width=1.0, limit=8.0, less="last_pv_kw")
+
+
+def _add_time(rows: FeatureRows, problem: Problem) -> None:
+    # On recorded days, the observation shows the time of day.
+    end_h = 24 if problem.is_recorded else problem.steps * problem.step_h
+    rows.add("time_h", centre=end_h / 2, width=end_h / 3)
     for knot_h in np.linspace(0, end_h, _TIME_KNOTS):
-        add("time_h", knot_h, end_h / (_TIME_KNOTS - 1), tent=True)
-    add(
+        rows.add("time_h", centre=knot_h, width=end_h / (_TIME_KNOTS - 1), tent=True)
+
+
+def _add_stored_energy(rows: FeatureRows, problem: Problem) -> None:
+    battery = problem.battery
+    rows.add(
         "battery_kwh",
-        (battery.capacity_kwh + battery.minimum_kwh) / 2,
-        (battery.capacity_kwh - battery.minimum_kwh) / 3,
+        centre=(battery.capacity_kwh + battery.minimum_kwh) / 2,
+        width=(battery.capacity_kwh - battery.minimum_kwh) / 3,
     )
-    add("tank_kwh", tank.capacity_kwh / 2, tank.capacity_kwh / 4)
-    if not is_recorded:
-        # The costs turn on tenths of a kelvin near the threshold and near the start, so look closely there.
-        add("wall_c", wall_c, 0.5)
-        add("wall_c", wall_c, 0.1, limit=1.5)
-    elif problem.heater.power_kw:
-        add("wall_c", wall_c, 2.0)
+    rows.add("tank_kwh", centre=problem.tank.capacity_kwh / 2, width=problem.tank.capacity_kwh / 4)
+
+
+def _add_temperatures(rows: FeatureRows, problem: Problem) -> None:
     # Over months, temperatures that nobody controls drift to where no episode of training has been.
-    if problem.heater.power_kw or not is_recorded:
-        add("indoor_c", indoor_c, 1.5)
-        add("indoor_c", 0.0, 0.4, limit=2.0, less="threshold_c")
-    add("last_load_kw", 0.0, 2.0 if is_recorded else 0.5)
-    for edge_kw in [] if is_recorded else problem.demand.edges_kw:
-        add("last_load_kw", edge_kw, edge_kw / 3, limit=0.5)
-    add("last_pv_kw", 0.0, 1.0, less="pv_forecast_kw")
+    if problem.is_recorded and not problem.heater.power_kw:
+        return
+    start_wall_c = problem.envelope.start_wall_c
+    if problem.is_recorded:
+        rows.add("wall_c", centre=start_wall_c, width=2.0)
+    else:
+        # The costs turn on tenths of a kelvin near the threshold and near the start, so look closely there.
+        rows.add("wall_c", centre=start_wall_c, width=0.5)
+        rows.add("wall_c", centre=start_wall_c, width=0.1, limit=1.5)
+    rows.add("indoor_c", centre=problem.envelope.start_indoor_c, width=1.5)
+    rows.add("indoor_c", centre=0.0, width=0.4, limit=2.0, less="threshold_c")
+
+
+def _add_measurements(rows: FeatureRows, problem: Problem) -> None:
+    if problem.is_recorded:
+        rows.add("last_load_kw", centre=0.0, width=2.0)
+    else:
+        rows.add("last_load_kw", centre=0.0, width=0.5)
+        for edge_kw in problem.demand.edges_kw:  # these tell the regimes of the load apart
+            rows.add("last_load_kw", centre=edge_kw, width=edge_kw / 3, limit=0.5)
+    rows.add("last_pv_kw", centre=0.0, width=1.0, less="pv_forecast_kw")
+
+
+def _add_conditions(rows: FeatureRows, problem: Problem) -> None:
     series = {
         "price_eur_per_kwh": problem.price_eur_per_kwh,
         "threshold_c": problem.threshold_c,
-        "outdoor_c": weather.outdoor_c,
-        "pv_forecast_kw": weather.pv_kw,
+        "outdoor_c": problem.weather.outdoor_c,
+        "pv_forecast_kw": problem.weather.pv_kw,
     }
     for field, values in series.items():
-        add(field, values.mean(), round(1.5 * values.std(), 9))
-    for extra in layout.fields[len(PAPER_FIELDS) :]:
-        scale = extra.scale * (problem.price_level if "eur_per" in extra.name else 1)
-        add(extra.name, extra.offset + scale / 2, scale / 4)
-    for peak in problem.peaks:
-        add("last_load_kw", 0.0, 1.0, less=peak.stock.name)
-    if problem.measure_first:  # the battery can then follow the net load exactly
-        add("last_load_kw", 0.0, 1.0, limit=8.0, less="last_pv_kw")
+        rows.add(field, centre=values.mean(), width=round(1.5 * values.std(), 9))

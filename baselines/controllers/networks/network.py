@@ -1,45 +1,83 @@
-"""A trained policy as plain arrays, run on NumPy."""
+"""The agent that plays a trained network for one house, on NumPy."""
 
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from baselines.controllers.base import Controller, Reading, problem_of
-from baselines.controllers.networks.features import Features
-from baselines.store.archive import check_problem, describe, read_archive, write_archive
+from baselines.controllers.base import Controller, EnvOrProblem, Reading, problem_of
+from baselines.controllers.networks.history import history_of
+from baselines.controllers.networks.outputs import Outputs
+from baselines.controllers.networks.policy import Facts, Policy, StoredPolicy, read_policy, write_policy
+from microgrid_gym.model.devices.base import ARRAYS
+from microgrid_gym.model.knowledge import Knowledge
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.files import PathLike
 
-FORMAT_VERSION = 1
-
 
 class NetworkAgent(Controller):
-    """Fixed features, then layers of (weights, biases) with ReLU between them. `facts` tells its origin."""
+    """Plays a network that was trained by PPO, by imitation, or by the analytic policy gradient.
+
+    Args:
+        env: The environment, or its problem.
+        policy: The network.
+        facts: How it was trained.
+        outputs_actions: Whether the network's outputs are the action itself, as PPO's and imitation's are.
+            Otherwise they are shares of what each device admits (see `outputs.py`), and on recorded days
+            the network also takes the history (see `history.py`).
+    """
+
+    is_deterministic = True
+    keeps_problem = True
 
     def __init__(
-        self, env: Any, features: Features, layers: list[tuple[Array, Array]], facts: dict[str, Any]
+        self, env: EnvOrProblem, policy: Policy, facts: Facts, *, outputs_actions: bool = False
     ) -> None:
         super().__init__(env)
-        self.features, self._layers, self.facts = features, layers, facts
+        self.policy = policy
+        self.facts = facts
+        self.outputs_actions = outputs_actions
         self.offline_s = facts["offline_s"]
+        self.training_readings = facts.get("readings")
+        self._trained_on = problem_of(env)  # a file names the whole problem, not the part that is observed
+        self._takes_history = self.problem.is_recorded and not outputs_actions
+        self.reset()
+
+    def reset(self) -> None:
+        self._history: Array | None = None
+
+    def inform(self, knowledge: Knowledge) -> None:
+        if self._takes_history:
+            self._history = history_of(knowledge, self.problem.step_h).joined()
 
     def decide(self, now: Reading) -> Array:
-        values = self.features(np.asarray(now.observations, np.float32))
-        for weights, biases in self._layers[:-1]:
-            values = np.maximum(values @ weights + biases, 0)
-        return (values @ self._layers[-1][0] + self._layers[-1][1]).clip(-1, 1)
+        inputs = now.observations
+        if self._takes_history:
+            if self._history is None or len(inputs) > 1:
+                raise RuntimeError("this agent needs inform() before each act(): play it by backtest")
+            inputs = np.column_stack([inputs, self._history[None]])
+            self._history = None  # it holds for one step
+
+        outputs = self.policy.outputs(np.asarray(inputs, np.float32), np)
+        if self.outputs_actions:
+            return outputs.clip(-1, 1)
+        return self._outputs.action(outputs, now.observations).clip(-1, 1).astype(np.float32)
+
+    @cached_property
+    def _outputs(self) -> Outputs:
+        return Outputs(self.problem, ARRAYS, np)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # `_outputs` holds closures, which do not pickle. It is rebuilt on first use.
+        return {name: value for name, value in vars(self).items() if name != "_outputs"}
 
     def save(self, path: PathLike) -> None:
-        arrays = {f"features_{name}": values for name, values in self.features._asdict().items()}
-        for i, (weights, biases) in enumerate(self._layers):
-            arrays |= {f"weights_{i}": weights, f"biases_{i}": biases}
-        header = describe(self.problem) | {"layers": len(self._layers), "facts": self.facts}
-        write_archive(path, "network", FORMAT_VERSION, header, arrays)
+        """Write the network to an .npz file."""
+        stored = StoredPolicy(policy=self.policy, facts=self.facts, outputs_actions=self.outputs_actions)
+        write_policy(path, stored, self._trained_on)
 
     @classmethod
-    def load(cls, path: PathLike, env: Any) -> Self:
-        with read_archive(path, "network", FORMAT_VERSION) as (header, arrays):
-            check_problem(path, header, problem_of(env))
-            features = Features(*(arrays[f"features_{name}"] for name in Features._fields))
-            layers = [(arrays[f"weights_{i}"], arrays[f"biases_{i}"]) for i in range(header["layers"])]
-            return cls(env, features, layers, header["facts"])
+    def load(cls, path: PathLike, env: EnvOrProblem) -> Self:
+        """Read a file in the "network" or the "policy" format."""
+        stored = read_policy(path, problem_of(env))
+        return cls(env, stored.policy, stored.facts, outputs_actions=stored.outputs_actions)

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from baselines.controllers.networks.gradient import Policy
 from baselines.controllers.networks.outputs import Outputs
+from baselines.controllers.networks.policy import Policy
 from baselines.rl.gradient.courses import Course, Episode
 from baselines.rl.gradient.recipe import Recipe
 from microgrid_gym.jax.arithmetic import JAX

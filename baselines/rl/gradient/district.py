@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from baselines.controllers.district.gradient import bind_actions
 from baselines.controllers.networks.features import Features
-from baselines.controllers.networks.gradient import Policy
+from baselines.controllers.networks.policy import Policy
 from baselines.rl.gradient.descent import Cost, Layers
 from baselines.rl.gradient.recipe import Recipe
 from microgrid_gym.jax.arithmetic import JAX

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from baselines.controllers.district.gradient import DistrictGradient, district_features
-from baselines.controllers.networks.gradient import GradientAgent, Policy
+from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.networks.outputs import Outputs
+from baselines.controllers.networks.policy import Policy
 from baselines.rl.gradient import recipe as recipes
 from baselines.rl.gradient.courses import Course, GeneratedCourse
 from baselines.rl.gradient.descent import Descent, bind_cost, first_layers
@@ -30,7 +31,7 @@ _WARM_UP_BATCHES = 30  # the optimiser's moments start empty, also when a run is
 class GradientLearner:
     def __init__(self, house: Problem | Timeline | District, tensorboard: bool) -> None:
         self._problem: Any = house
-        self._agent: Any = GradientAgent
+        self._agent: Any = NetworkAgent
         self._scores, self._tensorboard = _SCORES, tensorboard
         if isinstance(house, District):
             self._recipe, self._agent = recipes.DISTRICT, DistrictGradient

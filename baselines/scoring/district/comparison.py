@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from baselines.agents.catalogue import district_agent
 from baselines.agents.district import as_district_agent
 from baselines.agents.registry import check_names
 from baselines.controllers.district.base import DistrictController
-from baselines.controllers.district.catalogue import district_agent
 from baselines.controllers.district.decomposition import Decomposition, decomposition_of
 from baselines.controllers.district.planning import DistrictMPC
 from baselines.controllers.protocols import Foresees

@@ -24,8 +24,9 @@ from support import (
 
 from baselines import backtest
 from baselines.agents.registry import load_agent
-from baselines.controllers.networks.gradient import GradientAgent, Policy
+from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.networks.outputs import Outputs
+from baselines.controllers.networks.policy import Policy
 from baselines.controllers.shipped import shipped_path
 from baselines.rl.gradient.courses import GeneratedCourse
 from baselines.rl.gradient.descent import bind_cost, first_layers
@@ -43,7 +44,7 @@ def wild_agent(course, env):
     *layers, (weights, biases) = first_layers(
         len(course.features.biases), Outputs.count(course.problem), Recipe(), 0
     )
-    return GradientAgent(env, Policy(course.features, [*layers, (20 * weights, biases)]), {"offline_s": 0})
+    return NetworkAgent(env, Policy(course.features, [*layers, (20 * weights, biases)]), {"offline_s": 0})
 
 
 @pytest.mark.parametrize("config", [EVERY_DEVICE, *map(random_house, range(4))])

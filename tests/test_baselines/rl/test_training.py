@@ -210,7 +210,7 @@ def test_imitation_learns_and_its_arrays_act_like_the_network():
     env = make()
     agent, network = imitate(pretrained("markov-sddp", env), rounds=2, days=64, updates=500)
     observations = rollout(env, agent.act, seed=0)[0][:-1]
-    expected = network(torch.tensor(agent.features(observations))).detach().clip(-1, 1)
+    expected = network(torch.tensor(agent.policy.features(observations))).detach().clip(-1, 1)
     np.testing.assert_allclose([agent.act(each) for each in observations], expected, atol=1e-5)
     assert compare(env, {"pupil": agent, "rule": RuleBased(env)}, 50).summary["gap"].idxmin() == "pupil"
 
