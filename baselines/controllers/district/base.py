@@ -14,27 +14,32 @@ from microgrid_gym.support.arrays import Array
 
 
 def district_of(env: Any) -> District | None:
-    """None for anything that is not a district."""
+    """The district of an environment, or the argument if it is a district itself. Otherwise None."""
     problem = getattr(getattr(env, "unwrapped", None), "problem", env)
     return problem if isinstance(problem, District) else None
 
 
 class DistrictController:
-    """It reads the bare, flat observation of `Microgrid-District-v0`, which is PettingZoo's `state()`."""
+    """An agent for all the houses of a district. A new one needs only `decide`.
+
+    It reads the bare, flat observation of `Microgrid-District-v0`, which is PettingZoo's `state()`.
+    """
 
     offline_s = 0.0
     is_slow = False
 
     def __init__(self, env: Any) -> None:
-        if (district := district_of(env)) is None:
+        district = district_of(env)
+        if district is None:
             raise TypeError(f"expected a district's environment, not {env!r}")
-        self.problem, self.view = district, View(district)
+        self.problem = district
+        self.view = View(district)
 
     def reset(self) -> None:
         """Call before each episode."""
 
-    def decide(self, t: int, seen: Array) -> Array:
-        """(days, houses, actions), from (days, houses, fields)."""
+    def decide(self, t: int, observations: Array, /) -> Array:
+        """Step t's actions as (days, houses, actions), from observations as (days, houses, fields)."""
         raise NotImplementedError
 
     def act(self, observation: Array) -> Array:
@@ -43,55 +48,65 @@ class DistrictController:
 
     def act_batch(self, observations: Array) -> Array:
         """A row of actions for each row of observations, which must all be at the same step."""
-        district, fields = self.problem, len(self.view.names)
+        district = self.problem
+        fields = len(self.view.names)
         if np.shape(observations)[1:] != (district.houses * fields,) or not np.isfinite(observations).all():
             raise ValueError(
                 f"an observation of {district} is {district.houses * fields} finite numbers: with "
                 "PettingZoo, pass env.state()"
             )
-        seen = np.asarray(observations).reshape(-1, district.houses, fields)
-        steps = np.rint(self.view.physical(seen[:, 0], "time_h") / district.step_h)
+        by_house = np.asarray(observations).reshape(-1, district.houses, fields)
+        steps = np.rint(self.view.physical(by_house[:, 0], "time_h") / district.step_h)
         if np.ptp(steps) or not 0 <= steps[0] < district.steps:
             raise ValueError(f"the observations must all be at one step from 0 to {district.steps - 1}")
-        return self.decide(int(steps[0]), seen).reshape(len(seen), -1).astype(np.float32)
+        actions = self.decide(int(steps[0]), by_house)
+        return actions.reshape(len(by_house), -1).astype(np.float32)
 
     def fresh_copy(self) -> Self:
         return copy.copy(self)
 
     def no_action(self, days: int) -> Array:
+        """Actions that leave every device idle: (days, houses, actions)."""
         return np.zeros((days, self.problem.houses, len(self.problem.layout.actions)))
 
-    def stocks(self, seen: Array, houses: Array, kind: Problem, names: list[str]) -> Array:
-        """(days, houses, stocks). Single precision can leave one a hair outside its range."""
-        places = [kind.layout.stock_names.index(name) for name in names]
-        values = np.stack([self.view.physical(seen, name)[:, houses] for name in names], axis=-1)
-        return values.clip(kind.layout.stock_low[places], kind.layout.stock_high[places])
+    def stocks(self, observations: Array, houses: Array, kind: Problem, names: list[str]) -> Array:
+        """The named state variables of some houses of one kind, in their units: (days, houses, names)."""
+        columns = [kind.layout.stock_names.index(name) for name in names]
+        values = np.stack([self.view.physical(observations, name)[:, houses] for name in names], axis=-1)
+        # float32 can leave a value a hair outside its range, which an LP takes for infeasible.
+        return values.clip(kind.layout.stock_low[columns], kind.layout.stock_high[columns])
 
 
 class EachAlone(DistrictController):
-    """Every house runs a controller that knows of no other."""
+    """Every house runs a controller that knows of no other house.
+
+    Args:
+        env: The district's environment.
+        build: Makes the controller for one kind of house. It plays all the houses of that kind as a batch.
+    """
 
     def __init__(self, env: Any, build: Callable[[Problem], Controller]) -> None:
         super().__init__(env)
-        self._own = [build(kind) for kind in self.problem.kinds]
-        self.offline_s, self.is_slow = (
-            sum(each.offline_s for each in self._own),
-            any(each.offline_s for each in self._own),
-        )
+        self._controllers = [build(kind) for kind in self.problem.kinds]
+        self.offline_s = sum(controller.offline_s for controller in self._controllers)
+        self.is_slow = any(controller.offline_s for controller in self._controllers)
 
     def reset(self) -> None:
-        for each in self._own:
-            each.reset()
+        for controller in self._controllers:
+            controller.reset()
 
     def fresh_copy(self) -> Self:
         fresh = copy.copy(self)
-        fresh._own = [each.fresh_copy() for each in self._own]
+        fresh._controllers = [controller.fresh_copy() for controller in self._controllers]
         return fresh
 
-    def decide(self, t: int, seen: Array) -> Array:
-        actions = self.no_action(len(seen))
-        for own, houses in zip(self._own, self.problem.members, strict=True):
-            fields, size = len(own.problem.layout.fields), len(own.problem.layout.actions)
-            chosen = own.act_batch(seen[:, houses, :fields].reshape(-1, fields))
-            actions[:, houses, :size] = chosen.reshape(len(seen), -1, size)
+    def decide(self, t: int, observations: Array) -> Array:
+        days = len(observations)
+        actions = self.no_action(days)
+        for controller, houses in zip(self._controllers, self.problem.members, strict=True):
+            # A house's own fields and actions come first among the district's.
+            n_fields = len(controller.problem.layout.fields)
+            n_actions = len(controller.problem.layout.actions)
+            own_actions = controller.act_batch(observations[:, houses, :n_fields].reshape(-1, n_fields))
+            actions[:, houses, :n_actions] = own_actions.reshape(days, -1, n_actions)
         return actions

@@ -1,7 +1,7 @@
-"""A district's devices. Those that are alike make one part, whichever kinds of house they stand in."""
+"""A district's devices, grouped into parts. Identical devices form one part, and are solved only once."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -17,53 +17,69 @@ from microgrid_gym.support.fingerprint import fingerprint
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    kind: Problem  # one that has it
+    """Identical devices, which may stand in different kinds of house."""
+
+    kind: Problem  # one kind of house that has the device
     device: Device
-    stages: list[Stage]
-    houses: Array
+    stages: list[Stage]  # the LP of one such device alone
+    houses: Array  # the indices of the houses that have it
 
     @property
     def is_tank(self) -> bool:
-        """Chance touches no other device."""
+        """Whether it is a tank, the only device whose state is random. All others are deterministic."""
         return isinstance(self.device, Tank)
 
     @property
     def name(self) -> str:
+        """The name of the device's action."""
         return self.device.action().name
 
     @property
+    def action_scale_kw(self) -> float:
+        """What to divide the device's power by, to get its action. It is never zero."""
+        return self.device.action().power_kw or 1.0
+
+    @property
     def stock_names(self) -> list[str]:
+        """The names of the device's state variables."""
         return [stock.name for stock in self.device.stocks(self.kind.conditions)]
 
     @property
     def start_range(self) -> Array:
-        """(lowest and highest, stocks)."""
-        places = [self.kind.layout.stock_names.index(name) for name in self.stock_names]
-        return np.array(self.kind.start_range, float)[:, places]
+        """The lowest and the highest first state: (2, state)."""
+        columns = [self.kind.layout.stock_names.index(name) for name in self.stock_names]
+        return np.array(self.kind.start_range, float)[:, columns]
 
     def start_cells(self, cells: int = 4) -> Array:
-        """The means of equally likely cells of the start. By Jensen, a convex value can only fall on them."""
+        """The centres of equally likely cells of the first state, `cells` along each axis: (points, state).
+
+        By Jensen's inequality, a convex value's mean over them is a lower bound on its expectation.
+        """
         low, high = self.start_range
-        shares = np.stack(np.meshgrid(*[(np.arange(cells) + 0.5) / cells] * len(low)), -1).reshape(
-            -1, len(low)
-        )
+        centres = (np.arange(cells) + 0.5) / cells
+        shares = np.stack(np.meshgrid(*[centres] * len(low)), axis=-1).reshape(-1, len(low))
         return np.unique(low + shares * (high - low), axis=0)
 
 
 @lru_cache(4)
 def parts_of(district: District) -> list[Part]:
-    found: dict[str, Part] = {}
+    """The district's parts. A device that can store no energy is in none."""
+    parts: dict[str, Part] = {}
     for kind, houses in zip(district.kinds, district.members, strict=True):
         for device in kind.devices:
-            if any(stock.kwh_per_unit and stock.high > stock.low for stock in device.stocks(kind.conditions)):
-                part = Part(kind, device, device_stages(kind, device), houses)
-                if (key := _digest(part)) in found:
-                    part = Part(kind, device, part.stages, np.append(found[key].houses, houses))
-                found[key] = part
-    return list(found.values())
+            stocks = device.stocks(kind.conditions)
+            if not any(stock.kwh_per_unit and stock.high > stock.low for stock in stocks):
+                continue
+            part = Part(kind=kind, device=device, stages=device_stages(kind, device), houses=houses)
+            key = _digest(part)
+            if key in parts:
+                part = replace(part, houses=np.append(parts[key].houses, houses))
+            parts[key] = part
+    return list(parts.values())
 
 
 def _digest(part: Part) -> str:
+    """A key that two devices share if they have the same LP, the same start and the same noise."""
     digest = hashlib.sha256(f"{part.name} {part.start_range}".encode())
     if part.is_tank:
         digest.update(f"{fingerprint(part.kind.demand)} {part.kind.measure_first}".encode())

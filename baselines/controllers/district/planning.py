@@ -12,6 +12,7 @@ from baselines.controllers.district.connection import Bill, Spread, mean_net_loa
 from baselines.controllers.district.parts import Part, parts_of
 from baselines.controllers.planning.house_lp import ANY_NET_LOAD, device_stages, stage_noise
 from baselines.solvers.coupled import Chain, CoupledLP
+from microgrid_gym import Problem
 from microgrid_gym.model.days import Days, select_days
 from microgrid_gym.model.district.days import checked_scenario
 from microgrid_gym.support.arrays import Array
@@ -19,8 +20,8 @@ from microgrid_gym.support.arrays import Array
 MAX_HOUSES = 200  # the LP's time grows much faster than its size
 
 
-class _OneLP(DistrictController):
-    """Like devices that chance does not touch get the same plan, so one of them stands for all."""
+class _CentralPlanner(DistrictController):
+    """What MPC and the oracle share: an LP with a chain of stages for each device, and one bill."""
 
     is_slow = True
     name: str
@@ -33,40 +34,67 @@ class _OneLP(DistrictController):
             )
         self._parts = parts_of(self.problem)
 
-    def _lp(self, first: int, end: int, break_ties: bool) -> CoupledLP:
-        """A window that stops early ends on the final cost too."""
-        district, ends = self.problem, np.array([0.0, 1.0])
-        lines = np.array([Bill.of(district, t).lines(ends, np.zeros(2)) for t in range(first, end)])
+    def _build_lp(self, first: int, end: int, break_ties: bool) -> CoupledLP:
+        """The LP of the steps from `first` up to `end`. Even a shorter window ends on the final cost."""
+        # The load is taken as certain, so the bill is the highest of the lines on either side of its kinks.
+        sides = np.array([0.0, 1.0])
+        bills = [Bill.of(self.problem, t) for t in range(first, end)]
+        lines = np.array([bill.lines(shares=sides, cost_of_spread_kw=np.zeros(2)) for bill in bills])
         chains = []
         for part in self._parts:
-            copies = len(part.houses) if _differ(part) else 1
-            chains.append(
-                Chain([*part.stages[first:end], part.stages[-1]], copies, len(part.houses) / copies)
-            )
-        return CoupledLP(chains, district.step_h * lines, break_ties=break_ties)
+            stages = [*part.stages[first:end], part.stages[-1]]
+            copies = len(part.houses) if _needs_own_plans(part) else 1
+            chains.append(Chain(stages, copies=copies, weight=len(part.houses) / copies))
+        return CoupledLP(chains, self.problem.step_h * lines, break_ties=break_ties)
 
-    def _plan(self, lp: CoupledLP, seen: Array, net_load_kw: Array, draws_kwh: Array) -> Array:
-        """(steps, houses, actions), for one day's (houses, fields) and its draws as (houses, steps)."""
-        district, starts, noises = self.problem, [], []
+    def _plan(self, lp: CoupledLP, observation: Array, net_load_kw: Array, draws_kwh: Array) -> Array:
+        """Solve the LP for one day, and keep its cost a house as `objective`.
+
+        Args:
+            lp: From `_build_lp`.
+            observation: (houses, fields).
+            net_load_kw: (steps,), of the whole district.
+            draws_kwh: (houses, steps).
+
+        Returns:
+            The actions: (steps, houses, actions).
+        """
+        district = self.problem
+        starts = []
+        noises = []
         for part in self._parts:
-            stocks = self.stocks(seen[None], part.houses, part.kind, part.stock_names)[0]
-            starts.append(stocks if _differ(part) else stocks.mean(axis=0, keepdims=True))
-            own_kwh = draws_kwh[part.houses[: len(starts[-1])]]
-            noises.append(stage_noise(np.zeros_like(own_kwh), own_kwh))
+            stocks = self.stocks(observation[None], part.houses, part.kind, part.stock_names)[0]
+            if not _needs_own_plans(part):
+                stocks = stocks.mean(axis=0, keepdims=True)
+            own_draws_kwh = draws_kwh[part.houses[: len(stocks)]]
+            starts.append(stocks)
+            noises.append(stage_noise(net_load_kw=np.zeros_like(own_draws_kwh), draw_kwh=own_draws_kwh))
         self.objective = lp.solve(net_load_kw, starts, noises) / district.houses
+
         actions = self.no_action(len(net_load_kw))
-        for i, part in enumerate(self._parts):
-            shares = lp.outputs(i).T / (part.device.action().power_kw or 1.0)
-            actions[:, part.houses, district.layout.action_names.index(part.name)] = shares
+        for chain, part in enumerate(self._parts):
+            column = district.layout.action_names.index(part.name)
+            actions[:, part.houses, column] = lp.outputs(chain).T / part.action_scale_kw
         return actions.clip(-1, 1)
 
 
-def _differ(part: Part) -> bool:
+def _needs_own_plans(part: Part) -> bool:
+    """Whether the part's devices may act differently. If not, one of them stands for all in the LP."""
     return part.is_tank or part.kind.random_start or any(stage.choices for stage in part.stages)
 
 
-class DistrictMPC(_OneLP):
-    """It plans 24 hours on expected loads and draws: given the regimes for one step, and then the means."""
+def _mean_draws_kwh(kind: Problem) -> Array:
+    """Each step's expected draw in one house of this kind."""
+    chain = kind.demand
+    by_regime_kwh = (chain.draw_probability @ chain.draw_kwh)[kind.hours]  # (steps, regimes)
+    return (chain.regime_shares(kind.hours)[1:] * by_regime_kwh).sum(axis=1)
+
+
+class DistrictMPC(_CentralPlanner):
+    """At each step, it plans 24 hours on expected loads and draws.
+
+    The coming step's are conditional on the houses' regimes. Later steps' are the unconditional means.
+    """
 
     name = "mpc"
 
@@ -74,35 +102,47 @@ class DistrictMPC(_OneLP):
         super().__init__(env)
         if reason := self.problem.inexactness:
             warnings.warn(f"mpc plans on an approximation: {reason}", stacklevel=2)
-        self._net_load_kw, means_kwh = mean_net_load_kw(self.problem), []
-        for kind in self.problem.kinds:
-            chain = kind.demand
-            by_regime_kwh = (chain.draw_probability @ chain.draw_kwh)[kind.hours]
-            means_kwh.append((chain.regime_shares(kind.hours)[1:] * by_regime_kwh).sum(axis=1))
-        self._draws_kwh = self.problem.by_house(means_kwh)
+        self._net_load_kw = mean_net_load_kw(self.problem)
+        self._draws_kwh = self.problem.by_house([_mean_draws_kwh(kind) for kind in self.problem.kinds])
 
-    def decide(self, t: int, seen: Array) -> Array:
-        district, spread = self.problem, Spread(self.problem, t)
-        end = min(t + district.steps_per_day, district.steps)
-        load_kw, pv_kw = (self.view.physical(seen, name) for name in ("last_load_kw", "last_pv_kw"))
-        coming_kw = np.delete(load_kw - pv_kw, spread.houses, axis=1).sum(axis=1)
-        coming_kw += spread.counts(load_kw) @ spread.means_kw - spread.mean_pv_kw
-        coming_kwh = np.empty(load_kw.shape)
-        for kind, houses in zip(district.kinds, district.members, strict=True):
-            chain, hour = kind.demand, kind.hours[t]
-            means_kwh = chain.draw_probability[hour] @ chain.draw_kwh
-            means_kwh = means_kwh if kind.measure_first else chain.transition[hour] @ means_kwh
-            coming_kwh[:, houses] = means_kwh[chain.regime_of(load_kw[:, houses])]
+    def decide(self, t: int, observations: Array) -> Array:
+        load_kw = self.view.physical(observations, "last_load_kw")
+        pv_kw = self.view.physical(observations, "last_pv_kw")
+        coming_net_load_kw = self._coming_net_load_kw(t, load_kw, pv_kw)
+        coming_draws_kwh = self._coming_draws_kwh(t, load_kw)
 
-        lp, actions = self._lp(t, end, break_ties=True), self.no_action(len(seen))
-        net_load_kw, draws_kwh = self._net_load_kw[t:end].copy(), self._draws_kwh[:, t:end].copy()
-        for day, observation in enumerate(seen):
-            net_load_kw[0], draws_kwh[:, 0] = coming_kw[day], coming_kwh[day]
+        end = min(t + self.problem.steps_per_day, self.problem.steps)
+        lp = self._build_lp(t, end, break_ties=True)
+        net_load_kw = self._net_load_kw[t:end].copy()
+        draws_kwh = self._draws_kwh[:, t:end].copy()
+        actions = self.no_action(len(observations))
+        for day, observation in enumerate(observations):
+            net_load_kw[0] = coming_net_load_kw[day]
+            draws_kwh[:, 0] = coming_draws_kwh[day]
             actions[day] = self._plan(lp, observation, net_load_kw, draws_kwh)[0]
         return actions
 
+    def _coming_net_load_kw(self, t: int, load_kw: Array, pv_kw: Array) -> Array:
+        """The district's expected net load in step t, (days,), from what is observed: (days, houses)."""
+        spread = Spread(self.problem, t)
+        measured_kw = np.delete(load_kw - pv_kw, spread.houses, axis=1).sum(axis=1)
+        unmeasured_kw = spread.counts(load_kw) @ spread.means_kw - spread.mean_pv_kw
+        return measured_kw + unmeasured_kw
 
-class DistrictOracle(_OneLP):
+    def _coming_draws_kwh(self, t: int, load_kw: Array) -> Array:
+        """Each house's expected draw in step t, given the regime of its observed load: (days, houses)."""
+        draws_kwh = np.empty(load_kw.shape)
+        for kind, houses in zip(self.problem.kinds, self.problem.members, strict=True):
+            chain = kind.demand
+            hour = kind.hours[t]
+            by_regime_kwh = chain.draw_probability[hour] @ chain.draw_kwh
+            if not kind.measure_first:  # the observed regime is the last step's
+                by_regime_kwh = chain.transition[hour] @ by_regime_kwh
+            draws_kwh[:, houses] = by_regime_kwh[chain.regime_of(load_kw[:, houses])]
+        return draws_kwh
+
+
+class DistrictOracle(_CentralPlanner):
     """Perfect foresight. `compare` shows it each day through `foresee`."""
 
     name = "the oracle"
@@ -111,32 +151,32 @@ class DistrictOracle(_OneLP):
         super().__init__(env)
         if reason := self.problem.inexactness:
             raise ValueError(f"a district's oracle is an LP, which would not be exact here: {reason}")
-        # Where the limit makes power dear, an LP would buy more for a car on the road than it lacks.
-        self._parts = [
-            replace(
-                part,
-                stages=device_stages(replace(part.kind, grid=self.problem.grid), part.device, ANY_NET_LOAD),
-            )
-            for part in self._parts
-        ]
+        self._parts = [self._with_exact_stages(part) for part in self._parts]
         self._day: Days | None = None
-        self._whole: CoupledLP | None = None
+        self._lp: CoupledLP | None = None
+
+    def _with_exact_stages(self, part: Part) -> Part:
+        # Where the limit makes power dear, an LP would buy more for a car on the road than it lacks.
+        kind = replace(part.kind, grid=self.problem.grid)
+        return replace(part, stages=device_stages(kind, part.device, known=ANY_NET_LOAD))
 
     def foresee(self, scenario: Mapping[str, Any]) -> None:
+        """Show it the coming episode: the same arrays that `reset` takes as a scenario."""
         self._day = select_days(checked_scenario(self.problem, scenario, ()), 0)
         if "pv_kw" not in self._day:
             raise ValueError("perfect foresight needs the scenario's pv_kw")
 
-    def decide(self, t: int, seen: Array) -> Array:
-        if self._day is None or len(seen) > 1:
+    def decide(self, t: int, observations: Array) -> Array:
+        if self._day is None or len(observations) > 1:
             raise RuntimeError("the oracle plays one day at a time, and needs foresee(scenario) before each")
         if t == 0:
-            self._whole = self._whole or self._lp(0, self.problem.steps, break_ties=False)
+            if self._lp is None:
+                self._lp = self._build_lp(0, self.problem.steps, break_ties=False)
             net_load_kw = (self._day["load_kw"] - self._day["pv_kw"]).sum(axis=0)
-            self._actions = self._plan(self._whole, seen[0], net_load_kw, self._day["hot_water_kwh"])
+            self._actions = self._plan(self._lp, observations[0], net_load_kw, self._day["hot_water_kwh"])
         if t == self.problem.steps - 1:
-            self._day = None
+            self._day = None  # or it would play tomorrow with today's plan
         return self._actions[t : t + 1]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_whole": None}
+        return vars(self) | {"_lp": None}  # HiGHS objects do not pickle

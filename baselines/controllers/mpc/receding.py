@@ -110,4 +110,4 @@ class Receding(Planner):
             decisions[regimes == regime] = lp.first_decisions(inputs[regimes == regime])
         if len(inputs) > 1:  # a batch never comes back to a step, so only the newest LPs are of use
             self._solvers = {key: lp for key, lp in self._solvers.items() if key[0] == now.t}
-        return self._guard.limited(now, planned_action(self.problem, stage, decisions))
+        return self._guard.limit(now, planned_action(self.problem, stage, decisions))

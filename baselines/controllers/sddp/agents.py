@@ -237,7 +237,7 @@ class SDDP(CutAgent):
         return self._forecast.net_load_kw(now.t, now.load_kw, now.pv_kw)
 
     def decide(self, now: Reading) -> Array:
-        return self._guard.limited(now, super().decide(now))
+        return self._guard.limit(now, super().decide(now))
 
 
 class MarkovSDDP(CutAgent):
