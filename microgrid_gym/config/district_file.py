@@ -18,6 +18,7 @@ from microgrid_gym.schema.errors import explain
 from microgrid_gym.schema.fields import File, Section, text
 from microgrid_gym.schema.toml_files import anchored, read_toml
 from microgrid_gym.support.checks import check_choice
+from microgrid_gym.support.files import PathLike
 
 FORMAT_VERSION = 1
 _SHARED = ("grid", "tariff", "weather", "currency")
@@ -45,59 +46,66 @@ class DistrictKeys(Section):
     ]
 
 
-def _checked(keys: Mapping[str, Any]) -> DistrictKeys:
+def _validate(keys: Mapping[str, Any]) -> DistrictKeys:
     try:
         return DistrictKeys(**keys)
     except ValidationError as error:
         raise ValueError(explain(DistrictKeys, error)) from None
 
 
-def district_from(config: Any, season: str | None) -> District:
-    """`season` applies if `config` names no weather."""
+def district_from(config: PathLike | Mapping[str, Any], season: str | None) -> District:
+    """Build a district from the path of its file, or from a mapping of the same keys.
+
+    `season` applies if `config` names no weather.
+    """
     if isinstance(config, str | os.PathLike):
         path = Path(config)
         if not path.is_file():
             raise FileNotFoundError(f"there is no district file {path}")
-        keys = anchored(read_toml(path, FORMAT_VERSION, _checked), path.parent.absolute())
+        keys = anchored(read_toml(path, FORMAT_VERSION, _validate), path.parent.absolute())
     elif isinstance(config, Mapping):
-        keys = _checked(config)
+        keys = _validate(config)
     else:
         raise TypeError(f"config must be the path of a district file or a mapping, not {config!r}")
-    if (total := sum(each.count for each in keys.houses)) > MAX_HOUSES:
+    total = sum(entry.count for entry in keys.houses)
+    if total > MAX_HOUSES:
         raise ValueError(f"a district has at most {MAX_HOUSES:,} houses, and this one has {total:,}")
     if season is not None:
         check_choice("season", season, SEASONS)
         if keys.weather.epw or keys.weather.season not in (None, season):
             raise ValueError(f"the district file has its own [weather]: leave out season={season!r}")
 
-    files = list(dict.fromkeys(each.file for each in keys.houses))
-    stems = [each.stem for each in files]
-    kinds = [_kind(file, keys, season or "summer") for file in files]
+    files = list(dict.fromkeys(entry.file for entry in keys.houses))
+    stems = [file.stem for file in files]
+    kinds = [_build_kind(file, keys, season or "summer") for file in files]
     for i, (file, kind) in enumerate(zip(files, kinds, strict=True)):
         if (kind.step_h, kind.steps) != (kinds[0].step_h, kinds[0].steps):
             raise ValueError(
                 f"the houses of a district need the same step_minutes and days, but {files[0].name} has "
-                f"{_steps(kinds[0])}, and {file.name} has {_steps(kind)}"
+                f"{_describe_steps(kinds[0])}, and {file.name} has {_describe_steps(kind)}"
             )
         kinds[i] = replace(kind, name=file.stem if stems.count(file.stem) == 1 else f"{file.stem} ({i})")
-    kind_of = tuple(kind for each in keys.houses for kind in [files.index(each.file)] * each.count)
+    kind_of = []
+    for entry in keys.houses:
+        kind_of += [files.index(entry.file)] * entry.count
     shared = schema.House(grid=keys.grid, tariff=keys.tariff, currency=keys.currency)
     grid = build_grid(at_price_level(shared, kinds[0].price_level))
-    return District(keys.name or "your district", tuple(kinds), kind_of, grid)
+    return District(name=keys.name or "your district", kinds=tuple(kinds), kind_of=tuple(kind_of), grid=grid)
 
 
-def _steps(kind: Problem) -> str:
+def _describe_steps(kind: Problem) -> str:
     return f"{kind.steps} steps of {60 * kind.step_h:g} minutes"
 
 
-def _kind(file: Path, keys: DistrictKeys, season: str) -> Problem:
+def _build_kind(file: Path, keys: DistrictKeys, season: str) -> Problem:
+    """Build one kind of house, under the district's tariff, weather and currency, and with no limits."""
     house = schema.House.read(file)
-    own = [
+    overridden = [
         name
         for name in _SHARED
         if getattr(house, name) not in (getattr(keys, name), getattr(schema.House(), name))
     ]
-    if sections := " and ".join(f"[{name}]" for name in own):
+    if sections := " and ".join(f"[{name}]" for name in overridden):
         warnings.warn(
             f"{file.name} has its own {sections}, but in a district only the district file's count",
             stacklevel=2,
@@ -111,6 +119,7 @@ def _kind(file: Path, keys: DistrictKeys, season: str) -> Problem:
         }
     )
     try:
-        return replace(build_problem(house, season), recorded=None)  # meter data only gives it its law
+        # Meter data serves only to fit the house's demand.
+        return replace(build_problem(house, season), recorded=None)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None

@@ -26,12 +26,16 @@ _PVGIS_OFFSET = re.compile(r"Irradiance Time Offset \(h\):\s*(-?\d+\.?\d*)", re.
 
 
 class WeatherFile:
-    """A row an hour. Its years matter only to the sun's position, and it wraps around the new year."""
+    """The hourly weather of an EPW file.
+
+    Its years matter only to the sun's position, and it wraps around the new year.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._path, lines = path, _lines(path)
+        self._path = path
+        lines = _read_lines(path)
         try:
-            self.latitude, self._longitude, self._zone_h = _location(lines[0])
+            self.latitude, self._longitude, self._zone_h = _read_location(lines[0])
             self._hours = _hourly_rows(lines[_HEADER_LINES:])
         except (LookupError, ValueError) as error:
             raise ValueError(f"weather.epw: {path} is not a usable EPW file: {error}") from None
@@ -40,9 +44,12 @@ class WeatherFile:
         self._rows_zone_h = 0.0 if pvgis else self._zone_h
         self._sun_offset_h = float(pvgis[1]) if pvgis else -0.5
         if self._hours[["ghi", "dni", "dhi"]].isna().any(axis=None):
-            self._hours = _with_derived_sunshine(self._hours, self._sun(self._hours)["zenith"].to_numpy())
+            self._hours = _with_derived_sunshine(
+                self._hours, self._sun_position(self._hours)["zenith"].to_numpy()
+            )
 
-    def _sun(self, hours: pd.DataFrame) -> pd.DataFrame:
+    def _sun_position(self, hours: pd.DataFrame) -> pd.DataFrame:
+        """Return the sun's position for each row, at the moment that the row's sunshine stands for."""
         in_utc_h = hours["hour"] + self._sun_offset_h - self._rows_zone_h
         instants = pd.DatetimeIndex(hours["date"] + pd.to_timedelta(in_utc_h, "h"), tz="UTC")
         return pvlib.solarposition.get_solarposition(instants, self.latitude, self._longitude)
@@ -50,21 +57,26 @@ class WeatherFile:
     def episode(
         self, date: datetime.date, days: int, step_h: float, surfaces: Surfaces, zone: str | None
     ) -> Weather:
-        """The file's `days` days from the date's month and day, each from midnight by the house's clock."""
+        """Return the weather of `days` days from the date's month and day, each from the house's midnight."""
         first = self._midnight_row(date)
-        midnights = [first + 24 * i - self._ahead_h(date + datetime.timedelta(i), zone) for i in range(days)]
-        return self._at((np.array(midnights)[:, None] + np.arange(0, 24, step_h)).ravel(), step_h, surfaces)
+        midnights = [
+            first + 24 * i - self._clock_ahead_h(date + datetime.timedelta(i), zone) for i in range(days)
+        ]
+        starts_h = np.array(midnights)[:, None] + np.arange(0, 24, step_h)
+        return self._weather_at(starts_h.ravel(), step_h, surfaces)
 
     def on_steps(self, steps: RecordedSteps, step_h: float, surfaces: Surfaces) -> Weather:
-        """For the steps of real days. 29 February may borrow the day before."""
-        distinct, which = np.unique(steps.dates, return_inverse=True)
+        """Return the weather in the steps of recorded days. A missing 29 February repeats the day before."""
+        dates, day_of_step = np.unique(steps.dates, return_inverse=True)
         has_leap_day = ((self._hours["month"] == 2) & (self._hours["day"] == 29)).any()
         midnights = []
-        for date in distinct.tolist():
-            borrows = (date.month, date.day) == (2, 29) and not has_leap_day
-            midnights.append(self._midnight_row(date.replace(day=28) if borrows else date))
+        for date in dates.tolist():
+            is_missing = (date.month, date.day) == (2, 29) and not has_leap_day
+            midnights.append(self._midnight_row(date.replace(day=28) if is_missing else date))
         in_utc_h = steps.real_h if steps.is_utc else steps.real_h - self._zone_h
-        return self._at(np.array(midnights)[which] + in_utc_h + self._rows_zone_h, step_h, surfaces)
+        return self._weather_at(
+            np.array(midnights)[day_of_step] + in_utc_h + self._rows_zone_h, step_h, surfaces
+        )
 
     def _midnight_row(self, date: datetime.date) -> int:
         month, day, hour = (self._hours[name].to_numpy() for name in ("month", "day", "hour"))
@@ -73,39 +85,45 @@ class WeatherFile:
             raise ValueError(f"weather.date: {self._path} has no {date.day} {date:%B}")
         return int(rows[0])
 
-    def _ahead_h(self, date: datetime.date, zone: str | None) -> float:
-        """How far the house's clock is ahead of the rows' hours."""
-        offset = (
-            datetime.datetime.combine(date, datetime.time(12), ZoneInfo(zone)).utcoffset() if zone else None
-        )
-        return (self._zone_h if offset is None else offset.total_seconds() / 3600) - self._rows_zone_h
+    def _clock_ahead_h(self, date: datetime.date, zone: str | None) -> float:
+        """Return the hours by which the house's clock is ahead of the file's on that date."""
+        house_zone_h = self._zone_h
+        if zone:
+            offset = datetime.datetime.combine(date, datetime.time(12), ZoneInfo(zone)).utcoffset()
+            assert offset is not None
+            house_zone_h = offset.total_seconds() / 3600
+        return house_zone_h - self._rows_zone_h
 
-    def _at(self, starts_h: Array, step_h: float, surfaces: Surfaces) -> Weather:
-        """For steps that start so many hours into the file."""
-        rows, count = np.floor(starts_h).astype(int), len(self._hours)
-        both = np.array([rows - 1, rows])  # a row's temperature is that at the end of its hour
+    def _weather_at(self, starts_h: Array, step_h: float, surfaces: Surfaces) -> Weather:
+        """Return the weather in steps that start `starts_h` hours into the file."""
+        rows = np.floor(starts_h).astype(int)
+        count = len(self._hours)
+        # A row's temperature is that at the end of its hour, so each step needs the row before too.
+        row_pairs = np.array([rows - 1, rows])
         if count < _YEAR_HOURS and rows.max() >= count:
             raise ValueError(f"weather.date: {self._path} ends before the episode does")
-        both = both.clip(0) if count < _YEAR_HOURS else both % count
-        used, index = np.unique(both.ravel(), return_inverse=True)
-        hours, (before, own) = self._hours.iloc[used], index.reshape(both.shape)
-        follows = (hours["hour"].to_numpy()[own] - hours["hour"].to_numpy()[before]) % 24 == 1
-        if not follows[own != before].all():
+        row_pairs = row_pairs.clip(0) if count < _YEAR_HOURS else row_pairs % count
+        used, index = np.unique(row_pairs.ravel(), return_inverse=True)
+        hours = self._hours.iloc[used]
+        before, current = index.reshape(row_pairs.shape)
+        follows = (hours["hour"].to_numpy()[current] - hours["hour"].to_numpy()[before]) % 24 == 1
+        if not follows[current != before].all():
             raise ValueError(f"weather.epw: {self._path} does not have one row for each hour that is needed")
 
-        sun = self._sun(hours)
+        sun = self._sun_position(hours)
         for name in ("temp_air", "dni", "dhi"):
             missing = hours[hours[name].isna()]
             if len(missing):
                 when = missing["date"].iloc[0] + pd.Timedelta(hours=missing["hour"].iloc[0] - 1)
                 raise ValueError(f"weather.epw: {self._path} has no usable {name} for {when:%d %B, %H:%M}")
 
-        air_c, share = hours["temp_air"].to_numpy(), starts_h - rows + step_h / 2
-        outdoor_c = air_c[before] + share * (air_c[own] - air_c[before])
-        return project(surfaces, sun.iloc[own], hours.iloc[own], outdoor_c)
+        air_c = hours["temp_air"].to_numpy()
+        share = starts_h - rows + step_h / 2
+        outdoor_c = air_c[before] + share * (air_c[current] - air_c[before])
+        return project(surfaces, sun.iloc[current], hours.iloc[current], outdoor_c)
 
 
-def _lines(path: Path) -> list[str]:
+def _read_lines(path: Path) -> list[str]:
     if not path.is_file():
         raise FileNotFoundError(f"weather.epw: there is no file {path}")
     if path.stat().st_size > _MAX_BYTES:
@@ -115,8 +133,8 @@ def _lines(path: Path) -> list[str]:
     return [line.strip() for line in io.StringIO(text, newline=None) if line.strip(", \t\n")] or [""]
 
 
-def _location(line: str) -> tuple[float, float, float]:
-    """Latitude, longitude and zone. They are counted from the end, as a name may hold commas."""
+def _read_location(line: str) -> tuple[float, float, float]:
+    """Read the latitude, longitude and zone. They are counted from the end, as a name may hold commas."""
     if not line.upper().startswith("LOCATION,"):
         raise ValueError("its first line does not start with LOCATION")
     latitude, longitude, zone_h, _ = pd.to_numeric(line.rstrip(", ").split(",")[-4:], errors="coerce")
@@ -127,7 +145,7 @@ def _location(line: str) -> tuple[float, float, float]:
 
 
 def _hourly_rows(lines: list[str]) -> pd.DataFrame:
-    """The fields that are needed, with NaN for what is missing. Several rows for one hour are merged."""
+    """Read the fields that are needed, with NaN for what is missing, and merge the rows of one hour."""
     # pvlib's reader insists on all 35 fields, and on a year that pandas can hold.
     cells = pd.DataFrame([line.split(",")[: _WIND + 1] for line in lines])
     if cells.shape[1] < 16:
@@ -148,14 +166,15 @@ def _hourly_rows(lines: list[str]) -> pd.DataFrame:
 
 
 def _with_derived_sunshine(hours: pd.DataFrame, zenith_deg: Array) -> pd.DataFrame:
-    """Global = diffuse + direct on the horizontal, so any one follows from the other two.
+    """Fill in missing sunshine: global = diffuse + direct on the horizontal, so any two give the third.
 
     Files differ in when in the hour they took the sun's height for that sum. Diffuse light is much the same
-    before and after noon, so the moment is taken that makes it so.
+    before and after noon, so a least-squares fit finds the shift in time that makes it so.
     """
     height = np.cos(np.radians(zenith_deg))
     rise = np.gradient(height) * (height > 0) if len(height) > 1 else 0.0
-    imbalance, effect = ((hours["ghi"] - hours["dni"] * height) * rise).sum(), (hours["dni"] * rise**2).sum()
+    imbalance = ((hours["ghi"] - hours["dni"] * height) * rise).sum()
+    effect = (hours["dni"] * rise**2).sum()
     shift_h = np.clip(imbalance / effect, -0.5, 0.5) if effect else 0.0
     height = (height + shift_h * rise).clip(0)
     lowest_height = 0.1  # dividing by less would turn rounding into sunshine

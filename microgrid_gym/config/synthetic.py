@@ -56,14 +56,15 @@ column = "Solar"
 
 
 def _spells(substream: int, memory: float) -> Array:
-    """A value a day, with mean 0 and deviation 1, that keeps a share `memory` of the day before's."""
+    """Return an AR(1) series of shape (days, 1), with mean 0, deviation 1 and autocorrelation `memory`."""
     shocks = np.sqrt(12 * (1 - memory**2)) * (fixed_uniform("synthetic", substream, (1, _DAYS))[0] - 0.5)
     return np.convolve(shocks, memory ** np.arange(_DAYS))[:_DAYS, None]
 
 
 def year_as_csv() -> str:
     """Hourly load from the family's demand chain, sun under spells of cloud, and prices that follow both."""
-    day, hour = np.arange(_DAYS)[:, None], np.arange(24) + 0.5
+    day = np.arange(_DAYS)[:, None]
+    hour = np.arange(24) + 0.5
     winter = np.cos(2 * np.pi * (day + 10) / _DAYS)  # 1 at the winter solstice, -1 at the summer one
     _, load_kw, _ = household_chain("family", 60).sample_days(
         np.arange(24), fixed_uniform("synthetic", 0, (_DAYS, 25))
@@ -71,10 +72,12 @@ def year_as_csv() -> str:
     load_kw = load_kw * (1 + 0.2 * winter)
 
     declination = np.radians(-23.44) * winter
-    height = np.sin(_LATITUDE_RAD) * np.sin(declination)
-    height = (height + np.cos(_LATITUDE_RAD) * np.cos(declination) * np.cos(np.pi * (hour - 12.5) / 12)).clip(
-        0
+    cos_hour_angle = np.cos(np.pi * (hour - 12.5) / 12)
+    height = (
+        np.sin(_LATITUDE_RAD) * np.sin(declination)
+        + np.cos(_LATITUDE_RAD) * np.cos(declination) * cos_hour_angle
     )
+    height = height.clip(0)  # the sine of the sun's elevation
     clouds = 0.3 * (fixed_uniform("synthetic", 1, (_DAYS, 24)) - 0.5)
     sun = height * (0.6 - 0.1 * winter + 0.27 * _spells(2, 0.5) + clouds).clip(0.05, 1)
 
@@ -91,7 +94,7 @@ def year_as_csv() -> str:
 
 @cache
 def synthetic_timeline() -> Timeline:
-    """It goes through the same files as a user's house, so it is what `microgrid init --year` writes."""
+    """Build the synthetic year's timeline from the very files that `microgrid init --year` writes."""
     from microgrid_gym.config.timeline import build_timeline
 
     with TemporaryDirectory() as folder:

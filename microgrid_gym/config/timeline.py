@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_gym.config.building import as_house, plant, price_level, threshold_c, with_ceiling
+from microgrid_gym.config.building import HouseConfig, as_house, plant, price_level, threshold_c, with_ceiling
 from microgrid_gym.config.weather import recorded_weather
 from microgrid_gym.homes.cautions.advice import fitting_start_c
 from microgrid_gym.homes.cautions.backtest import cautions_for
@@ -28,11 +28,19 @@ from microgrid_gym.schema.house import LEARNING_DAYS, House, Meter
 from microgrid_gym.support.arrays import Array
 
 SHORTEST_STEP_MINUTES = 15
-CEILING_C = 26.0  # in a back-test, likewise
+CEILING_C = 26.0  # how warm a back-test lets the heater make the house, unless the file says otherwise
 
 
-def build_timeline(config: Any, *, for_savings: bool = False, may_shorten_steps: bool = True) -> Timeline:
-    """`config` is a path, a `House` or a mapping. Savings play every day, with batteries of their own."""
+def build_timeline(
+    config: HouseConfig, *, for_savings: bool = False, may_shorten_steps: bool = True
+) -> Timeline:
+    """Read a house's meter data and prices, and put them on one series of steps.
+
+    Args:
+        config: The path of a house file, a `House` or a mapping.
+        for_savings: Assess every day and keep none for learning, as savings need none.
+        may_shorten_steps: With `for_savings`, use shorter steps if the house's would hide part of the bill.
+    """
     house = as_house(config)
     if house.meter is None:
         raise ValueError(
@@ -42,7 +50,9 @@ def build_timeline(config: Any, *, for_savings: bool = False, may_shorten_steps:
     builder = _Builder(house, house.meter, for_savings)
     timeline = builder.timeline()
     minutes = math.lcm(builder.files.reading_minutes, SHORTEST_STEP_MINUTES)
-    if not (for_savings and may_shorten_steps) or timeline.problem.peaks or minutes == house.step_minutes:
+    if not (for_savings and may_shorten_steps):
+        return timeline
+    if timeline.problem.peaks or minutes == house.step_minutes:
         return timeline
     if not builder.bills.by_the_clock_eur[timeline.assessed].any() and not timeline.has_modelled_pv:
         return timeline
@@ -58,29 +68,29 @@ class _Builder:
     """Keeps the days that every file covers, and puts the house under their conditions."""
 
     def __init__(self, house: House, meter: Meter, for_savings: bool) -> None:
-        self.house, self.meter, self.step_h = house, meter, house.step_minutes / 60
-        self.files, self.for_savings = HomeFiles(house, meter), for_savings
-        self.dates, self.notes = self.files.steps.dates, self.files.notes()
+        self.house = house
+        self.meter = meter
+        self.step_h = house.step_minutes / 60
+        self.files = HomeFiles(house, meter)
+        self.for_savings = for_savings
+        self.dates = self.files.steps.dates
+        self.notes = self.files.notes()
         self.read = {name: self.files.read(key) for name, key in self.files.keys.items()}
         self.days, self.first_assessed = self._usable_days(list(self.read.values()))
+        # Indices of steps: those of the usable days, and then those with the spare days that plans look into.
         self.real = np.flatnonzero(np.isin(self.dates, self.days))
-        self.steps = np.append(self.real, self.real[-1] + 1 + np.arange(SPARE_DAYS * round(24 / self.step_h)))
+        spare = self.real[-1] + 1 + np.arange(SPARE_DAYS * round(24 / self.step_h))
+        self.steps = np.append(self.real, spare)
 
     def timeline(self) -> Timeline:
-        house, meter, files, steps = self.house, self.meter, self.files, self.steps
+        house = self.house
+        meter = self.meter
+        files = self.files
+        steps = self.steps
         when = files.steps.at(steps)
         # Nothing reads the weather of the spare days, which a short file may lack.
         weather = recorded_weather(house, when._replace(dates=np.minimum(when.dates, self.days[-1])))
-        measured = {name: np.zeros(len(steps)) for name in MEASURED}
-        if not meter.has_output:
-            measured["pv_kw"] = weather.pv_kw
-        for name, key in files.keys.items():
-            power_kw = files.power_kw(key, self.read[name], signed="kwh" not in name)[steps]
-            measured[name] = power_kw * (self.step_h if "kwh" in name else 1)
-        for name, other in (("load_kw", "output"), ("pv_kw", "load")):
-            if kwh := -self.step_h * measured[name][: len(self.real)].clip(None, 0).sum():
-                self.notes.append(f"{files.keys[name]}: {kwh:.3g} kWh below zero count as {other}.")
-        measured["load_kw"], measured["pv_kw"] = one_way(measured["load_kw"], measured["pv_kw"])
+        measured = self._measured(modelled_pv_kw=weather.pv_kw)
 
         is_unpriced = self._unpriced()
         prices: dict[str, Any] = {name: files.prices(name)[steps] for name in PRICE_KEYS}
@@ -98,9 +108,9 @@ class _Builder:
             **prices,
             **plant(house, fitting_start_c(house), level),
         )
-        self.bills = bills = metered(
-            files, steps, problem.grid, problem.conditions, weather.pv_kw * (not meter.has_output)
-        )
+        modelled_pv_kw = weather.pv_kw * (not meter.has_output)
+        bills = metered(files, steps, problem.grid, problem.conditions, modelled_pv_kw)
+        self.bills = bills
         peaks = series.peaks(files.terms, stretches, bills.both_ways_kwh / self.step_h)
         problem = replace(problem, within_step_eur=bills.within_step_eur, peaks=peaks)
         problem, episode_plant = self._with_strict_defaults(problem)
@@ -126,9 +136,31 @@ class _Builder:
         )
         return replace(timeline, cautions=cautions_for(house, files, timeline, bills, self.for_savings))
 
+    def _measured(self, modelled_pv_kw: Array) -> dict[str, Array]:
+        """Return the load, the hot water and the PV output in each step, none of them below zero."""
+        files = self.files
+        measured = {name: np.zeros(len(self.steps)) for name in MEASURED}
+        if not self.meter.has_output:
+            measured["pv_kw"] = modelled_pv_kw
+        for name, key in files.keys.items():
+            is_energy = "kwh" in name
+            power_kw = files.power_kw(key, self.read[name], signed=not is_energy)[self.steps]
+            measured[name] = power_kw * (self.step_h if is_energy else 1)
+        for name, other in (("load_kw", "output"), ("pv_kw", "load")):
+            negative_kwh = -self.step_h * measured[name][: len(self.real)].clip(None, 0).sum()
+            if negative_kwh:
+                self.notes.append(f"{files.keys[name]}: {negative_kwh:.3g} kWh below zero count as {other}.")
+        load_kw, pv_kw = one_way(measured["load_kw"], measured["pv_kw"])
+        return measured | {"load_kw": load_kw, "pv_kw": pv_kw}
+
     def _with_strict_defaults(self, problem: Problem) -> tuple[Problem, dict[str, Any]]:
-        """A back-test is of a real home. Also returns what undoes that, for the released episodes."""
-        house, released = self.house, dict[str, Any]()
+        """Apply a real home's defaults: a ceiling on the heating, and a car that does not sell.
+
+        Also returns the fields that undo this, as the recorded environment's episodes keep the released
+        defaults.
+        """
+        house = self.house
+        released = dict[str, Any]()
         if house.comfort.ceiling_c is None:
             released["ceiling_c"] = None
         if problem.ev and house.ev and house.ev.sell is None:
@@ -137,14 +169,16 @@ class _Builder:
         return with_ceiling(problem, house.comfort.ceiling_c or CEILING_C), released
 
     def _usable_days(self, read: list[OnSteps]) -> tuple[Array, int]:
-        """The dates that every file covers, and how many of them come before the back-test."""
-        meter, load = self.meter, self.files.load
+        """Return the dates that every file covers, and how many of them come before the back-test."""
+        meter = self.meter
+        load = self.files.load
         last = np.datetime64(int(load.clock.local(np.array([load.span_s[1] - 1]))[0] // DAY_S), "D")
         first = max(self.dates[0], np.datetime64(meter.fit_from)) if meter.fit_from else self.dates[0]
         last = min(last, np.datetime64(meter.assess_to)) if meter.assess_to else last
         period = np.arange(first, last + 1)
-        lost = self.dates[np.any([each.is_lost for each in read], axis=0)]
-        coarse, dead = np.intersect1d(period, coarse_days(self.files)), dead_days(self.files)
+        lost = self.dates[np.any([readings.is_lost for readings in read], axis=0)]
+        coarse = np.intersect1d(period, coarse_days(self.files))
+        dead = dead_days(self.files)
         days = np.setdiff1d(period, np.concatenate([lost, coarse, dead]))
         assess_from = first if self.for_savings else first + LEARNING_DAYS
         if meter.assess_from:
@@ -157,7 +191,7 @@ class _Builder:
                 "gaps, coarse readings or only zeros. Give more readings, or set meter.assess_from to an "
                 "earlier day"
             )
-        is_bridged = np.any([each.is_bridged for each in read], axis=0) & np.isin(self.dates, days)
+        is_bridged = np.any([readings.is_bridged for readings in read], axis=0) & np.isin(self.dates, days)
         left_out = np.setdiff1d(period, np.concatenate([days, coarse, dead]))
         self.notes.append(
             f"Days left out as incomplete, or for a gap of over {meter.max_gap_minutes:g} minutes: "
@@ -169,6 +203,7 @@ class _Builder:
         return days, learning
 
     def _forecast_kw(self, pv_kw: Array) -> Array:
+        """Return the PV forecast: the forecast file's, or where it has none, the last week's mean."""
         usual_kw = usual_so_far(pv_kw, round(24 / self.step_h))
         if FORECAST_KEY not in self.files.readings:
             return usual_kw
@@ -180,9 +215,11 @@ class _Builder:
         )
 
     def _unpriced(self) -> Array:
-        """The steps for which a file has no price. Only those of the spare days may be."""
+        """Return which steps have no price in a file. That is an error unless they are in the spare days."""
         is_unpriced = np.zeros(len(self.steps), bool)
-        for key in [key for key in PRICE_KEYS.values() if key in self.files.readings]:
+        for key in PRICE_KEYS.values():
+            if key not in self.files.readings:
+                continue
             _, is_lost, is_bridged = self.files.read(key)
             lacking = np.unique(self.dates[self.real][is_lost[self.real]])
             if len(lacking):
@@ -197,8 +234,12 @@ class _Builder:
         return is_unpriced
 
     def _published(self, is_unpriced: Array) -> Array:
-        """For each step, the end of today, or from `known_from_hour` on the end of tomorrow."""
-        dates, clock_h = self.dates[self.steps], self.files.steps.clock_h[self.steps]
+        """Return, for each step, the index of the first step whose prices are not yet published.
+
+        They are known to the end of today, and from `known_from_hour` on to the end of tomorrow.
+        """
+        dates = self.dates[self.steps]
+        clock_h = self.files.steps.clock_h[self.steps]
         has_news = any(key in self.files.readings for key in (FORECAST_KEY, *PRICE_KEYS.values()))
         last_known = dates + (has_news & (clock_h >= self.house.tariff.known_from_hour)).astype(int)
         end = is_unpriced.argmax() if is_unpriced.any() else len(self.steps)

@@ -17,20 +17,23 @@ if TYPE_CHECKING:
 
 
 def episode_weather(house: House, season: str) -> Weather:
+    """Return the weather of one generated episode. `season` applies if the house has no EPW file."""
     if not house.weather.epw:
-        return _repeated(house, season, np.arange(house.days * 1440 // house.step_minutes))
+        return _repeat_season(house, season, np.arange(house.days * 1440 // house.step_minutes))
     date = house.weather.date or (house.meter and house.meter.assess_from)
     if not date:
         raise ValueError("weather.date is missing: only a back-test takes weather.epw without it")
     step_h = house.step_minutes / 60
-    return _settled(house, _file(house).episode(date, house.days, step_h, _surfaces(house), house.timezone))
+    weather = _open_epw(house).episode(date, house.days, step_h, _surfaces(house), house.timezone)
+    return _finish(house, weather)
 
 
 def recorded_weather(house: House, steps: RecordedSteps) -> Weather:
+    """Return the weather in the steps of recorded days."""
     step_h = house.step_minutes / 60
     if not house.weather.epw:
-        return _repeated(house, house.weather.season or "summer", (steps.clock_h // step_h).astype(int))
-    return _settled(house, _file(house).on_steps(steps, step_h, _surfaces(house)))
+        return _repeat_season(house, house.weather.season or "summer", (steps.clock_h // step_h).astype(int))
+    return _finish(house, _open_epw(house).on_steps(steps, step_h, _surfaces(house)))
 
 
 def _has_modelled_panels(house: House) -> bool:
@@ -38,18 +41,19 @@ def _has_modelled_panels(house: House) -> bool:
 
 
 def _surfaces(house: House) -> Surfaces:
-    pv, envelope = house.pv, house.envelope
-    panels = pv.area_m2, pv.efficiency, pv.tilt_deg, pv.azimuth_deg
     return Surfaces(
-        *panels,
-        envelope.windows_m2,
-        envelope.facade_m2,
-        envelope.roof_m2,
-        pv_kwp=pv.kwp if _has_modelled_panels(house) else None,
+        pv_area_m2=house.pv.area_m2,
+        pv_efficiency=house.pv.efficiency,
+        pv_tilt_deg=house.pv.tilt_deg,
+        pv_azimuth_deg=house.pv.azimuth_deg,
+        windows_m2=house.envelope.windows_m2,
+        facade_m2=house.envelope.facade_m2,
+        roof_m2=house.envelope.roof_m2,
+        pv_kwp=house.pv.kwp if _has_modelled_panels(house) else None,
     )
 
 
-def _file(house: House) -> "WeatherFile":
+def _open_epw(house: House) -> "WeatherFile":
     from microgrid_gym.config.epw import WeatherFile
 
     assert house.weather.epw
@@ -63,8 +67,8 @@ def _file(house: House) -> "WeatherFile":
     return file
 
 
-def _repeated(house: House, season: str, steps: Array) -> Weather:
-    """A season's day, over and over."""
+def _repeat_season(house: House, season: str, steps: Array) -> Weather:
+    """Repeat a season's day. `steps` are indices of steps, and wrap around at midnight."""
     if _surfaces(house).pv_kwp is not None:
         raise ValueError("panels by their kWp need the place's own sun: set weather.epw, or give [meter.pv]")
     day = season_problem(season).weather
@@ -73,10 +77,11 @@ def _repeated(house: House, season: str, steps: Array) -> Weather:
 
         day = paris_day(*SEASONS[season], _surfaces(house))
     merged = (values.reshape(-1, house.step_minutes // 15).mean(axis=1) for values in day.as_dict().values())
-    return _settled(house, Weather(*(values.take(steps, mode="wrap") for values in merged)))
+    return _finish(house, Weather(*(values.take(steps, mode="wrap") for values in merged)))
 
 
-def _settled(house: House, weather: Weather) -> Weather:
+def _finish(house: House, weather: Weather) -> Weather:
+    """Round the weather, and set its PV output to zero if the house has no panels."""
     # Rounding hides the last bits, in which maths libraries differ, from the problem's fingerprint.
     weather = Weather(*(values.round(6) for values in weather.as_dict().values()))
     return weather if house.pv.present else replace(weather, pv_kw=np.zeros_like(weather.pv_kw))

@@ -20,25 +20,28 @@ SEASONS = {
     "summer": ("2015-05-31", 14.1, 5.8, 23.3),
 }
 HOUSEHOLDS = ("single", "family")
-PEAK_HOURS, PEAK_EUR_PER_KWH, OFF_PEAK_EUR_PER_KWH = (7, 23), 0.1593, 0.1252
+PEAK_HOURS = (7, 23)
+PEAK_EUR_PER_KWH = 0.1593
+OFF_PEAK_EUR_PER_KWH = 0.1252
 START_C = {"winter": 18.6, "spring": 18.6, "summer": 20.0}
 
 
 def season_problem(
     season: str, household: str = "single", pv_sigma: float = 0.0, random_start: bool = False
 ) -> Problem:
+    """Build the paper's house on one of its three days, in 96 steps of 15 minutes."""
     check_choice("season", season, SEASONS)
     check_choice("household", household, HOUSEHOLDS)
     hour = np.arange(96) / 4
+    is_peak = (hour >= PEAK_HOURS[0]) & (hour < PEAK_HOURS[1])
+    is_comfort = (hour >= 6) & (hour < 22)
     return Problem(
         name=f"{season}, {household} household",
         weather=_weather(season),
         demand=household_chain(household),
-        price_eur_per_kwh=np.where(
-            (hour >= PEAK_HOURS[0]) & (hour < PEAK_HOURS[1]), PEAK_EUR_PER_KWH, OFF_PEAK_EUR_PER_KWH
-        ),
+        price_eur_per_kwh=np.where(is_peak, PEAK_EUR_PER_KWH, OFF_PEAK_EUR_PER_KWH),
         export_eur_per_kwh=np.zeros(96),
-        threshold_c=np.where((hour >= 6) & (hour < 22), 19.0, 15.0),
+        threshold_c=np.where(is_comfort, 19.0, 15.0),
         battery=Battery(),
         tank=Tank(),
         heater=Heater(),
@@ -51,16 +54,19 @@ def season_problem(
 
 @cache
 def household_chain(household: str, step_minutes: int = 15) -> DemandChain:
-    """Each chain is shipped as a table, so that no machine's arithmetic can change a released problem."""
+    """Load the Markov chain of a household's demand.
+
+    Each chain is shipped as a table, so that no machine's arithmetic can change a released problem.
+    """
     suffix = "" if step_minutes == 15 else f"-{step_minutes}"
-    return DemandChain.from_json(_shipped(f"demand-{household}{suffix}.json"))
+    return DemandChain.from_json(_read_data_file(f"demand-{household}{suffix}.json"))
 
 
 @cache
 def _weather(season: str) -> Weather:
-    series = json.loads(_shipped("weather.json"))[season]
+    series = json.loads(_read_data_file("weather.json"))[season]
     return Weather(**{name: np.array(values) for name, values in series.items()})
 
 
-def _shipped(name: str) -> str:
+def _read_data_file(name: str) -> str:
     return (files("microgrid_gym") / "data" / name).read_text()

@@ -17,28 +17,38 @@ SHAPE = len(MONTHS), len(DAYS), DAY_MINUTES  # of a table over the whole calenda
 
 
 def parse(text: str | tuple[str, ...] | None, names: tuple[str, ...]) -> tuple[int, ...]:
-    """The places in `names` of a text such as "mon-fri" or "nov-mar, jul". A range may run round the end."""
+    """Return the indices in `names` that a text such as "mon-fri" or "nov-mar, jul" selects.
+
+    A range may wrap around the end. None selects all.
+    """
     if text is None:
         return tuple(range(len(names)))
-    places = set[int]()
-    for part in (text if isinstance(text, str) else ",".join(text)).split(","):
-        words = [each.strip() for each in re.split("[-–]", part.lower())]
+    indices = set[int]()
+    joined = text if isinstance(text, str) else ",".join(text)
+    for part in joined.split(","):
+        words = [word.strip() for word in re.split("[-–]", part.lower())]
+        # For each end of the range, the names that start with its word.
         ends = [
             [i for i, name in enumerate(names) if len(word) > 2 and name.lower().startswith(word)]
             for word in words
         ]
         if len(ends) > 2 or not all(ends):
-            first, second, last = (names[i][:3].lower() for i in (0, 4, -1))
+            short = [name[:3].lower() for name in names]
             raise ValueError(
-                f'must be English names or ranges, such as "{first}-{second}, {last}", not {text!r}'
+                f'must be English names or ranges, such as "{short[0]}-{short[4]}, {short[-1]}", not {text!r}'
             )
-        first_place, length = ends[0][0], (ends[-1][0] - ends[0][0]) % len(names) + 1
-        places |= {(first_place + i) % len(names) for i in range(length)}
-    return tuple(sorted(places))
+        first = ends[0][0]
+        last = ends[-1][0]
+        length = (last - first) % len(names) + 1
+        indices |= {(first + i) % len(names) for i in range(length)}
+    return tuple(sorted(indices))
 
 
 class When(NamedTuple):
-    """Each minute goes by its own date, also in hours that run past midnight."""
+    """A range of hours, on some days of the week, in some months.
+
+    Each minute goes by its own date, also in hours that run past midnight.
+    """
 
     from_hour: float = 0.0
     to_hour: float = 24.0
@@ -46,7 +56,7 @@ class When(NamedTuple):
     months: tuple[int, ...] = tuple(range(len(MONTHS)))
 
     def table(self) -> Array:
-        """Whether it holds: (months, days, minutes)."""
+        """Return whether it holds in each minute of the calendar, with shape (months, days, minutes)."""
         table = np.zeros(SHAPE, bool)
         table[np.ix_(self.months, self.days)] = during(np.arange(DAY_MINUTES), self.from_hour, self.to_hour)
         return table
@@ -66,18 +76,20 @@ def _clock(minutes: float) -> str:
     return f"{round(minutes) // 60:02d}:{round(minutes) % 60:02d}"
 
 
-def _in_words(places: tuple[int, ...], names: tuple[str, ...]) -> str:
+def _in_words(indices: tuple[int, ...], names: tuple[str, ...]) -> str:
+    """Name each run of consecutive days or months, as in "Monday to Friday and Sunday"."""
     runs = []
-    for first in (each for each in places if (each - 1) % len(names) not in places):
+    run_starts = [index for index in indices if (index - 1) % len(names) not in indices]
+    for first in run_starts:
         last = first
-        while (last + 1) % len(names) in places:
+        while (last + 1) % len(names) in indices:
             last = (last + 1) % len(names)
         runs.append(names[first] if last == first else f"{names[first]} to {names[last]}")
     return " and ".join(runs)
 
 
 def first_hour(table: Array) -> str:
-    """The first minute at which a table holds, with the day and the month if they matter."""
+    """Describe the first minute at which a table holds, with the day and the month if they matter."""
     month, day, minute = np.argwhere(table)[0]
     words = f"at {_clock(minute)}"
     if not table[month, :, minute].all():
@@ -85,8 +97,8 @@ def first_hour(table: Array) -> str:
     return words if table[:, day, minute].all() else f"{words} in {MONTHS[month]}"
 
 
-def places(dates: Array) -> tuple[Array, Array]:
-    """Each date's month and day of the week."""
-    return dates.astype("datetime64[M]").astype(int) % 12, (
-        dates.astype(int) + 3
-    ) % 7  # 1970 began on a Thursday
+def months_and_weekdays(dates: Array) -> tuple[Array, Array]:
+    """Return each date's month and day of the week, as indices in `MONTHS` and `DAYS`."""
+    months = dates.astype("datetime64[M]").astype(int) % 12
+    weekdays = (dates.astype(int) + 3) % 7  # 1970 began on a Thursday
+    return months, weekdays

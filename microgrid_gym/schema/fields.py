@@ -15,50 +15,50 @@ _IN_OTHERS = " (more in another currency)"
 _PRICES = f"from {-MAX_PRICE:g} to {MAX_PRICE:g} €/kWh{_IN_OTHERS}"
 
 
-def number(default: Any, unit: str, low: float, high: float) -> Any:
+def number(default: float | None, unit: str, low: float, high: float) -> Any:
+    """A field for a number from `low` to `high`."""
     return Field(default, ge=low, le=high, description=f"a number from {low:g} to {high:g} {unit}".rstrip())
 
 
-def amount(default: Any, unit: str) -> Any:
-    """Money. `House` holds it to `MAX_PRICE` if that is in euros."""
+def amount(default: float | None, unit: str) -> Any:
+    """A field for an amount of money. If that is in euros, `House` also checks it against `MAX_PRICE`."""
     return Field(
         default, ge=0, le=MAX_AMOUNT, description=f"a number from 0 to {MAX_PRICE:g} {unit}{_IN_OTHERS}"
     )
 
 
 def limit_kw() -> Any:
+    """A field for an optional limit on power."""
     return Field(None, ge=0, allow_inf_nan=True, description="a number of at least 0 kW, or inf")
 
 
-def one_of(default: Any, *choices: Any) -> Any:
+def one_of(default: object, *choices: object) -> Any:
+    """A field for a `Literal`, whose error lists the choices."""
     return Field(default, description=f"one of {', '.join(map(repr, choices))}")
 
 
-def text(default: Any = None) -> Any:
+def text(default: str | None = None) -> Any:
     return Field(default, description="text in quotes")
 
 
-def _no_number(value: Any) -> Any:
+def _refuse_number(value: object) -> object:
     if isinstance(value, int | float):  # pydantic would read it as seconds since 1970
         raise ValueError(f"must be a date such as 2024-06-21, not {value!r}")
     return value
 
 
-def _hours(value: Any) -> Any:
-    """06:30, with or without quotes, is the hour 6.5."""
+def _time_as_hours(value: object) -> object:
+    """Read a time of day such as 06:30, with or without quotes, as the hour 6.5."""
     if isinstance(value, datetime.time):
         return value.hour + value.minute / 60
-    if (
-        isinstance(value, str)
-        and len(parts := value.split(":")) == 2
-        and all(map(str.isdecimal, parts))
-        and int(parts[1]) < 60
-    ):
-        return int(parts[0]) + int(parts[1]) / 60
+    if isinstance(value, str):
+        hours, _, minutes = value.partition(":")
+        if hours.isdecimal() and minutes.isdecimal() and int(minutes) < 60:
+            return int(hours) + int(minutes) / 60
     return value
 
 
-def _no_times(value: Any) -> Any:
+def _refuse_dated_series(value: object) -> object:
     if is_dated_series(value):  # pydantic would take its values, and drop its times
         raise ValueError("takes no times: give a Series as tariff.prices or tariff.export_prices")
     return value
@@ -67,33 +67,41 @@ def _no_times(value: Any) -> Any:
 Number = StrictFloat
 Flag = Annotated[StrictBool, Field(description="true or false")]
 Date = Annotated[
-    datetime.date | None, BeforeValidator(_no_number), Field(description="a date such as 2024-06-21")
+    datetime.date | None, BeforeValidator(_refuse_number), Field(description="a date such as 2024-06-21")
 ]
 Hour = Annotated[
-    StrictFloat, BeforeValidator(_hours), Field(ge=0, le=24, description="a time of day from 0 to 24 h")
+    StrictFloat,
+    BeforeValidator(_time_as_hours),
+    Field(ge=0, le=24, description="a time of day from 0 to 24 h"),
 ]
 Price = Annotated[_Price, Field(description=f"a number {_PRICES}")]
 Prices = Annotated[
     _Price | tuple[_Price, ...] | None,
-    BeforeValidator(_no_times),
+    BeforeValidator(_refuse_dated_series),
     Field(description=f"a number, or a list of numbers, {_PRICES}"),
 ]
 File = Annotated[Path, Field(description="the path of a file, in quotes")]
 
 
 class Section(BaseModel):
+    """A table of a TOML file. It is frozen, and refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    def _within(self, name: str, low: float, high: float, unit: str, why: str) -> None:
-        if (value := getattr(self, name)) is not None and not low <= value <= high:
+    def _check_range(self, name: str, low: float, high: float, unit: str, why: str) -> None:
+        """Check the key `name`, if it is set, against a range that depends on other keys."""
+        value = getattr(self, name)
+        if value is not None and not low <= value <= high:
             raise ValueError(f"{name} must be from {low:g} to {high:g} {unit} ({why}), not {value:g}")
 
 
 class Device(Section):
+    """A section for a device, which a house may lack."""
+
     present: Flag = True
 
     @model_validator(mode="before")
     @classmethod
-    def _shorthand(cls, value: Any) -> Any:
+    def _shorthand(cls, value: object) -> object:
         """`battery = false`, or None in Python, means that there is none."""
         return {"present": bool(value)} if value is None or isinstance(value, bool) else value

@@ -56,16 +56,17 @@ class Battery(Device):
 
     @property
     def lowest_kwh(self) -> float:
-        return (
-            min(paper.Battery.minimum_kwh, self.capacity_kwh / 2)
-            if self.minimum_kwh is None
-            else self.minimum_kwh
-        )
+        """The lowest charge: `minimum_kwh`, or else the paper's, up to half the capacity."""
+        if self.minimum_kwh is not None:
+            return self.minimum_kwh
+        return min(paper.Battery.minimum_kwh, self.capacity_kwh / 2)
 
     @model_validator(mode="after")
-    def _levels(self) -> Self:
-        self._within("minimum_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
-        self._within("start_kwh", self.lowest_kwh, self.capacity_kwh, "kWh", "minimum_kwh to capacity_kwh")
+    def _check_levels(self) -> Self:
+        self._check_range("minimum_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
+        self._check_range(
+            "start_kwh", self.lowest_kwh, self.capacity_kwh, "kWh", "minimum_kwh to capacity_kwh"
+        )
         return self
 
 
@@ -77,8 +78,8 @@ class Tank(Device):
     cop: Number = number(1.0, "kW of heat a kW", 0.1, 10)
 
     @model_validator(mode="after")
-    def _levels(self) -> Self:
-        self._within("start_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
+    def _check_levels(self) -> Self:
+        self._check_range("start_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
         return self
 
 
@@ -102,10 +103,10 @@ class Car(Device):
     sell: Flag | None = Field(default=None, description="true or false")
 
     @model_validator(mode="after")
-    def _levels(self) -> Self:
-        self._within("start_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
-        self._within("ready_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
-        self._within("trip_kwh", 0, self.ready_kwh, "kWh", "up to ready_kwh")
+    def _check_levels(self) -> Self:
+        self._check_range("start_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
+        self._check_range("ready_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
+        self._check_range("trip_kwh", 0, self.ready_kwh, "kWh", "up to ready_kwh")
         if touches(np.arange(24.0), 1, self.leaves_hour, self.returns_hour).all():
             raise ValueError(
                 "returns_hour must be a time from 0 to 24 h that leaves the car at home for a whole hour of "
@@ -142,8 +143,8 @@ class Envelope(Section):
     roof_m2: Number = number(Surfaces.roof_m2, "m²", 0, 10_000)
 
     @model_validator(mode="after")
-    def _windows_fit(self) -> Self:
-        self._within("facade_m2", max(self.windows_m2), 1000, "m²", "it includes its windows")
+    def _check_windows_fit(self) -> Self:
+        self._check_range("facade_m2", max(self.windows_m2), 1000, "m²", "it includes its windows")
         return self
 
 
@@ -176,7 +177,7 @@ class Weather(Section):
     date: Date = None
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _check_one_source(self) -> Self:
         if self.date and not self.epw:
             raise ValueError("epw and weather.date go together: give both, or neither")
         if self.epw and self.season:
@@ -202,7 +203,7 @@ class Meter(Section):
         return bool(self.pv or self.grid_import)
 
     @model_validator(mode="after")
-    def _one_pair(self) -> Self:
+    def _check_one_pair(self) -> Self:
         if (self.grid_import or self.grid_export) and (self.load or self.pv):
             raise ValueError("grid_import and grid_export take the place of load and pv: give one pair")
         if not self.load and not self.grid_import:
@@ -252,14 +253,16 @@ class House(Section):
             raise ValueError(explain(House, error)) from None
 
     @model_validator(mode="after")
-    def _weather_has_days(self) -> Self:
+    def _check_weather_has_days(self) -> Self:
         if self.weather.epw and not self.weather.date and not self.meter:
             raise ValueError("weather.epw and weather.date go together, unless there is meter data")
         return self
 
     @model_validator(mode="after")
     def check_amounts(self) -> Self:
-        for key, value in _amounts(self, "") if self.is_in_euros else ():
+        if not self.is_in_euros:
+            return self
+        for key, value in _amounts(self, key=""):
             if abs(value) > MAX_PRICE:
                 raise ValueError(
                     f"{key} must be a number from {-MAX_PRICE:g} to {MAX_PRICE:g} €, not {value:g}: if it is "
@@ -269,7 +272,7 @@ class House(Section):
 
     @property
     def currency_label(self) -> str:
-        """What tables show. OpenEI's tariffs are in dollars."""
+        """The currency that tables show. OpenEI's tariffs are in dollars."""
         label = self.currency or ("USD" if self.tariff.urdb else EURO)
         return EURO if label.lower() in ("eur", "euro", "euros") else label
 
@@ -279,27 +282,28 @@ class House(Section):
 
     @field_validator("timezone")
     @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
+    def _check_timezone(cls, name: str | None) -> str | None:
         if name is not None:
             check_zone(name)
         return name
 
     @classmethod
     def read(cls, path: PathLike) -> Self:
-        """The house in a TOML file. Paths in it are relative to the file."""
+        """Read a house from a TOML file. Paths in it are relative to the file."""
         path = Path(path)
         if not path.is_file():
             raise FileNotFoundError(f"there is no house file {path} (microgrid init writes one)")
-        return anchored(read_toml(path, FORMAT_VERSION, lambda keys: cls(**keys)), path.parent.absolute())
+        house = read_toml(path, FORMAT_VERSION, check=lambda keys: cls(**keys))
+        return anchored(house, path.parent.absolute())
 
 
-def _amounts(value: Any, key: str) -> Iterator[tuple[str, float]]:
-    """Each amount of money in a section, with its key."""
+def _amounts(value: object, key: str) -> Iterator[tuple[str, float]]:
+    """Yield the key and the value of each amount of money in a section, at any depth."""
     if isinstance(value, BaseModel):
-        for name, each in value:
-            yield from _amounts(each, f"{key}.{name}".lstrip("."))
+        for name, child in value:
+            yield from _amounts(child, f"{key}.{name}".lstrip("."))
     elif isinstance(value, tuple):
-        for i, each in enumerate(value):
-            yield from _amounts(each, f"{key}[{i}]")
+        for i, item in enumerate(value):
+            yield from _amounts(item, f"{key}[{i}]")
     elif isinstance(value, float) and "eur_per" in key:
         yield key, value

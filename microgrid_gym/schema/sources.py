@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
@@ -12,7 +12,7 @@ from microgrid_gym.support.series_text import SeriesText, is_series
 _Names = Annotated[str | tuple[str, ...] | None, Field(description="a name in quotes, or a list of them")]
 
 
-def _as_text(value: Any) -> Any:
+def _series_as_text(value: object) -> object:
     if not is_series(value):
         return value
     try:
@@ -25,7 +25,9 @@ class Source(Section):
     """A meter file or a pandas Series, with the options of `microgrid inspect`."""
 
     file: Annotated[
-        Path | SeriesText, BeforeValidator(_as_text), Field(description="the path of a file, in quotes")
+        Path | SeriesText,
+        BeforeValidator(_series_as_text),
+        Field(description="the path of a file, in quotes"),
     ]
     scale: Number = number(1.0, "(a factor)", -1e6, 1e6)
     part: Literal["positive", "negative"] | None = one_of(None, "positive", "negative")  # of a signed flow
@@ -49,14 +51,14 @@ class Source(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _bare_series(cls, value: Any) -> Any:
-        """A Series needs no other key. An environment's spec holds it as the fields of a `SeriesText`."""
+    def _bare_series(cls, value: object) -> object:
+        """Take a bare Series for `{"file": series}`. A spec holds one as the fields of a `SeriesText`."""
         is_bare = is_series(value) or (isinstance(value, Mapping) and "time_name" in value)
         return {"file": value} if is_bare else value
 
     @property
     def label(self) -> str:
-        """What messages call it."""
+        """The name by which messages call this source."""
         return self.file.name if isinstance(self.file, Path) else str(self.file)
 
 

@@ -1,6 +1,6 @@
 """The keys of `[tariff]`."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -21,7 +21,9 @@ from microgrid_gym.schema.sources import PriceSource
 
 
 def _names_of(names: tuple[str, ...]) -> AfterValidator:
-    def check(text: Any) -> Any:
+    """Make a validator that accepts only ranges of `names`, and leaves the text as it is."""
+
+    def check(text: str | tuple[str, ...] | None) -> str | tuple[str, ...] | None:
         parse(text, names)
         return text
 
@@ -41,14 +43,20 @@ class _Timed(Section):
     months: _Months = None
 
     @model_validator(mode="after")
-    def _both_hours(self) -> Self:
-        if len(missing := {"from_hour", "to_hour"} - self.model_fields_set) == 1:
+    def _check_both_hours(self) -> Self:
+        missing = {"from_hour", "to_hour"} - self.model_fields_set
+        if len(missing) == 1:
             raise ValueError(f"{missing.pop()} is missing: give both hours, or neither for the whole day")
         return self
 
     @property
     def when(self) -> When:
-        return When(self.from_hour, self.to_hour, parse(self.days, DAYS), parse(self.months, MONTHS))
+        return When(
+            from_hour=self.from_hour,
+            to_hour=self.to_hour,
+            days=parse(self.days, DAYS),
+            months=parse(self.months, MONTHS),
+        )
 
 
 class Period(_Timed):
@@ -56,7 +64,7 @@ class Period(_Timed):
     add_eur_per_kwh: Price | None = Field(default=None, description="a price")
 
     @model_validator(mode="after")
-    def _one_price(self) -> Self:
+    def _check_one_price(self) -> Self:
         if self.price_eur_per_kwh is None and self.add_eur_per_kwh is None:
             raise ValueError("price_eur_per_kwh is missing: give it, or add_eur_per_kwh")
         if self.price_eur_per_kwh is not None and self.add_eur_per_kwh is not None:
@@ -84,25 +92,26 @@ class Tariff(Section):
     urdb: File | None = Field(default=None, description="the path of a JSON file, in quotes")
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.prices and (_set_prices(self.periods) or self.price_eur_per_kwh is not None):
+    def _check_one_source(self) -> Self:
+        if self.prices and (_any_sets_a_price(self.periods) or self.price_eur_per_kwh is not None):
             raise ValueError(
                 "prices gives the import price already: remove it, or price_eur_per_kwh and periods. For a "
                 "fee on top of it, give a period add_eur_per_kwh in place of its price"
             )
         if self.export_prices and self.export_eur_per_kwh is not None:
             raise ValueError("export_prices and export_eur_per_kwh both give the export price: remove one")
-        if self.export_prices and _set_prices(self.export_periods):
+        if self.export_prices and _any_sets_a_price(self.export_periods):
             raise ValueError(
                 "export_prices gives the export price already: export_periods can only add to it"
             )
-        others = [
+        given = [
             name for name, field in type(self).model_fields.items() if getattr(self, name) != field.default
         ]
-        if self.urdb and others != ["urdb"]:
-            raise ValueError(f"urdb gives the whole tariff: remove it, or {others[0]}")
+        if self.urdb and given != ["urdb"]:
+            raise ValueError(f"urdb gives the whole tariff: remove it, or {given[0]}")
         return self
 
 
-def _set_prices(periods: tuple[Period, ...]) -> bool:
-    return any(each.price_eur_per_kwh is not None for each in periods)
+def _any_sets_a_price(periods: tuple[Period, ...]) -> bool:
+    """Whether any period replaces the price, rather than adding to it."""
+    return any(period.price_eur_per_kwh is not None for period in periods)

@@ -41,7 +41,10 @@ _ANY_FAULT = "this is not how a TOML file is written"
 
 
 def read_toml(path: Path, format_version: int, check: Callable[[dict[str, Any]], Checked]) -> Checked:
-    """What `check` makes of the file's keys. The default `name` is the file's. Errors name the file."""
+    """Read a TOML file, check its version, and return `check(keys)`.
+
+    The key `name` defaults to the file's name. Any fault is a ValueError that names the file.
+    """
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise ValueError("it is larger than the limit of 1 MB")
@@ -62,7 +65,7 @@ def read_toml(path: Path, format_version: int, check: Callable[[dict[str, Any]],
 
 
 def is_district_file(path: Path) -> bool:
-    """Whether it lists houses. A file that cannot be read is left to its reader, which will say why."""
+    """Whether the file lists houses. One that cannot be read is left to its reader, which will say why."""
     try:
         return path.stat().st_size <= _MAX_BYTES and "houses" in _parse(_decode(path.read_bytes()))
     except (OSError, ValueError, RecursionError):
@@ -81,14 +84,20 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        lines, place = text.rstrip().split("\n"), re.search(r"line (\d+), column (\d+)", str(error))
-        line, column = map(int, place.groups()) if place else (len(lines), len(lines[-1]))
-        line = min(line, len(lines))
-        raise ValueError(f"{where(text, line, column)}: {_fault(str(error), lines[line - 1])}") from None
+        lines = text.rstrip().split("\n")
+        place = re.search(r"line (\d+), column (\d+)", str(error))
+        if place:
+            line = min(int(place[1]), len(lines))
+            column = int(place[2])
+        else:  # the fault is at the end of the text
+            line = len(lines)
+            column = len(lines[-1])
+        raise ValueError(f"{where(text, line, column)}: {_remedy(str(error), lines[line - 1])}") from None
 
 
-def _fault(complaint: str, line: str) -> str:
-    """Text that was pasted from a web page may hold characters that only look like TOML's."""
+def _remedy(complaint: str, line: str) -> str:
+    """Say what to do about a line that the parser refused."""
+    # Text that was pasted from a web page may hold characters that only look like TOML's.
     for character in line.partition("#")[0]:
         if not character.isascii() and unicodedata.category(character)[0] in "ZCP":
             name = unicodedata.name(character, "control character").lower()
@@ -96,13 +105,17 @@ def _fault(complaint: str, line: str) -> str:
     for pattern, words in _SLIPS.items():
         if re.search(pattern, line.strip()) and not re.search("twice|overwrite|Duplicate", complaint):
             return words
-    return next((words for pattern, words in _FAULTS.items() if re.search(pattern, complaint)), _ANY_FAULT)
+    for pattern, words in _FAULTS.items():
+        if re.search(pattern, complaint):
+            return words
+    return _ANY_FAULT
 
 
 def anchored(value: Any, folder: Path) -> Any:
+    """Return a copy of a section, or of a value in it, with each relative path resolved against `folder`."""
     if isinstance(value, BaseModel):
-        given = {name: anchored(each, folder) for name, each in value if name in value.model_fields_set}
+        given = {name: anchored(child, folder) for name, child in value if name in value.model_fields_set}
         return value.model_copy(update=given)
     if isinstance(value, tuple):
-        return tuple(anchored(each, folder) for each in value)
+        return tuple(anchored(item, folder) for item in value)
     return folder / value.expanduser() if isinstance(value, Path) else value

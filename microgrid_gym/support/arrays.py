@@ -10,11 +10,12 @@ Array = NDArray[Any]
 
 
 def aligned_array(size: int, value: float = 0.0) -> Array:
-    """Floats that start on a cache line. Vector instructions are quicker on those."""
+    """Return `size` floats that start on a cache line, where vector instructions are quicker."""
     line_bytes = 64
-    room = np.full(size + line_bytes // 8, value, float)
-    first = -room.ctypes.data % line_bytes // 8
-    return room[first : first + size]
+    float_bytes = 8
+    padded = np.full(size + line_bytes // float_bytes, value, float)
+    first = -padded.ctypes.data % line_bytes // float_bytes
+    return padded[first : first + size]
 
 
 class Frozen:

@@ -8,14 +8,15 @@ _SHOWN_CHARACTERS = 60
 
 
 def where(text: str, line: int, column: int) -> str:
-    """The place of a fault, with the text around it. Both numbers count from 1."""
+    """Describe the place of a fault, and quote the text around it. `line` and `column` count from 1."""
     lines = text.split("\n")
-    own = lines[min(line, len(lines)) - 1].rstrip()
-    first = max(min(column - _SHOWN_CHARACTERS // 2, len(own) - _SHOWN_CHARACTERS), 0)
-    return f"line {line}, column {column}: {own[first : first + _SHOWN_CHARACTERS].strip()!r}"
+    faulty_line = lines[min(line, len(lines)) - 1].rstrip()
+    first = max(min(column - _SHOWN_CHARACTERS // 2, len(faulty_line) - _SHOWN_CHARACTERS), 0)
+    return f"line {line}, column {column}: {faulty_line[first : first + _SHOWN_CHARACTERS].strip()!r}"
 
 
-def check_version(version: Any, known: Collection[int]) -> None:
+def check_version(version: object, known: Collection[int]) -> None:
+    """Raise a ValueError unless a file's `format_version` is one that this release reads."""
     if isinstance(version, bool) or not isinstance(version, int):
         unquoted = " without quotes" if isinstance(version, str) else ""
         raise ValueError(f"its format_version must be a whole number{unquoted}, not {json.dumps(version)}")
@@ -29,13 +30,17 @@ def check_version(version: Any, known: Collection[int]) -> None:
 
 
 def in_words(error: Exception) -> str:
-    """A fault in what a file holds."""
+    """Describe, for a user, the error that reading a file's content raised."""
     if isinstance(error, KeyError):
         return f"it lacks the entry {error}"
     return str(error) if isinstance(error, ValueError) else "its entries are not laid out as they should be"
 
 
 def parse_json(raw: bytes) -> Any:
+    """Parse JSON.
+
+    A fault raises a ValueError in plain words, for the caller to put the file's name before.
+    """
     try:
         return json.loads(raw)
     except json.JSONDecodeError as error:

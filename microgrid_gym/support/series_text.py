@@ -2,28 +2,33 @@
 
 import sys
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeGuard
 
 import numpy as np
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def is_series(value: Any) -> bool:
+
+def is_series(value: object) -> TypeGuard["pd.Series"]:
     pandas = sys.modules.get("pandas")  # whoever has a Series has imported it, and others need not wait
     return pandas is not None and isinstance(value, pandas.Series)
 
 
-def is_dated_series(value: Any) -> bool:
+def is_dated_series(value: object) -> bool:
     return is_series(value) and value.index.dtype.kind == "M"
 
 
 @dataclass(frozen=True)
 class SeriesText:
+    """The name, times and values of a Series, as the text of a CSV file."""
+
     name: str
     time_name: str
     rows: str = field(repr=False)  # a line for each value: its ISO time, a comma, and the value or nothing
 
     @classmethod
-    def of(cls, series: Any) -> "SeriesText":
+    def of(cls, series: "pd.Series") -> "SeriesText":
         index = series.index
         if not is_dated_series(series):
             raise ValueError(f"a Series needs a DatetimeIndex, and this one has a {type(index).__name__}")
@@ -38,13 +43,20 @@ class SeriesText:
         clock = index.tz_localize(None)
         offsets = [""] * len(index)
         if index.tz is not None:
-            minutes = (clock - index.tz_convert(None)).total_seconds().astype(int) // 60
-            offsets = [
-                f"{'-' if each < 0 else '+'}{abs(each) // 60:02}:{abs(each) % 60:02}" for each in minutes
-            ]
-        times = np.datetime_as_string(clock.to_numpy(), "ms" if clock.microsecond.any() else "s").tolist()
+            offset_minutes = (clock - index.tz_convert(None)).total_seconds().astype(int) // 60
+            offsets = [_iso_offset(minutes) for minutes in offset_minutes]
+        resolution: Literal["ms", "s"] = "ms" if clock.microsecond.any() else "s"
+        times = np.datetime_as_string(clock.to_numpy(), resolution).tolist()
         rows = "\n".join(map("{}{},{}".format, times, offsets, values.tolist())).replace("nan", "")
-        return cls("values" if series.name is None else str(series.name), str(index.name or "time"), rows)
+        name = "values" if series.name is None else str(series.name)
+        return cls(name=name, time_name=str(index.name or "time"), rows=rows)
 
     def __str__(self) -> str:
         return f"the Series {self.name!r}"
+
+
+def _iso_offset(offset_minutes: int) -> str:
+    """Write an offset from UTC as ISO 8601 does, such as "+05:30"."""
+    sign = "-" if offset_minutes < 0 else "+"
+    hours, minutes = divmod(abs(offset_minutes), 60)
+    return f"{sign}{hours:02}:{minutes:02}"

@@ -9,7 +9,7 @@ from microgrid_gym.homes.sources import open_source
 from microgrid_gym.homes.tariffs.terms import Side, Terms
 from microgrid_gym.model.devices.peak import MOST_HOURS_SHOWN, Peak
 from microgrid_gym.model.hours import DAY_MINUTES
-from microgrid_gym.schema.calendar import SHAPE, places
+from microgrid_gym.schema.calendar import SHAPE, months_and_weekdays
 from microgrid_gym.schema.fields import MAX_AMOUNT, MAX_PRICE
 from microgrid_gym.schema.house import House
 from microgrid_gym.schema.sources import PriceSource
@@ -35,7 +35,7 @@ class Stretches(NamedTuple):
 
     def by_minute(self, table: Array) -> Array:
         """A table over the calendar, at each of their minutes: (stretches, minutes)."""
-        months, days = places(self.dates)
+        months, days = months_and_weekdays(self.dates)
         return table[months[:, None], days[:, None], self.minutes_of_day]
 
     @property
@@ -131,7 +131,8 @@ def standing_eur(terms: Terms, when: Stretches) -> Array | None:
     if not terms.standing_per_day and not by_month.any():
         return None
     spread = (
-        terms.standing_per_day * when.day_shares() + by_month[places(when.dates)[0]] * when.month_shares()
+        terms.standing_per_day * when.day_shares()
+        + by_month[months_and_weekdays(when.dates)[0]] * when.month_shares()
     )
     return (1 + terms.vat) * spread
 
