@@ -15,7 +15,7 @@ from baselines.scoring.backtest_results import Run
 from baselines.scoring.backtesting import named_agent, run_through
 from baselines.scoring.workers import run_tasks, worker_count
 from microgrid_gym.config import House
-from microgrid_gym.config.building import as_house, build_battery
+from microgrid_gym.config.building import HouseConfig, as_house, build_battery
 from microgrid_gym.config.timeline import build_timeline
 from microgrid_gym.model.devices import Battery
 from microgrid_gym.model.devices.base import FLOATS
@@ -24,11 +24,12 @@ from microgrid_gym.recorded.env import RecordedEnv
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_number
 
-MAX_SIZES, MAX_PAIRS = 20, 60
+MAX_SIZES = 20
+MAX_PAIRS = 60
 
 
 def savings(
-    config: Any,
+    config: HouseConfig,
     sizes_kwh: Sequence[float] = (0, 5, 10),
     battery_eur_per_kwh: float | None = None,
     workers: int | None = None,
@@ -52,25 +53,27 @@ def savings(
     Returns:
         Today's bill and each size's saving, a year and in the house's currency.
     """
-    _check_sizes("sizes_kwh", "battery sizes", "each battery size, in kWh,", sizes_kwh)
-    for name, price in (
-        ("battery's price a kWh", battery_eur_per_kwh),
-        ("panels' price a kWp", pv_eur_per_kwp),
-    ):
-        if price is not None:
-            check_number(f"the {name}", price, 0, 1e9)
+    _check_sizes(
+        sizes_kwh, argument="sizes_kwh", plural="battery sizes", subject="each battery size, in kWh,"
+    )
+    if battery_eur_per_kwh is not None:
+        check_number("the battery's price a kWh", battery_eur_per_kwh, 0, 1e9)
+    if pv_eur_per_kwp is not None:
+        check_number("the panels' price a kWp", pv_eur_per_kwp, 0, 1e9)
     if pv_kwp is None and pv_eur_per_kwp is not None:
         raise ValueError("the panels' price needs their sizes: give pv_kwp (--pv-kwp) too")
     house = as_house(config)
-    today, timelines = _with_panels(house, pv_kwp, len(sizes_kwh))
-    asked = [(kwp, float(size)) for kwp in ([None] if pv_kwp is None else pv_kwp) for size in sizes_kwh]
-    batteries = {(kwp, size): _sized(house, size) for kwp, size in [*asked, (today, 0.0)]}
+    today_kwp, timelines = _with_panels(house, pv_kwp, batteries=len(sizes_kwh))
+    panel_sizes: Sequence[float | None] = [None] if pv_kwp is None else pv_kwp
+    asked = [(kwp, float(size)) for kwp in panel_sizes for size in sizes_kwh]
+    # Savings are counted from the home as it is: today's panels, and no battery.
+    batteries = {(kwp, size): _battery_of_size(house, size) for kwp, size in [*asked, (today_kwp, 0.0)]}
 
-    tasks = [
-        ((pair, name), partial(_play, timelines[pair[0]].with_plant(battery=battery), name))
-        for name in sorted(CONTROLLERS)  # adaptive is the slowest, so it starts first
-        for pair, battery in batteries.items()
-    ]
+    tasks = []
+    for name in sorted(CONTROLLERS):  # adaptive is the slowest, so it starts first
+        for (kwp, size), battery in batteries.items():
+            play = partial(_play, timelines[kwp].with_plant(battery=battery), name)
+            tasks.append((((kwp, size), name), play))
     runs: dict[Any, dict[str, Run]] = {pair: dict.fromkeys(CONTROLLERS) for pair in batteries}  # type: ignore[misc]
     with (
         progress_bar("Back-tests", len(tasks)) as update,
@@ -80,36 +83,49 @@ def savings(
             runs[pair][name] = run
             update(done)
 
-    timeline, without = timelines[today], runs[today, 0.0]
+    timeline = timelines[today_kwp]
+    without = runs[today_kwp, 0.0]
     year = Year(timeline.dates[timeline.first_assessed :])
     options = []
     for kwp, size in dict.fromkeys(asked):
         option = _option(timelines[kwp], year, batteries[kwp, size], runs[kwp, size], without)
-        added_kwp = 0.0 if kwp is None or today is None else max(kwp - today, 0.0)
+        added_kwp = 0.0 if kwp is None or today_kwp is None else max(kwp - today_kwp, 0.0)
         options.append(option._replace(pv_kwp=kwp, added_kwp=added_kwp))
     cautions = list(dict.fromkeys([*year.cautions(), *timeline.cautions]))
     bill_per_year = year.total(_metered_bill(timeline))
     return Savings(
-        timeline, year, options, without, bill_per_year, battery_eur_per_kwh, cautions, pv_eur_per_kwp, today
+        timeline=timeline,
+        year=year,
+        options=options,
+        without=without,
+        bill_per_year=bill_per_year,
+        battery_eur_per_kwh=battery_eur_per_kwh,
+        cautions=cautions,
+        pv_eur_per_kwp=pv_eur_per_kwp,
+        today_kwp=today_kwp,
     )
 
 
-def _check_sizes(argument: str, plural: str, each: str, sizes: Any) -> None:
+def _check_sizes(sizes: Sequence[float], *, argument: str, plural: str, subject: str) -> None:
+    """Check a list of sizes. The other arguments are the words by which the errors call it."""
     if isinstance(sizes, str) or np.ndim(sizes) != 1:
         raise TypeError(f"{argument} must be a list of numbers such as [0, 5, 10], not {sizes!r}")
     if not 0 < len(sizes) <= MAX_SIZES:
         raise ValueError(f"give from 1 to {MAX_SIZES} {plural}, not {len(sizes)}")
     for size in sizes:
-        check_number(each, size, 0, 1000)
+        check_number(subject, size, 0, 1000)
 
 
 def _with_panels(
     house: House, pv_kwp: Sequence[float] | None, batteries: int
 ) -> tuple[float | None, dict[float | None, Timeline]]:
-    """Today's size of panels, and the home's days for that and each other. None is the file's own."""
+    """Return today's size of panels, and a timeline for that and for each size in `pv_kwp`.
+
+    If no sizes are asked for, the one size is None, which stands for the house file's own.
+    """
     if pv_kwp is None or not house.meter:
         return None, {None: build_timeline(house, for_savings=True)}
-    _check_sizes("pv_kwp", "sizes of panels", "each size of panels, in kWp,", pv_kwp)
+    _check_sizes(pv_kwp, argument="pv_kwp", plural="sizes of panels", subject="each size of panels, in kWp,")
     if batteries * len(pv_kwp) > MAX_PAIRS:
         raise ValueError(f"give at most {MAX_PAIRS} pairs of sizes, not {batteries * len(pv_kwp)}")
     panels = Panels(house)
@@ -121,27 +137,27 @@ def _with_panels(
         if timelines:
             sized = sized.model_copy(update={"step_minutes": round(60 * timelines[sizes[0]].problem.step_h)})
         timelines[kwp] = build_timeline(sized, for_savings=True, may_shorten_steps=not timelines)
-    if any(not np.array_equal(each.dates, timelines[sizes[0]].dates) for each in timelines.values()):
+    if any(not np.array_equal(timeline.dates, timelines[sizes[0]].dates) for timeline in timelines.values()):
         raise ValueError(
             "the load is zero on whole days, which cannot be played without panels: delete those rows"
         )
     if house.meter.pv:
         today = timelines[panels.today_kwp]
-        notes = [each for each in today.notes if not each.startswith("meter.pv is ")]
+        notes = [note for note in today.notes if not note.startswith("meter.pv is ")]
         notes.append(f"meter.pv is the output of {house.pv.kwp:g} kWp, and is scaled to each size.")
         timelines[panels.today_kwp] = replace(today, notes=tuple(notes))
     return panels.today_kwp, timelines
 
 
-def _sized(house: House, size_kwh: float) -> Battery:
-    """The file's battery at another size. It starts at its minimum, so that it has no free energy."""
-    asked = house.battery
-    minimum_kwh = asked.minimum_kwh
+def _battery_of_size(house: House, size_kwh: float) -> Battery:
+    """Return the file's battery at another size. It starts at its minimum, so it has no free energy."""
+    keys = house.battery
+    minimum_kwh = keys.minimum_kwh
     if minimum_kwh is not None:
-        is_a_share = "capacity_kwh" in asked.model_fields_set and asked.capacity_kwh
-        minimum_kwh = min(minimum_kwh * (size_kwh / asked.capacity_kwh if is_a_share else 1), size_kwh)
+        is_a_share = "capacity_kwh" in keys.model_fields_set and keys.capacity_kwh
+        minimum_kwh = min(minimum_kwh * (size_kwh / keys.capacity_kwh if is_a_share else 1), size_kwh)
     changes = {"present": True, "capacity_kwh": size_kwh, "minimum_kwh": minimum_kwh, "start_kwh": None}
-    return build_battery(house.model_copy(update={"battery": asked.model_copy(update=changes)}))
+    return build_battery(house.model_copy(update={"battery": keys.model_copy(update=changes)}))
 
 
 def _play(timeline: Timeline, name: str) -> Run:
@@ -150,20 +166,22 @@ def _play(timeline: Timeline, name: str) -> Run:
 
 
 def _by_day(timeline: Timeline, played: Array) -> Array:
-    """The sum over each day, of a value for each played step."""
-    return np.add.reduceat(
-        played, timeline.day_starts[timeline.first_assessed : -1] - timeline.assessed.start
-    )
+    """Sum a value of each played step over each day."""
+    day_starts = timeline.day_starts[timeline.first_assessed : -1] - timeline.assessed.start
+    return np.add.reduceat(played, day_starts)
 
 
 def _metered_bill(timeline: Timeline) -> Array:
-    """Each played day's bill for the readings alone, with nothing that is modelled."""
-    problem, played, measured = timeline.assessed_problem(), timeline.assessed, timeline.measured
+    """Return each played day's bill for the readings alone, with nothing that is modelled."""
+    problem = timeline.assessed_problem()
+    played = timeline.assessed
+    measured = timeline.measured
     bill = timeline.metered_eur[played] + (0.0 if problem.standing_eur is None else problem.standing_eur)
     net_load_kw = (measured["load_kw"] - (0 if timeline.has_modelled_pv else measured["pv_kw"]))[played]
     for peak in problem.peaks:
         peak = peak.without_readings() if timeline.has_modelled_pv else peak
-        step, state = peak.bind_step(FLOATS), {peak.stock.name: peak.least_kw, "bill": 0.0}
+        step = peak.bind_step(FLOATS)
+        state = {peak.stock.name: peak.least_kw, "bill": 0.0}
         for t, grid_kw in enumerate(net_load_kw.tolist()):
             state["grid_kw"] = grid_kw
             bill[t] += step(t, state, 1.0)
@@ -173,13 +191,19 @@ def _metered_bill(timeline: Timeline) -> Array:
 def _option(
     timeline: Timeline, year: Year, battery: Battery, runs: dict[str, Run], without: dict[str, Run]
 ) -> Option:
-    problem, usable_kwh = timeline.problem, battery.capacity_kwh - battery.minimum_kwh
+    """Work out one size's figures for a year, from each controller's `runs` with it and `without`."""
+    problem = timeline.problem
+    usable_kwh = battery.capacity_kwh - battery.minimum_kwh
     both_ways_kw = timeline.both_ways_kwh[timeline.assessed] / problem.step_h
 
     def kwh_a_year(power_kw: Array) -> float:
         return problem.step_h * year.total(_by_day(timeline, power_kw))
 
-    daily, saving, wear, self_sufficiency, cycles = {}, {}, {}, {}, {}
+    daily = {}
+    saving = {}
+    wear = {}
+    self_sufficiency = {}
+    cycles = {}
     for name, run in runs.items():
         assert run.steps
         steps = run.steps
@@ -193,4 +217,12 @@ def _option(
         self_sufficiency[name] = 1 - bought_kwh / used_kwh if used_kwh > 0 else np.nan
         drained_kwh = kwh_a_year((-steps["battery_kw"]).clip(0)) / battery.discharge_efficiency
         cycles[name] = drained_kwh / usable_kwh if usable_kwh else 0.0
-    return Option(battery, daily, saving, wear, self_sufficiency, cycles, runs)
+    return Option(
+        battery=battery,
+        daily_saving=daily,
+        saving_per_year=saving,
+        wear_per_year=wear,
+        self_sufficiency=self_sufficiency,
+        cycles_per_year=cycles,
+        runs=runs,
+    )

@@ -12,6 +12,7 @@ from baselines.controllers.recorded.rolling import LEAST_DAYS
 from baselines.homes.savings_plots import plot_months, plot_sizes, plot_week, typical_week
 from baselines.homes.savings_results import Option, Savings, years_text
 from baselines.homes.year import LEAST_DAYS_OF_A_MONTH
+from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.files import PathLike, write_text
 
 _STYLE = """
@@ -42,44 +43,48 @@ It needs a battery that can be steered.</li>
 
 
 def write_savings_page(savings: Savings, path: PathLike) -> None:
-    name, dates = escape(savings.timeline.problem.name), savings.dates
-    sized = [each for each in savings.options if each.battery_kwh or each.added_kwp]
-    sized.sort(key=lambda each: (each.added_kwp, each.battery_kwh))
-    answers = "".join(_answer(savings, each) for each in sized) or "<p>No size was asked for.</p>"
+    """Write the report as one HTML file, with its pictures inside it."""
+    name = escape(savings.timeline.problem.name)
+    dates = savings.dates
+    sized = [option for option in savings.options if option.battery_kwh or option.added_kwp]
+    sized.sort(key=lambda option: (option.added_kwp, option.battery_kwh))
+    answers = "".join(_answer(savings, option) for option in sized) or "<p>No size was asked for.</p>"
     what = "panels and a battery" if savings.has_panel_sizes else "a battery"
     parts = [f"<h1>What {what} would have saved: {name}</h1>"]
     if savings.cautions:
-        parts.append(f'<div class="caution"><p><b>Check this first</b></p>{_listed(savings.cautions)}</div>')
+        parts.append(
+            f'<div class="caution"><p><b>Check this first</b></p>{_html_list(savings.cautions)}</div>'
+        )
     parts += [
         f'<div class="answer">{answers}</div>',
         f"<p>This replays your readings on {len(dates):,} days from {dates[0]} to {dates[-1]}. "
         f"{escape(savings.bill_in_words())}</p>",
         "<h2>Your tariff</h2><p>Check this against one of your bills.</p>",
-        _listed(list(savings.timeline.tariff_in_words)),
+        _html_list(list(savings.timeline.tariff_in_words)),
         "<h2>Saving against size</h2>",
-        _picture(plot_sizes(savings), "The saving a year for each size of battery"),
-        _table(savings.rows()),
+        _html_image(plot_sizes(savings), "The saving a year for each size of battery"),
+        _html_table(savings.rows()),
         _CONTROLS.format(_about_the_oracle(savings)),
         f"<p>Self-sufficiency is {savings.self_sufficiency_means}. "
         "A cycle is as much as it can give when full.</p>",
     ]
     if sized:
-        candidates = [each for each in sized if each.battery_kwh] or sized
+        candidates = [option for option in sized if option.battery_kwh] or sized
         shown = candidates[(len(candidates) - 1) // 2]
         week = dates[typical_week(savings, shown)]
         parts += [
             f"<h2>Month by month, with {shown.label}</h2>",
-            _picture(plot_months(savings, shown), "The mean saving a day in each month"),
+            _html_image(plot_months(savings, shown), "The mean saving a day in each month"),
             f"<h2>A typical week, with {shown.label}</h2>",
             f"<p>From {week[0]} to {week[-1]}, the days in a row on which smart control's saving is "
             "nearest to its average.</p>",
-            _picture(plot_week(savings, shown), "Power, stored energy and price through a week"),
+            _html_image(plot_week(savings, shown), "Power, stored energy and price through a week"),
         ]
     parts += [
         "<h2>What was read from the files</h2>",
-        _listed(list(savings.timeline.notes)),
+        _html_list(list(savings.timeline.notes)),
         "<h2>What was assumed</h2>",
-        _listed(_assumptions(savings, sized)),
+        _html_list(_assumptions(savings, sized)),
     ]
     head = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -90,21 +95,22 @@ def write_savings_page(savings: Savings, path: PathLike) -> None:
 
 
 def _answer(savings: Savings, option: Option) -> str:
-    saved, money = option.saving_per_year, escape(savings.currency)
+    """Return the paragraph that says what one option saves, and when it pays back."""
+    saved = option.saving_per_year
+    money = escape(savings.currency)
     plain, smart = (f"{saved[name]:z,.0f} {money}" for name in ("self-consumption", "adaptive"))
     subject = _subject(option, savings.today_kwp)
     text = f"{subject} <b>{plain} a year</b>"
     text += f" on its factory setting, and <b>{smart}</b> with smart control." if option.battery_kwh else "."
     if years := savings.payback_years(option):
-        times = [
-            years_text(years[name])
-            for name in ("self-consumption", "adaptive")[: 1 + bool(option.battery_kwh)]
-        ]
+        controls = ("self-consumption", "adaptive") if option.battery_kwh else ("self-consumption",)
+        times = [years_text(years[name]) for name in controls]
         text += f" Time to pay back {savings.price_of(option):,.0f} {money}: {' and '.join(times)}."
     return f"<p>{text}</p>"
 
 
 def _subject(option: Option, today_kwp: float | None) -> str:
+    """Return the start of that paragraph, up to its verb."""
     battery = f"<b>{option.battery_kwh:g} kWh</b> battery"
     if option.pv_kwp is None:
         return f"A {battery} saves"
@@ -118,14 +124,18 @@ def _subject(option: Option, today_kwp: float | None) -> str:
 
 
 def _about_the_oracle(savings: Savings) -> str:
-    """The end of a sentence. Its saving is a limit only if all three start from one cost with no battery."""
+    """Return the end of the sentence on perfect foresight.
+
+    Its saving is a ceiling only if all three controls start from the same cost with no battery.
+    """
     if not is_battery_only(savings.timeline.problem):
         return (
             ". It also runs your other devices better with no battery, so a battery may add less to it than "
             "to the others."
         )
     is_highest = all(
-        each.saving_per_year["oracle"] > max(each.saving_per_year.values()) - 0.5 for each in savings.options
+        option.saving_per_year["oracle"] > max(option.saving_per_year.values()) - 0.5
+        for option in savings.options
     )
     if is_highest:
         return ", so on these days it is a ceiling."
@@ -135,16 +145,14 @@ def _about_the_oracle(savings: Savings) -> str:
 
 
 def _assumptions(savings: Savings, sized: list[Option]) -> list[str]:
+    """Return the sentences under "What was assumed"."""
     timeline = savings.timeline
-    problem, money = timeline.problem.at_steps(timeline.assessed), savings.currency
-    batteries = list({each.battery_kwh: each.battery for each in sized if each.battery_kwh}.values())
+    problem = timeline.problem.at_steps(timeline.assessed)
+    money = savings.currency
+    batteries = list({option.battery_kwh: option.battery for option in sized if option.battery_kwh}.values())
     lines = [
-        f"{what} {prices.mean():,.3f} {money} a kWh"
-        + (f" in the average hour, from {prices.min():.3f} to {prices.max():.3f}." if np.ptp(prices) else ".")
-        for what, prices in (
-            ("With all that is added, imports cost", problem.price_eur_per_kwh),
-            ("Exports earn", problem.earned_eur_per_kwh),
-        )
+        _prices_in_words("With all that is added, imports cost", problem.price_eur_per_kwh, money),
+        _prices_in_words("Exports earn", problem.earned_eur_per_kwh, money),
     ]
     grid = problem.grid
     if grid.import_limit_kw < np.inf:
@@ -184,11 +192,18 @@ def _assumptions(savings: Savings, sized: list[Option]) -> list[str]:
     ]
 
 
-def _listed(lines: list[str]) -> str:
+def _prices_in_words(subject: str, prices: Array, money: str) -> str:
+    text = f"{subject} {prices.mean():,.3f} {money} a kWh"
+    if np.ptp(prices):
+        text += f" in the average hour, from {prices.min():.3f} to {prices.max():.3f}"
+    return f"{text}."
+
+
+def _html_list(lines: list[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
 
 
-def _table(rows: list[list[str]]) -> str:
+def _html_table(rows: list[list[str]]) -> str:
     lines = []
     for i, row in enumerate(rows):
         tag = "td" if i else "th"
@@ -197,7 +212,8 @@ def _table(rows: list[list[str]]) -> str:
     return f'<div class="table"><table>{"".join(lines)}</table></div>'
 
 
-def _picture(figure: Figure, description: str) -> str:
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=170)
+def _html_image(figure: Figure, description: str) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=170)
     encoded = base64.b64encode(buffer.getvalue()).decode()
     return f'<img alt="{description}" src="data:image/png;base64,{encoded}">'

@@ -14,25 +14,28 @@ _NARROW_IN = 5.6  # text stays legible when a phone shrinks it
 
 
 def plot_sizes(savings: Savings) -> Figure:
-    """A group of lines for each size of panels, with its name at their end."""
+    """Draw the saving against the battery's size, with a group of lines for each size of panels."""
     figure, axes = new_figure(size_in=(_NARROW_IN, 3.3 + 0.7 * savings.has_panel_sizes))
-    for i, kwp in enumerate(dict.fromkeys(each.pv_kwp for each in savings.options)):
+    for i, kwp in enumerate(dict.fromkeys(option.pv_kwp for option in savings.options)):
         by_size = {} if savings.has_panel_sizes else {0.0: dict.fromkeys(CONTROLLERS, 0.0)}
-        by_size |= {each.battery_kwh: each.saving_per_year for each in savings.options if each.pv_kwp == kwp}
+        by_size |= {
+            option.battery_kwh: option.saving_per_year for option in savings.options if option.pv_kwp == kwp
+        }
         sizes_kwh = sorted(by_size)
         for name, colour in colours(CONTROLLERS).items():
-            saved, style = [by_size[size][name] for size in sizes_kwh], "o--" if name == "oracle" else "o-"
+            saved = [by_size[size][name] for size in sizes_kwh]
+            style = "o--" if name == "oracle" else "o-"
             axes.plot(sizes_kwh, saved, style, color=colour, label=None if i else _LABELS[name])
         if kwp is not None:
             end = sizes_kwh[-1], by_size[sizes_kwh[-1]]["adaptive"]
-            axes.annotate(f"{kwp:g} kWp", end, (8, 0), textcoords="offset points", va="center")
+            axes.annotate(f"{kwp:g} kWp", end, xytext=(8, 0), textcoords="offset points", va="center")
     axes.set(xlabel="Battery (kWh)", ylabel=literal(f"Saving ({savings.currency} a year)"))
     add_legend(figure, axes)
     return figure
 
 
 def plot_months(savings: Savings, option: Option) -> Figure:
-    """The mean of a day, since a month may be played in part, or twice."""
+    """Draw the mean saving a day in each month. A total would mislead if a month is played in part."""
     daily = pd.DataFrame(option.daily_saving).groupby(pd.DatetimeIndex(savings.dates).month).mean()
     figure, axes = new_figure(size_in=(_NARROW_IN, 3.1))
     for i, (name, colour) in enumerate(colours(CONTROLLERS).items()):
@@ -44,21 +47,25 @@ def plot_months(savings: Savings, option: Option) -> Figure:
 
 
 def typical_week(savings: Savings, option: Option) -> slice:
-    """The seven days in a row whose saving is nearest to the mean week's."""
-    daily, length = option.daily_saving["adaptive"], min(_WEEK_DAYS, len(savings.dates))
+    """Return the seven days in a row whose saving is nearest to the mean week's."""
+    daily = option.daily_saving["adaptive"]
+    length = min(_WEEK_DAYS, len(savings.dates))
     distance = np.abs(np.convolve(daily, np.ones(length) / length, "valid") - daily.mean())
+    # A week without left-out days goes before a nearer one that has them.
     spans = (savings.dates[length - 1 :] - savings.dates[: len(distance)]).astype(int)
     first = int(np.lexsort([distance, spans])[0])
     return slice(first, first + length)
 
 
 def plot_week(savings: Savings, option: Option) -> Figure:
-    timeline, week = savings.timeline, typical_week(savings, option)
+    """Draw the powers, the stored energy and the price through the typical week."""
+    timeline = savings.timeline
+    week = typical_week(savings, option)
     starts = timeline.day_starts[timeline.first_assessed :][week.start : week.stop + 1]
     shown = slice(*(starts[[0, -1]] - timeline.assessed.start))
     edges = np.arange(starts[0], starts[-1] + 1)
     figure, (power, level, price) = new_figure(
-        3, 1, (_NARROW_IN, 5.2), sharex=True, height_ratios=[3, 2.4, 1.4]
+        rows=3, columns=1, size_in=(_NARROW_IN, 5.2), sharex=True, height_ratios=[3, 2.4, 1.4]
     )
     played = {name: option.runs[name].steps or {} for name in CONTROLLERS[:2]}
     names = ("export", "import") if timeline.from_registers else ("solar", "use")
@@ -71,12 +78,9 @@ def plot_week(savings: Savings, option: Option) -> Figure:
             edges[1:], steps["battery_kwh"][shown], color=colours(CONTROLLERS)[name], label=_LABELS[name]
         )
     price.stairs(timeline.problem.price_eur_per_kwh[edges[:-1]], edges, baseline=None, color="0.3")
-    for axes, label in (
-        (power, "Power (kW)"),
-        (level, "Stored (kWh)"),
-        (price, literal(f"{savings.currency}/kWh")),
-    ):
-        axes.set_ylabel(label)
+    power.set_ylabel("Power (kW)")
+    level.set_ylabel("Stored (kWh)")
+    price.set_ylabel(literal(f"{savings.currency}/kWh"))
     for axes in (power, level):
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=2, frameon=False)
     price.set_xticks(starts[:-1], pd.DatetimeIndex(savings.dates[week]).strftime("%a"), ha="left")

@@ -50,10 +50,13 @@ class Option(NamedTuple):
         return battery if self.pv_kwp is None else f"{self.pv_kwp:g} kWp and {battery}"
 
     def payback_years(self, eur_per_kwh: float, eur_per_kwp: float = 0.0) -> dict[str, float]:
-        """Its price over the saving before wear, which is that same price spread out. NaN is never."""
+        """Return the years to pay back under each controller, or NaN for never.
+
+        That is the price over the saving before wear, since wear is that same price spread out.
+        """
         cash = {name: saving + self.wear_per_year[name] for name, saving in self.saving_per_year.items()}
         price = self.battery_kwh * eur_per_kwh + self.added_kwp * eur_per_kwp
-        return {name: price / each if each > _LEAST_SAVING_EUR else np.nan for name, each in cash.items()}
+        return {name: price / saved if saved > _LEAST_SAVING_EUR else np.nan for name, saved in cash.items()}
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,7 +88,7 @@ class Savings:
         return self.options[0].pv_kwp is not None
 
     def price_of(self, option: Option) -> float | None:
-        """What it costs to buy, or None if a price that it needs was not given."""
+        """Return what the option costs to buy, or None if a price that it needs was not given."""
         parts = (option.battery_kwh, self.battery_eur_per_kwh), (option.added_kwp, self.pv_eur_per_kwp)
         if all(price is None for _, price in parts) or any(size and price is None for size, price in parts):
             return None
@@ -112,7 +115,7 @@ class Savings:
 
     @property
     def self_sufficiency_means(self) -> str:
-        """In words. The grid's registers do not show the home's use, so it depends on the readings."""
+        """The definition of self-sufficiency in words. It depends on whether the readings show the use."""
         if not self.timeline.from_registers:
             return "the share of the home's use that is not bought from the grid"
         if is_battery_only(self.timeline.problem):
@@ -120,8 +123,9 @@ class Savings:
         return "the share of today's import and of the modelled devices' use that is not bought from the grid"
 
     def bill_in_words(self) -> str:
-        """Today's bill, and the one from which the savings are counted if that is another."""
-        money, timeline = self.currency, self.timeline
+        """Describe today's bill, and the one from which the savings are counted if that is another."""
+        money = self.currency
+        timeline = self.timeline
         text = f"At your tariff, the readings cost {self.bill_per_year:z,.0f} {money} a year."
         played = self.year.total(self.without[CONTROLLERS[0]].daily["bill"])
         if abs(played - self.bill_per_year) < 0.5:
@@ -175,25 +179,27 @@ class Savings:
         return as_plain(content)
 
     def rows(self) -> list[list[str]]:
-        """The table, with its headings first."""
-        has_prices = any(self.price_of(each) is not None for each in self.options)
+        """Return the cells of the table, with its headings first."""
+        has_prices = any(self.price_of(option) is not None for option in self.options)
         first = "panels and battery" if self.has_panel_sizes else "battery"
         rows = [[first, "control", "saving a year", "self-sufficiency", "cycles a year"]]
-        rows[0] += ["pays back in"] * has_prices
+        if has_prices:
+            rows[0].append("pays back in")
         for option in self.options:
             years = self.payback_years(option) if option.battery_kwh or option.added_kwp else None
-            for name in CONTROLLERS if option.battery_kwh else CONTROLLERS[:1]:
+            controllers = CONTROLLERS if option.battery_kwh else CONTROLLERS[:1]
+            for name in controllers:
                 share = option.self_sufficiency[name]
-                rows.append(
-                    [
-                        option.label,
-                        "oracle (perfect foresight)" if name == "oracle" else name,
-                        f"{option.saving_per_year[name]:z,.0f} {self.currency}",
-                        "–" if np.isnan(share) else f"{share:z.0%}",
-                        f"{option.cycles_per_year[name]:.0f}",
-                        *[years_text(years[name]) if years else "–"] * has_prices,
-                    ]
-                )
+                row = [
+                    option.label,
+                    "oracle (perfect foresight)" if name == "oracle" else name,
+                    f"{option.saving_per_year[name]:z,.0f} {self.currency}",
+                    "–" if np.isnan(share) else f"{share:z.0%}",
+                    f"{option.cycles_per_year[name]:.0f}",
+                ]
+                if has_prices:
+                    row.append(years_text(years[name]) if years else "–")
+                rows.append(row)
         return rows
 
     def __str__(self) -> str:
@@ -205,10 +211,14 @@ class Savings:
             *self.timeline.tariff_in_words,
             *self.timeline.notes,
         ]
-        return printable(laid_out(title, self.rows(), notes, [f"Caution: {each}" for each in self.cautions]))
+        return printable(
+            laid_out(title, self.rows(), notes, [f"Caution: {caution}" for caution in self.cautions])
+        )
 
     __repr__ = __str__
 
 
 def years_text(years: float) -> str:
-    return "never" if np.isnan(years) else "over 100 years" if years > 100 else f"{years:.1f} years"
+    if np.isnan(years):
+        return "never"
+    return "over 100 years" if years > 100 else f"{years:.1f} years"

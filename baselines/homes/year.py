@@ -13,7 +13,9 @@ _SEASON_NAMES = ("winter", "spring", "summer", "autumn")  # the northern ones, f
 
 
 class Year:
-    """A month stands by the mean of its played days. A missing month is taken to be like the others.
+    """Scales figures of the played days to a year.
+
+    Each month counts by the mean of its played days. A missing month is taken to be like the others.
 
     Attributes:
         played_days: For each month, from January.
@@ -30,13 +32,14 @@ class Year:
         self.weights = weights * YEAR_DAYS / weights.sum()
 
     def total(self, daily: Array) -> float:
+        """Return a year's total of a value for each played day."""
         return float(self.weights @ daily)
 
     def half_width(self, daily: Array) -> float:
-        """Of the total's 95 % interval."""
+        """Return the half-width of the total's 95 % confidence interval."""
         counted = self.weights > 0
-        departures = self.weights * (daily - self.total(daily) / YEAR_DAYS)
-        return block_half_width(departures[counted]) * np.count_nonzero(counted)
+        residuals = self.weights * (daily - self.total(daily) / YEAR_DAYS)
+        return block_half_width(residuals[counted]) * np.count_nonzero(counted)
 
     @property
     def missing_months(self) -> list[str]:
@@ -44,15 +47,17 @@ class Year:
 
     @property
     def missing_seasons(self) -> list[str]:
-        """Those that lack two of their three months, or all."""
+        """The seasons that lack at least two of their three months."""
         lacking = np.roll(self._is_missing, 1).reshape(4, 3).sum(axis=1)
         return [name for name, count in zip(_SEASON_NAMES, lacking, strict=True) if count > 1]
 
     def cautions(self) -> list[str]:
         if not self.missing_months:
             return []
-        start = f"Seasons are missing ({', '.join(self.missing_seasons)}, by their northern names)"
-        start = start if self.missing_seasons else "Months are missing"
+        if self.missing_seasons:
+            start = f"Seasons are missing ({', '.join(self.missing_seasons)}, by their northern names)"
+        else:
+            start = "Months are missing"
         if self._is_missing.all():
             return [
                 f"{start}: no month has {LEAST_DAYS_OF_A_MONTH} played days. A year is taken to be 365 times "

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from microgrid_gym.support.checks import check_choice
@@ -35,11 +36,13 @@ _OTHER_COLOURS = ["#EE7733", "#0077BB", "#CC3311", "#33BBEE", "#EE3377", "#00998
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         # Notebooks show this even if pyplot was never imported.
-        self.savefig(buffer := io.BytesIO(), format="png")
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
         return buffer.getvalue()
 
 
 def colours(names: Iterable[str]) -> dict[str, str]:
+    """Return a colour for each agent. Our own agents have the same one in every figure."""
     names = list(names)
     others = [name for name in names if name not in _COLOURS]
     return {
@@ -48,13 +51,14 @@ def colours(names: Iterable[str]) -> dict[str, str]:
 
 
 def literal(text: str) -> str:
-    """Text that Matplotlib will not read as mathematics."""
+    """Escape text, so that Matplotlib will not read it as mathematics."""
     return text.replace("$", r"\$")
 
 
 def new_figure(
     rows: int = 1, columns: int = 1, size_in: tuple[float, float] = (7, 3.8), **options: Any
 ) -> tuple[Figure, Any]:
+    """Return a figure in our style, and its axes. `options` go to Matplotlib's `subplots`."""
     figure = _Figure(figsize=size_in, layout="constrained")
     grid = figure.subplots(rows, columns, **options)
     for axes in figure.axes:
@@ -65,6 +69,7 @@ def new_figure(
 
 
 def check_picture(path: PathLike) -> None:
+    """Fail now, before any long work, if a picture could not be saved at `path`."""
     check_choice(f"the ending of {path}", Path(path).suffix.lower(), (".png", ".pdf", ".svg"))
     check_writable(path)
 
@@ -75,5 +80,5 @@ def save_figure(figure: Figure, path: PathLike) -> None:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)
 
 
-def add_legend(figure: Figure, axes: Any, columns: int = 3) -> None:
+def add_legend(figure: Figure, axes: Axes, columns: int = 3) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns, frameon=False)

@@ -10,11 +10,14 @@ def plot_learning(
     curve: pd.DataFrame, references: dict[str, float], name: str, title: str, currency: str = "€"
 ) -> Figure:
     """The `curve` and `references` of a `EuroCallback`: in whole, and close to the best controllers."""
-    figure, panels = new_figure(1, 2, (10, 3.8))
+    figure, panels = new_figure(rows=1, columns=2, size_in=(10, 3.8))
     colour = colours([name, *references]) | {"bound": "k"}
-    label = "Cost on the training days (€ a day)"
-    if "sddp" in references or "dadp" in references:
-        label = f"Validation cost (€ {'a house and episode' if 'dadp' in references else 'an episode'})"
+    if "dadp" in references:
+        label = "Validation cost (€ a house and episode)"
+    elif "sddp" in references:
+        label = "Validation cost (€ an episode)"
+    else:
+        label = "Cost on the training days (€ a day)"
     for axes in panels:
         axes.plot(curve["steps"] / 1e6, curve["cost"], ".-", color=colour[name], lw=2, label=name)
         for other, cost in references.items():
@@ -24,10 +27,9 @@ def plot_learning(
             ylabel=literal(label.replace("€", currency)),
         )
     best = min(*references.values(), curve["cost"].min())
-    span = (
-        1.6 * (max([*sorted(references.values())[: max(len(references) - 1, 1)], curve["cost"].min()]) - best)
-        + 1e-3
-    )
+    # The close-up shows the curve's best, and every reference but the dearest.
+    near_references = sorted(references.values())[: max(len(references) - 1, 1)]
+    span = 1.6 * (max(*near_references, curve["cost"].min()) - best) + 1e-3
     panels[1].set(ylim=(best - 0.05 * span, best + span), title="Close up")
     panels[0].set_title(literal(title))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)

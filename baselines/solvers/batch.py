@@ -25,7 +25,7 @@ _MAX_PIVOTS = 60
 
 
 class _Bases(NamedTuple):
-    """The last axis runs over the copies."""
+    """A simplex basis for each copy of the LP. The last axis runs over the copies."""
 
     active: Array  # (decisions, copies): the rows that hold with equality
     tableau: Array  # (decisions + 1, decisions, copies): their matrix's inverse, then their multipliers
@@ -35,52 +35,68 @@ class _Bases(NamedTuple):
 
 
 def solve_batch(lp: StageLP, regimes: Array, inputs: Array, leaders: Array | None = None) -> Solutions:
-    """Solve the LP for each row of `inputs`, a (state, noise). `regimes` must be sorted.
+    """Solve the LP for each row of `inputs`, which is a state followed by a noise.
 
-    `leaders[i]` names a copy of the same regime that is solved first and whose basis copy i starts from:
-    an optimal basis stays dual feasible when only the inputs change, and is often optimal still.
+    `regimes` gives each copy's regime, and must be sorted. `leaders[i]` names a copy of the same regime that
+    is solved first and whose basis copy i starts from: an optimal basis stays dual feasible when only the
+    inputs change, and is often optimal still.
     """
-    n, count = len(lp.low), len(inputs)  # a point's first n values are the decisions
-    rows, cold = _rows_and_cold_basis(lp)
+    decisions = len(lp.low)  # a point starts with these
+    count = len(inputs)
+    rows, cold_basis = _rows_and_cold_basis(lp)
     data = np.column_stack([inputs, np.ones(count)])
     if leaders is None:
-        start = cold.take(np.zeros(count, np.intp))
+        start = cold_basis.take(np.zeros(count, np.intp))
     else:
-        first, group = np.unique(leaders, return_inverse=True)
-        led, _, _ = _pivot(rows, regimes[first], data[first], cold.take(np.zeros(len(first), np.intp)))
-        start = led.take(group)
-    bases, point, feasible = _pivot(rows, regimes, data, start)
+        leading, group = np.unique(leaders, return_inverse=True)
+        cold_start = cold_basis.take(np.zeros(len(leading), np.intp))
+        leaders_bases, _, _ = _pivot(rows, regimes[leading], data[leading], cold_start)
+        start = leaders_bases.take(group)
+    bases, point, is_feasible = _pivot(rows, regimes, data, start)
 
     # Multipliers that are not negative and cancel the decisions' costs prove the value and the cut.
-    multipliers = np.maximum(bases.tableau[n].T, 0)
-    held = rows.reshape(-1, rows.shape[2]).take(bases.active.T + rows.shape[1] * regimes[:, None], axis=0)
-    reduced = lp.cost - (multipliers[:, None, :] @ held)[:, 0]
-    solved = Solutions(np.einsum("ij,ij->i", reduced[:, n:], data), reduced[:, n:-1], point)
-    error = np.maximum(np.abs(reduced[:, :n]).max(axis=1), 0.01 * np.abs(point @ lp.cost - solved.value))
-    if (failed := np.flatnonzero(~(feasible & (error <= _TOLERANCE)))).size:
-        for whole, part in zip(solved, solve_each(lp, regimes[failed], inputs[failed]), strict=True):
+    multipliers = np.maximum(bases.tableau[decisions].T, 0)  # (copies, decisions)
+    active = bases.active.T + rows.shape[1] * regimes[:, None]
+    active_rows = rows.reshape(-1, rows.shape[2]).take(active, axis=0)  # (copies, decisions, point)
+    reduced_cost = lp.cost - (multipliers[:, None, :] @ active_rows)[:, 0]  # (copies, point)
+    solved = Solutions(
+        value=np.einsum("ij,ij->i", reduced_cost[:, decisions:], data),
+        gradient=reduced_cost[:, decisions:-1],
+        point=point,
+    )
+    dual_residual = np.abs(reduced_cost[:, :decisions]).max(axis=1)
+    duality_gap = np.abs(point @ lp.cost - solved.value)
+    is_optimal = is_feasible & (np.maximum(dual_residual, 0.01 * duality_gap) <= _TOLERANCE)
+    failed = np.flatnonzero(~is_optimal)
+    if failed.size:
+        by_highs = solve_each(lp, regimes[failed], inputs[failed])
+        for whole, part in zip(solved, by_highs, strict=True):
             whole[failed] = part
     return solved
 
 
 def _rows_and_cold_basis(lp: StageLP) -> tuple[Array, _Bases]:
-    """All constraints as rows, bounds first, and the basis with each decision at its cheaper bound."""
-    n, width = len(lp.low), len(lp.cost)
-    bounds = np.eye(n, width) * np.array([1.0, -1.0])[:, None, None]
-    bounds[0, :, -1], bounds[1, :, -1] = -lp.low, lp.high
-    bounds = bounds.reshape(2 * n, width)
+    """Return all constraints as rows, bounds first, and the basis with each decision at its cheaper bound."""
+    decisions = len(lp.low)
+    width = len(lp.cost)
+    # The rows x - low ≥ 0, and then high - x ≥ 0. An infinite bound becomes 0 ≥ 0.
+    bounds = np.eye(decisions, width) * np.array([1.0, -1.0])[:, None, None]
+    bounds[0, :, -1] = -lp.low
+    bounds[1, :, -1] = lp.high
+    bounds = bounds.reshape(2 * decisions, width)
     finite = np.isfinite(bounds[:, -1])
-    at_high = lp.cost[:n] < 0
-    active = np.arange(n) + n * at_high
+    at_high = lp.cost[:decisions] < 0
+    active = np.arange(decisions) + decisions * at_high
     if not finite[active].all():
         raise ValueError(
             f"{lp.name}: each decision needs a finite bound on the side towards which its cost pushes"
         )
     bounds[~finite] = 0
-    rows = np.empty((len(lp.rows), 2 * n + lp.rows.shape[1], width))
-    rows[:, : 2 * n], rows[:, 2 * n :] = bounds, lp.rows
-    tableau = np.vstack([np.diag(1.0 - 2 * at_high), np.abs(lp.cost[:n])])
-    return rows, _Bases(active[:, None], tableau[:, :, None])
+    rows = np.empty((len(lp.rows), 2 * decisions + lp.rows.shape[1], width))
+    rows[:, : 2 * decisions] = bounds
+    rows[:, 2 * decisions :] = lp.rows
+    tableau = np.vstack([np.diag(1.0 - 2 * at_high), np.abs(lp.cost[:decisions])])
+    return rows, _Bases(active=active[:, None], tableau=tableau[:, :, None])
 
 
 def _pivot(rows: Array, regimes: Array, data: Array, bases: _Bases) -> tuple[_Bases, Array, Array]:
@@ -89,17 +105,22 @@ def _pivot(rows: Array, regimes: Array, data: Array, bases: _Bases) -> tuple[_Ba
     `rows` is (regimes, rows, decisions + data), and `data` is (copies, inputs + 1).
     """
     decisions, count = bases.active.shape
-    all_rows, first_row = rows.reshape(-1, rows.shape[2]), rows.shape[1] * regimes
+    all_rows = rows.reshape(-1, rows.shape[2])
+    first_row = rows.shape[1] * regimes
     points = np.empty((count, rows.shape[2]))
     points[:, decisions:] = data
-    held_at = np.einsum("jck,ck->jc", all_rows[:, decisions:].take(bases.active + first_row, axis=0), data)
-    points[:, :decisions] = -np.einsum("ijc,jc->ci", bases.tableau[:decisions], held_at)
+    # Each basis fixes a point: its inverse, applied to the data's part of the active rows.
+    data_parts = np.einsum("jck,ck->jc", all_rows[:, decisions:].take(bases.active + first_row, axis=0), data)
+    points[:, :decisions] = -np.einsum("ijc,jc->ci", bases.tableau[:decisions], data_parts)
 
     by_column = np.ascontiguousarray(rows.transpose(0, 2, 1))
     decision_parts = np.ascontiguousarray(all_rows[:, :decisions].T)
     is_feasible = np.zeros(count, bool)
     # The working set: the copies that are still in play, with their own bases, points and regimes.
-    copies, working, point, meter = np.arange(count), bases, points, _SlackMeter(by_column, regimes, points)
+    copies = np.arange(count)
+    working = bases
+    point = points
+    meter = _SlackMeter(by_column, regimes, points)
     for pivots in range(_MAX_PIVOTS + 1):
         entering, slack = meter.most_broken()
         is_broken = slack < -_TOLERANCE
@@ -114,12 +135,16 @@ def _pivot(rows: Array, regimes: Array, data: Array, bases: _Bases) -> tuple[_Ba
             if remaining == 0:
                 break
             kept = np.flatnonzero(is_broken)
-            copies, working, point = copies[kept], working.take(kept), point[kept]
-            entering, slack, is_broken = entering[kept], slack[kept], is_broken[kept]
-            first_row, meter = first_row[kept], _SlackMeter(by_column, regimes[copies], point)
-        _exchange(
-            working, point, entering, decision_parts.take(entering + first_row, axis=1), slack, is_broken
-        )
+            copies = copies[kept]
+            working = working.take(kept)
+            point = point[kept]
+            entering = entering[kept]
+            slack = slack[kept]
+            is_broken = is_broken[kept]
+            first_row = first_row[kept]
+            meter = _SlackMeter(by_column, regimes[copies], point)
+        entering_rows = decision_parts.take(entering + first_row, axis=1)
+        _exchange(working, point, entering, entering_rows, slack, is_broken)
     return bases, points, is_feasible
 
 
@@ -137,7 +162,7 @@ class _SlackMeter:
         ]
 
     def most_broken(self) -> tuple[Array, Array]:
-        """For each copy, its lowest row and that row's value."""
+        """Return, for each copy, the index of its lowest row and that row's value."""
         for point, columns, slack in self._products:
             np.dot(point, columns, out=slack)
         lowest = self._slack.argmin(axis=1)
@@ -147,8 +172,12 @@ class _SlackMeter:
 def _exchange(
     bases: _Bases, point: Array, entering: Array, row: Array, slack: Array, is_broken: Array
 ) -> None:
-    """One pivot of each broken copy, in place. `row` is the entering rows' part for the decisions."""
-    (decisions, count), tableau = row.shape, bases.tableau
+    """Make one pivot of each broken copy, in place.
+
+    `row` is the entering rows' part for the decisions, with shape (decisions, copies).
+    """
+    decisions, count = row.shape
+    tableau = bases.tableau
     # The entering row as a sum of the basis's rows: (decisions, copies).
     weights = np.einsum("ic,ijc->jc", row, tableau[:decisions])
     # The ratio test, upside down. The small addition settles ties towards the largest pivot.

@@ -15,7 +15,10 @@ from threadpoolctl import threadpool_limits
 
 
 class Helper:
-    """Until the process is ready, and wherever there is no core to spare, work is done in this one."""
+    """A context manager that runs work in a second process.
+
+    Until that process is ready, and wherever there is no core to spare, work is done in this one.
+    """
 
     def __enter__(self) -> Self:
         self._pool: Any = None
@@ -31,7 +34,7 @@ class Helper:
             self._ready = self._pool.submit(_prepare, module)
 
     def start(self, work: Callable[[], Any]) -> Callable[[], Any]:
-        """Returns a function that gives the result of `work`."""
+        """Hand `work` to the process if it is ready. Return a function that waits for the result."""
         if self._ready is None or not self._ready.done() or self._ready.exception():
             return work
         return self._pool.submit(work).result
@@ -42,7 +45,7 @@ class Helper:
 
 
 def _has_spare_core() -> bool:
-    """A worker of a pool or a cluster has none: its neighbours use them."""
+    """Whether a second process would get a core. In a worker of a pool or a cluster it would not."""
     from joblib import cpu_count
 
     is_main = multiprocessing.current_process().name == "MainProcess"
@@ -59,7 +62,7 @@ def follow_parent(parent: int) -> None:
 
     The parent gives its own id, as it may be gone by the time that this process could ask for it.
     """
-    if any(each.name == "orphan-watch" for each in threading.enumerate()):
+    if any(thread.name == "orphan-watch" for thread in threading.enumerate()):
         return
 
     def watch() -> None:

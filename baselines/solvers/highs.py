@@ -39,7 +39,16 @@ class SolverError(RuntimeError):
 
 
 class WarmLP:
-    """An LP whose `inputs` columns are fixed anew before each solve, so that the basis is reused."""
+    """An LP whose `inputs` columns are fixed anew before each solve, so that the basis is reused.
+
+    Args:
+        name: What errors call it.
+        cost: Each column's cost, which is minimised.
+        columns: The lower and the upper bounds of the columns.
+        matrix: The constraints, with shape (rows, columns).
+        rows: The lower and the upper bounds of `matrix @ columns`.
+        inputs: The indices of the columns that each solve is given.
+    """
 
     def __init__(
         self,
@@ -52,16 +61,19 @@ class WarmLP:
     ) -> None:
         csr = sparse.csr_array(matrix)
         # HiGHS accepts a NaN without a word.
-        if (
-            not all(np.isfinite(part).all() for part in (cost, csr.data))
-            or np.isnan(np.r_[*columns, *rows]).any()
-        ):
+        has_finite_entries = np.isfinite(cost).all() and np.isfinite(csr.data).all()
+        if not has_finite_entries or np.isnan(np.r_[*columns, *rows]).any():
             raise SolverError(f"{name}: the LP holds a NaN")
-        self._name, self._inputs, self._matrix = name, inputs.astype(np.int32), csr
-        self._low, self._high = (np.concatenate(each) for each in zip(columns, rows, strict=True))
-        self._low[inputs], self._high[inputs] = -np.inf, np.inf  # theirs are set at each solve
+        self._name = name
+        self._inputs = inputs.astype(np.int32)
+        self._matrix = csr
+        # The bounds of the columns, and then of the rows. Those of the inputs are set at each solve.
+        self._low, self._high = (np.concatenate(bounds) for bounds in zip(columns, rows, strict=True))
+        self._low[inputs] = -np.inf
+        self._high[inputs] = np.inf
         self._highs = highs = highspy.Highs()
-        self._is_slow, self._has_binaries = len(cost) > _LARGE_COLUMNS, False
+        self._is_slow = len(cost) > _LARGE_COLUMNS
+        self._has_binaries = False
         self._options = _OPTIONS | _THOROUGH if self._is_slow else _OPTIONS
         self._set({"output_flag": False} | self._options)
         self._check(highs.addCols(len(cost), cost, *columns, 0, [], [], []))
@@ -81,7 +93,9 @@ class WarmLP:
 
     def copy_basis(self, solved: "WarmLP", columns: Array, rows: Array) -> None:
         """Start from part of another LP's basis. `columns` and `rows` hold our indices above theirs."""
-        theirs, basis, status = solved._highs.getBasis(), highspy.HighsBasis(), highspy.HighsBasisStatus
+        theirs = solved._highs.getBasis()
+        basis = highspy.HighsBasis()
+        status = highspy.HighsBasisStatus
         if not theirs.valid:
             return
         basis.col_status = _copied(theirs.col_status, columns, [status.kNonbasic] * self._highs.getNumCol())
@@ -90,12 +104,13 @@ class WarmLP:
         self._check(self._highs.setBasis(basis))
 
     def solve(self, values: Array) -> highspy.HighsSolution:
+        """Fix the inputs at `values` and solve: warm if that works, and else from scratch."""
         if not self.try_solve(values):
             self._solve_cold(values)
         return self._highs.getSolution()
 
     def try_solve(self, values: Array) -> bool:
-        """One warm solve. False if it found no optimum, as when there is none."""
+        """Make one warm solve, and return whether it found an optimum."""
         self._check(self._highs.changeColsBounds(len(values), self._inputs, values, values))
         self._run()
         return self._highs.getModelStatus() == _OPTIMAL
@@ -107,6 +122,7 @@ class WarmLP:
             self._highs.run()
 
     def _solve_cold(self, values: Array) -> None:
+        """Solve from scratch with ever more careful options, and raise a SolverError if none works."""
         highs = self._highs
         for changes in _RETRIES:
             highs.clearSolver()
@@ -124,11 +140,12 @@ class WarmLP:
         self._check(*(self._highs.setOptionValue(option, value) for option, value in options.items()))
 
     def values(self, columns: Array) -> Array:
+        """Return the last solution's values in these columns."""
         solution = self._highs.getSolution().col_value
         return np.array([solution[column] for column in columns.tolist()])
 
     def solve_many(self, inputs: Array, wanted: Array) -> Array:
-        """The `wanted` columns of the optimum, for each row of `inputs`.
+        """Return the `wanted` columns of the optimum, for each row of `inputs`.
 
         While a basis stays feasible it stays optimal, and its solution is a linear function of the inputs.
         So each solve also settles every other row that its basis can serve.
@@ -137,35 +154,42 @@ class WarmLP:
             return np.array(self.solve(inputs[0]).col_value)[None, wanted]
         varying = np.flatnonzero(np.ptp(inputs, axis=0))
         spans = np.ptp(inputs[:, varying], axis=0)
-        found, left, i = np.empty((len(inputs), len(wanted))), np.arange(len(inputs)), 0
-        while len(left):
-            own = inputs[left[i]]
-            columns = np.fromiter(self.solve(own).col_value, float, self._matrix.shape[1])
-            moves = (inputs[left] - own)[:, varying]
+        solutions = np.empty((len(inputs), len(wanted)))
+        unsolved = np.arange(len(inputs))
+        current = 0
+        while len(unsolved):
+            solved_inputs = inputs[unsolved[current]]
+            columns = np.fromiter(self.solve(solved_inputs).col_value, float, self._matrix.shape[1])
+            moves = (inputs[unsolved] - solved_inputs)[:, varying]
             is_served, slopes = self._reach_of_basis(columns, self._inputs[varying], moves, spans)
-            is_served[i] = True
-            found[left[is_served]] = columns[wanted] + moves[is_served] @ slopes[:, wanted]
+            is_served[current] = True
+            solutions[unsolved[is_served]] = columns[wanted] + moves[is_served] @ slopes[:, wanted]
             # The nearest of the rest comes next, as it needs the fewest pivots.
-            left, distances = left[~is_served], np.abs(moves[~is_served]).sum(axis=1)
-            i = int(distances.argmin()) if len(left) else 0
-        return found
+            unsolved = unsolved[~is_served]
+            distances = np.abs(moves[~is_served]).sum(axis=1)
+            current = int(distances.argmin()) if len(unsolved) else 0
+        return solutions
 
     def _reach_of_basis(
         self, columns: Array, moved: Array, moves: Array, spans: Array
     ) -> tuple[Array, Array]:
-        """Which `moves` of the `moved` columns keep the basis feasible, and every value's slopes in them.
+        """Return which `moves` of the `moved` columns keep the basis feasible, and the values' slopes.
 
         The values are the columns and then the rows. Slopes are (moved, values).
         """
-        highs, width = self._highs, len(columns)
+        highs = self._highs
+        width = len(columns)
         basic = highs.getBasicVariables()[1]
         is_row = basic < 0  # HiGHS numbers rows from -1 down, and counts them with the other sign
-        basic, signs = np.where(is_row, width - 1 - basic, basic), np.where(is_row, 1.0, -1.0)
+        signs = np.where(is_row, 1.0, -1.0)
+        basic = np.where(is_row, width - 1 - basic, basic)
         slopes = np.zeros((len(moved), len(self._low)))
         for row, column in zip(slopes, moved.tolist(), strict=True):
             row[basic] = signs * highs.getReducedColumn(column)[1]
         values = np.concatenate([columns, self._matrix @ columns])
-        below, above = self._low - values - _FEASIBLE, self._high - values + _FEASIBLE
+        below = self._low - values - _FEASIBLE
+        above = self._high - values + _FEASIBLE
+        # Only values that could reach a bound within the inputs' spans need to be checked.
         at_risk = np.flatnonzero(spans @ np.abs(slopes) > np.minimum(-below, above))
         changes = moves @ slopes[:, at_risk]
         is_served = ((changes >= below[at_risk]) & (changes <= above[at_risk])).all(axis=1)
@@ -179,11 +203,12 @@ class WarmLP:
     def solve_with_binaries(
         self, values: Array, columns: Array, time_limit_s: float
     ) -> highspy.HighsSolution:
-        """The optimum once these columns, and any of earlier calls, must be whole numbers.
+        """Solve with these columns, and any of earlier calls, held to whole numbers.
 
         After Ctrl-C, this LP must not be used again.
         """
-        highs, whole = self._highs, np.full(len(columns), highspy.HighsVarType.kInteger)
+        highs = self._highs
+        whole = np.full(len(columns), highspy.HighsVarType.kInteger)
         self._check(highs.changeColsIntegrality(len(columns), columns.astype(np.int32), whole))
         self._is_slow = self._has_binaries = True
         self._set(_THOROUGH | _WITH_BINARIES | {"time_limit": highs.getRunTime() + time_limit_s})
@@ -198,23 +223,24 @@ class WarmLP:
 
 
 def _run_until_ctrl_c(highs: highspy.Highs, may_leave: bool) -> None:
-    """Python hears no Ctrl-C while HiGHS runs, so a solve that may be long gets a thread of its own.
+    """Run HiGHS in a thread of its own, since Python hears no Ctrl-C while it runs.
 
     A search over binaries can take seconds to stop. With `may_leave`, it does so in the background.
     """
-    stopping, done = threading.Event(), threading.Event()
-    checks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
+    stopping = threading.Event()
+    done = threading.Event()
+    callbacks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
 
     def check(event: Any) -> None:
         event.interrupt(stopping.is_set())
 
     def run() -> None:
         try:
-            for each in checks:
-                each.subscribe(check)
+            for callback in callbacks:
+                callback.subscribe(check)
             highs.run()
-            for each in checks:
-                each.unsubscribe(check)
+            for callback in callbacks:
+                callback.unsubscribe(check)
             highs.resetGlobalScheduler(False)  # or Windows may hang as the thread ends
         finally:
             done.set()
@@ -232,27 +258,41 @@ def _run_until_ctrl_c(highs: highspy.Highs, may_leave: bool) -> None:
 
 
 def _copied(source: list[Any], indices: Array, target: list[Any]) -> list[Any]:
+    """Copy statuses from `source` into `target`, at the pairs of `indices`, and return `target`."""
     for ours, theirs in zip(*indices.tolist(), strict=True):
         target[ours] = source[theirs]
     return target
 
 
 def warm_stage(lp: StageLP, regime: int) -> WarmLP:
-    """One regime's LP, with the state and the noise as its inputs."""
-    n, width = len(lp.low), len(lp.cost)
-    rows = lp.rows[regime][lp.rows[regime].any(axis=1)]
-    ones = np.ones(width - n)
-    columns = np.r_[lp.low, ones], np.r_[lp.high, ones]
-    limits = np.zeros(len(rows)), np.full(len(rows), np.inf)
-    return WarmLP(f"{lp.name}, regime {regime}", lp.cost, columns, rows, limits, np.arange(n, width - 1))
+    """Build one regime's LP, with the state and the noise as its inputs."""
+    decisions = len(lp.low)
+    width = len(lp.cost)
+    matrix = lp.rows[regime][lp.rows[regime].any(axis=1)]  # without the rows that only pad it
+    ones = np.ones(width - decisions)
+    return WarmLP(
+        name=f"{lp.name}, regime {regime}",
+        cost=lp.cost,
+        columns=(np.r_[lp.low, ones], np.r_[lp.high, ones]),
+        matrix=matrix,
+        rows=(np.zeros(len(matrix)), np.full(len(matrix), np.inf)),
+        inputs=np.arange(decisions, width - 1),
+    )
 
 
 def solve_each(
     lp: StageLP, regimes: Array, inputs: Array, solvers: dict[int, WarmLP] | None = None
 ) -> Solutions:
-    """One solve for each row of `inputs`, a (state, noise). `solvers` keeps the LPs for later calls."""
+    """Solve with HiGHS for each row of `inputs`, which is a state followed by a noise.
+
+    `solvers` keeps each regime's LP for later calls.
+    """
     solvers = {} if solvers is None else solvers
-    solved = Solutions(np.empty(len(inputs)), np.empty(inputs.shape), np.empty((len(inputs), len(lp.cost))))
+    solved = Solutions(
+        value=np.empty(len(inputs)),
+        gradient=np.empty(inputs.shape),
+        point=np.empty((len(inputs), len(lp.cost))),
+    )
     for i, regime in enumerate(regimes.tolist()):
         if regime not in solvers:
             solvers[regime] = warm_stage(lp, regime)

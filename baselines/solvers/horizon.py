@@ -49,40 +49,50 @@ class HorizonLP:
         self._rows: list[_Rows] = []
         self._costs: list[tuple[Array, Array]] = []  # columns, what they add to the objective
         self._choices: list[_Choice] = []
-        self._width, self._height, self._constant, self._break_ties = 0, 0, 0.0, break_ties
+        self._width = 0
+        self._height = 0
+        self._constant = 0.0
+        self._break_ties = break_ties
         self._places: dict[tuple[int, str], tuple[Array, Array]] = {}  # a future's stage: its columns, rows
         self.decisions: list[Array] = []  # each stage's columns, future by future
         self.states: list[Array] = []  # those of the state that it leaves
         state = self._add_columns(*np.zeros((2, len(stages[0].next_state))))
         self._inputs = [state]
 
-        shared = self._add_stages(stages[:1], state, noise[0, :1], open_stages > 0, 0, 1)
+        shared = self._add_stages(
+            stages[:1], state, noise[0, :1], is_open=open_stages > 0, future=0, weight=1
+        )
         self._first_binaries = np.array([choice.binary for choice in self._choices], int)
+        # Neighbouring stages of one shape are added together, which is much quicker than one by one.
         alike = groupby(range(1, len(stages)), lambda k: (k < open_stages, stages[k].rows.shape))
         runs = [(is_open, list(run)) for (is_open, _), run in alike]
         for future, values in enumerate(noise):
             state = shared
             for is_open, run in runs:
                 chain = [stages[k] for k in run]
-                state = self._add_stages(chain, state, values[run], is_open, future, 1 / len(noise))
+                state = self._add_stages(chain, state, values[run], is_open, future, weight=1 / len(noise))
             if end_cuts is not None:
-                self._add_end_cuts(end_cuts, state, 1 / len(noise))
+                self._add_end_cuts(end_cuts, state, weight=1 / len(noise))
         self._lp = self._assemble(f"the horizon from {stages[0].name}")
 
     def _add_columns(self, low: Array, high: Array) -> Array:
+        """Add columns with these bounds, and return their indices in the bounds' shape."""
         self._columns.append((low.ravel(), high.ravel()))
         self._width += low.size
         return np.arange(self._width - low.size, self._width).reshape(low.shape)
 
     def _add_rows(self, coefficients: Array, columns: Array, low: Array, high: Array) -> Array:
+        """Add rows with these bounds, and return their indices in the bounds' shape."""
         self._rows.append(_Rows(coefficients, np.broadcast_to(columns, coefficients.shape), low, high))
         self._height += low.size
         return np.arange(self._height - low.size, self._height).reshape(low.shape)
 
     def _add_end_cuts(self, cuts: Array, state: Array, weight: float) -> None:
+        """Add a column for the cost to go after `state`, which lies above every cut."""
         to_go = self._add_columns(np.array([-np.inf]), np.array([np.inf]))
         self._costs.append((to_go, np.array([weight])))
-        slopes, intercepts = cuts[:, :-1], cuts[:, -1]
+        slopes = cuts[:, :-1]
+        intercepts = cuts[:, -1]
         rows = np.column_stack([-slopes, np.ones(len(cuts))])
         self._add_rows(rows, np.concatenate([state, to_go]), intercepts, np.full(len(cuts), np.inf))
 
@@ -105,8 +115,10 @@ class HorizonLP:
         known = np.column_stack([noise, np.ones(len(noise))])
         if is_open:
             self._inputs.append(self._add_columns(noise, noise))
-            columns, known = np.hstack([columns, self._inputs[-1]]), known[:, -1:]
-        free, state_size = columns.shape[1], len(state)
+            columns = np.hstack([columns, self._inputs[-1]])
+            known = known[:, -1:]
+        free = columns.shape[1]
+        state_size = len(state)
         cost = weight * (stacked("cost") + stacked("tie_cost") * self._break_ties)
         self._costs.append((columns.ravel(), cost[:, :free].ravel()))
         self._constant += (cost[:, free:] * known).sum()
@@ -114,17 +126,22 @@ class HorizonLP:
         # Each stage's own rows, then the equations of the state that it leaves.
         terms = np.concatenate([stacked("rows")[:, 0], -stacked("next_state")], axis=1)
         block = np.zeros((*terms.shape[:2], free + state_size))
-        block[..., :free], block[:, -state_size:, free:] = terms[..., :free], np.eye(state_size)
+        block[..., :free] = terms[..., :free]
+        block[:, -state_size:, free:] = np.eye(state_size)
         low = -(terms[..., free:] * known[:, None]).sum(axis=2)
         high = low.copy()
         high[:, :-state_size] = np.inf
         rows = self._add_rows(block, np.hstack([columns, states])[:, None], low, high)
 
         for k, stage in enumerate(stages):
-            for decision, pair in stage.choices:
-                self._choices.append(
-                    _Choice(decisions[k, decision], columns[k], pair[:, :free], pair[:, free:] @ known[k])
+            for decision, expressions in stage.choices:
+                choice = _Choice(
+                    binary=decisions[k, decision],
+                    columns=columns[k],
+                    coefficients=expressions[:, :free],
+                    constants=expressions[:, free:] @ known[k],
                 )
+                self._choices.append(choice)
         places = zip(np.hstack([decisions, states]), rows, strict=True)
         self._places |= {(future, stage.name): place for stage, place in zip(stages, places, strict=True)}
         self.decisions.extend(decisions)
@@ -132,11 +149,12 @@ class HorizonLP:
         return self.states[-1]
 
     def _assemble(self, name: str) -> WarmLP:
+        """Hand the columns and rows that were added to HiGHS, and let go of them here."""
         low, high = (np.concatenate(part) for part in zip(*self._columns, strict=True))
-        priced, prices = (np.concatenate(part) for part in zip(*self._costs, strict=True))
-        cost = np.bincount(priced, prices, self._width)
+        cost_columns, cost_values = (np.concatenate(part) for part in zip(*self._costs, strict=True))
+        cost = np.bincount(cost_columns, weights=cost_values, minlength=self._width)
         values, indices, row_low, row_high = (
-            np.concatenate([each.ravel() for each in part]) for part in zip(*self._rows, strict=True)
+            np.concatenate([block.ravel() for block in part]) for part in zip(*self._rows, strict=True)
         )
         widths = np.repeat(
             [rows.coefficients.shape[-1] for rows in self._rows], [rows.low.size for rows in self._rows]
@@ -144,13 +162,16 @@ class HorizonLP:
         row_starts = np.append(0, widths.cumsum())
         matrix = sparse.csr_array((values, indices, row_starts), shape=(self._height, self._width))
         matrix.eliminate_zeros()
-        self._columns, self._rows, self._costs = [], [], []
-        inputs = np.concatenate([each.ravel() for each in self._inputs])
-        return WarmLP(name, cost, (low, high), matrix, (row_low, row_high), inputs)
+        self._columns = []
+        self._rows = []
+        self._costs = []
+        inputs = np.concatenate([columns.ravel() for columns in self._inputs])
+        return WarmLP(name, cost, columns=(low, high), matrix=matrix, rows=(row_low, row_high), inputs=inputs)
 
     def start_from(self, solved: "HorizonLP") -> None:
         """Take another horizon's basis on the stages that the two share. That saves most first pivots."""
-        columns, rows = [], []
+        columns = []
+        rows = []
         for key, (own_columns, own_rows) in self._places.items():
             their_columns, their_rows = solved._places.get(key, ((), ()))
             if len(their_columns) == len(own_columns):
@@ -161,24 +182,30 @@ class HorizonLP:
             self._lp.copy_basis(solved._lp, np.hstack(columns), np.hstack(rows))
 
     def solve(self, inputs: Array) -> Array:
-        """The value of every column, given the first state followed by each open stage's noise.
+        """Return the value of every column, given the first state followed by each open stage's noise.
 
         Binaries may take any value from 0 to 1.
         """
         return np.array(self._lp.solve(inputs).col_value)
 
     def first_decisions(self, inputs: Array) -> Array:
-        """The first stage's decisions for each row of `inputs`. Only its own binaries are whole."""
+        """Return the first stage's decisions for each row of `inputs`. Only its own binaries are whole."""
         if len(self._first_binaries):
-            return np.array([self._best_branch(each) for each in inputs])
+            return np.array([self._best_branch(row) for row in inputs])
         return self._lp.solve_many(inputs, self.decisions[0])
 
     def _best_branch(self, inputs: Array) -> Array:
-        best_value, best = np.inf, None
+        """Try each setting of the first stage's binaries, and return the decisions of the cheapest.
+
+        If none is feasible, the binaries are relaxed.
+        """
+        best_value = np.inf
+        best = None
         for branch in map(np.array, product((1.0, 0.0), repeat=len(self._first_binaries))):
             self._lp.set_bounds(self._first_binaries, branch, branch)
             if self._lp.try_solve(inputs) and self._lp.objective < best_value:
-                best_value, best = self._lp.objective, self._lp.values(self.decisions[0])
+                best_value = self._lp.objective
+                best = self._lp.values(self.decisions[0])
         if best is None:
             count = len(self._first_binaries)
             self._lp.set_bounds(self._first_binaries, np.zeros(count), np.ones(count))
@@ -186,16 +213,21 @@ class HorizonLP:
         return best
 
     def solve_exactly(self, inputs: Array, time_limit_s: float) -> Array:
-        """`solve`, with every choice kept to.
+        """Solve as a mixed-integer programme, in which every `Choice` holds.
 
         A binary is made whole only once a solution has broken its choice, as most never need to be.
         """
-        plan, is_whole = self.solve(inputs), np.zeros(len(self._choices), bool)
+        plan = self.solve(inputs)
+        is_whole = np.zeros(len(self._choices), bool)
         binaries = np.array([choice.binary for choice in self._choices])
         rounds = 0
         while True:
-            both = [(each.coefficients @ plan[each.columns] + each.constants).min() for each in self._choices]
-            broken = (np.array(both) > _ABOVE_ZERO) & ~is_whole
+            # A choice is broken where even the smaller of its two expressions is above zero.
+            smaller = [
+                (choice.coefficients @ plan[choice.columns] + choice.constants).min()
+                for choice in self._choices
+            ]
+            broken = (np.array(smaller) > _ABOVE_ZERO) & ~is_whole
             if not broken.any():
                 return plan
             # A broken choice tends to move next door, so after two rounds they all become whole.

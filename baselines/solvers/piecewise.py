@@ -25,19 +25,19 @@ class Piecewise(NamedTuple):
 
     @classmethod
     def through(cls, x: Array, y: Array) -> "Piecewise":
-        """From points in any order, some of which may coincide."""
+        """Build it from points in any order, some of which may coincide."""
         order = x.argsort()
         order = order[np.diff(x[order], prepend=-np.inf) > _SAME_LEVEL]
         return cls(x[order], y[order])
 
     def at(self, x: Array) -> Array:
-        """Its values, which are infinite outside its range."""
+        """Return its values at `x`, which are infinite outside its range."""
         inside = (x >= self.x[0] - _SAME_LEVEL) & (x <= self.x[-1] + _SAME_LEVEL)
         return np.where(inside, np.interp(x, self.x, self.y), np.inf)
 
 
 def cheapest_moves(costs: Sequence[Piecewise], final: Piecewise, start: float) -> tuple[Array, float]:
-    """Each step's move, and their total cost. The level stays within the range of `final`.
+    """Return each step's best move, and their total cost. The level stays within the range of `final`.
 
     Every cost must allow a move of zero. Of equally cheap moves the lowest is taken, so that nothing is
     stored for longer than it need be, and each gain shows on its own day.
@@ -45,7 +45,9 @@ def cheapest_moves(costs: Sequence[Piecewise], final: Piecewise, start: float) -
     to_go = [final]
     for cost in reversed(costs):
         to_go.append(_step_back(cost, to_go[-1]))
-    total, level, moves = float(to_go.pop().at(np.array(start))), start, []
+    total = float(to_go.pop().at(np.array(start)))
+    level = start
+    moves = []
     for cost, following in zip(costs, reversed(to_go), strict=True):
         candidates = np.concatenate([cost.x, following.x - level])
         totals = cost.at(candidates) + following.at(level + candidates)
@@ -55,47 +57,59 @@ def cheapest_moves(costs: Sequence[Piecewise], final: Piecewise, start: float) -
 
 
 def _step_back(cost: Piecewise, following: Piecewise) -> Piecewise:
+    """Return the cost to go before a step, from the step's `cost` and the cost to go after it."""
     points = (following.x[:, None] - cost.x).ravel().clip(following.x[0], following.x[-1])
     points = Piecewise.through(points, points).x
     if len(points) == 1:
         return Piecewise(points, following.y + cost.at(np.zeros(1)))
-    left, right = points[:-1], points[1:]
+    left = points[:-1]
+    right = points[1:]
     at_left, at_right = _candidate_lines(cost, following, left, right)  # each (candidates, intervals)
-    xs, ys = [left, right[-1:]], [at_left.min(axis=0), at_right[:, -1:].min(axis=0)]
+    xs = [left, right[-1:]]
+    ys = [at_left.min(axis=0), at_right[:, -1:].min(axis=0)]
 
-    # Where the lowest line at one end of an interval is not the lowest at the other, split it at their
-    # crossing.
+    # Where the lowest line at one end of an interval is not the lowest at the other, split the interval at
+    # their crossing.
     while len(left):
-        each, first, last = np.arange(len(left)), at_left.argmin(axis=0), at_right.argmin(axis=0)
-        lead_left = at_left[last, each] - at_left[first, each]
-        lead_right = at_right[first, each] - at_right[last, each]
+        intervals = np.arange(len(left))
+        best_left = at_left.argmin(axis=0)
+        best_right = at_right.argmin(axis=0)
+        lead_left = at_left[best_right, intervals] - at_left[best_left, intervals]
+        lead_right = at_right[best_left, intervals] - at_right[best_right, intervals]
         split = (lead_left > _SAME_COST) & (lead_right > _SAME_COST)
         share = lead_left[split] / (lead_left + lead_right)[split]
-        left, right, at_left, at_right = left[split], right[split], at_left[:, split], at_right[:, split]
-        middle, at_middle = left + share * (right - left), (1 - share) * at_left + share * at_right
+        left = left[split]
+        right = right[split]
+        at_left = at_left[:, split]
+        at_right = at_right[:, split]
+        middle = left + share * (right - left)
+        at_middle = (1 - share) * at_left + share * at_right
         xs.append(middle)
         ys.append(at_middle.min(axis=0))
-        left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
-        at_left, at_right = np.hstack([at_left, at_middle]), np.hstack([at_middle, at_right])
+        left = np.concatenate([left, middle])
+        right = np.concatenate([middle, right])
+        at_left = np.hstack([at_left, at_middle])
+        at_right = np.hstack([at_middle, at_right])
     return _corners_only(Piecewise.through(np.concatenate(xs), np.concatenate(ys)))
 
 
 def _candidate_lines(cost: Piecewise, following: Piecewise, left: Array, right: Array) -> tuple[Array, Array]:
-    """Each candidate's value at both ends of each interval. It is infinite where the move is not allowed."""
+    """Return each candidate's value at both ends of each interval, or infinity where it is not allowed."""
     middle = (left + right) / 2
     # Moves at a corner of the cost: (corners, intervals).
     arrival = middle + cost.x[:, None]
     barred = np.where((arrival < following.x[0]) | (arrival > following.x[-1]), np.inf, 0.0)
     fixed = [cost.y[:, None] + np.interp(end + cost.x[:, None], *following) + barred for end in (left, right)]
 
-    # For each straight piece of the cost, the best corner of `following` that it reaches: (pieces,
-    # intervals).
+    # For each straight piece of the cost, the best corner of `following` that it reaches. That is a minimum
+    # over a window of corners, with shape (pieces, intervals).
     slope = (np.diff(cost.y) / np.diff(cost.x))[:, None]
     reached = following.x.searchsorted(arrival)
     tilted = np.column_stack([following.y + slope * following.x, np.full(len(slope), np.inf)])
     best = np.empty((len(slope), len(middle)))
     for piece, values in enumerate(tilted):
-        first, end = reached[piece], reached[piece + 1]
+        first = reached[piece]
+        end = reached[piece + 1]
         lowest = np.minimum.reduceat(values, np.column_stack([first, end]).ravel())[::2]
         best[piece] = np.where(end > first, lowest, np.inf)
     free = [best + cost.y[:-1, None] - slope * (end + cost.x[:-1, None]) for end in (left, right)]
@@ -103,7 +117,10 @@ def _candidate_lines(cost: Piecewise, following: Piecewise, left: Array, right: 
 
 
 def _corners_only(function: Piecewise) -> Piecewise:
-    """Without the points on a straight line. Neighbours never go together: they may share a corner."""
+    """Drop the points that lie on a straight line between their neighbours.
+
+    One pass drops only every other point of a run, since two close neighbours may share a corner.
+    """
     x, y = function
     while len(x) > 2:
         share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
@@ -113,5 +130,6 @@ def _corners_only(function: Piecewise) -> Piecewise:
         place = np.arange(len(is_flat))
         run_start = np.maximum.accumulate(np.where(is_flat, -1, place)) + 1
         kept = np.concatenate([[True], ~(is_flat & ((place - run_start) % 2 == 0)), [True]])
-        x, y = x[kept], y[kept]
+        x = x[kept]
+        y = y[kept]
     return Piecewise(x, y)

@@ -22,7 +22,10 @@ _MIDDLES = (0.48, 0.52)  # as shares of the stages
 
 @dataclass(frozen=True)
 class Multistage:
-    """A stage's regime and outcome are seen before its decision, and depend only on the regime before."""
+    """A multistage stochastic LP.
+
+    A stage's regime and outcome are seen before its decision, and depend only on the regime before.
+    """
 
     stages: list[Stage]
     outcomes: list[Array]  # (outcomes, noise)
@@ -32,7 +35,9 @@ class Multistage:
     spread: Array | float = 0.0  # how far trial points are scattered, for each state
 
     def lp(self, t: int, cuts: list[Array], break_ties: bool = False) -> StageLP:
-        return self.stages[t].with_future(cuts, self.floor if t + 1 < len(self.stages) else 0.0, break_ties)
+        """Return stage t's LP, with `cuts` below its cost to go. The last stage has no cost to go."""
+        floor = self.floor if t + 1 < len(self.stages) else 0.0
+        return self.stages[t].with_future(cuts, floor, break_ties)
 
 
 class Risk(NamedTuple):
@@ -42,7 +47,7 @@ class Risk(NamedTuple):
     tail: float = 0.05
 
     def reweigh(self, probability: Array, value: Array) -> Array:
-        """The probabilities under which the risk of `value` is its mean. Outcomes are on the last axis."""
+        """Return the probabilities that make the risk of `value` its mean. Outcomes are on the last axis."""
         if not self.weight:
             return probability
         probability, value = np.broadcast_arrays(probability, value)
@@ -85,7 +90,7 @@ class BoundStalling(NamedTuple):
 
 @dataclass(frozen=True)
 class _Sweep:
-    """One forward and one backward pass over the stages from `first` up to `end`. It can travel by pickle."""
+    """One forward and one backward pass over the stages from `first` up to `end`. It can be pickled."""
 
     model: Multistage
     known: Approximation
@@ -96,31 +101,45 @@ class _Sweep:
     risk: Risk
 
     def __call__(self) -> tuple[dict[int, list[Array]], dict[int, Array]]:
-        """By stage, the new cuts and the new trial points."""
-        model, known, first, paths = self.model, self.known, self.first, self.paths
-        iteration, is_whole = len(known.bounds), self.end == len(model.stages) - 1
-        rng = np.random.default_rng([self.seed, iteration, *[first] * bool(first)])
-        if not iteration:
-            trials = scatter(model, _mean_plan(model, paths), 1.0, rng)
+        """Return the new cuts and the new trial points, both by stage."""
+        model = self.model
+        known = self.known
+        first = self.first
+        paths = self.paths
+        iteration = len(known.bounds)
+        seeds = [self.seed, iteration, first] if first else [self.seed, iteration]
+        rng = np.random.default_rng(seeds)
+
+        entry = None  # the states from which the later half starts
+        if iteration == 0:
+            trials = scatter(model, _mean_plan(model, paths), share=1.0, rng=rng)
         else:
-            entry = known.trial_points[first - 1][-paths:] if first else None
-            trials = forward(model, known.cuts, paths, rng, range(first, self.end), entry)
-            trials = scatter(model, trials, 0.5, rng, first)
+            if first:
+                entry = known.trial_points[first - 1][-paths:]
+            trials = forward(model, known.cuts, paths, rng, stages=range(first, self.end), entry=entry)
+            trials = scatter(model, trials, share=0.5, rng=rng, first=first)
         fresh = dict(enumerate(trials, first))
         memory = paths * _ITERATIONS_REMEMBERED
         points = {t: np.concatenate([known.trial_points[t], fresh[t]])[-memory:] for t in fresh}
 
         # The cuts between two halves are made by the later one, at the states that it started from.
-        cuts, made = list(known.cuts), range(max(first - 1, 0), self.end - (not is_whole))
-        for t in reversed(made):
-            states, judges = (fresh[t], points[t]) if t in fresh else (entry, known.trial_points[t])
-            assert states is not None
-            new = backward(model, t + 1, cuts[t + 1], states, self.risk)
-            cuts[t] = [_extend(old, own, states) for old, own in zip(cuts[t], new, strict=True)]
-            # Shipped cuts come without their trial points: a few new ones must not judge them.
-            if len(judges) >= paths * min(iteration + 1, _ITERATIONS_REMEMBERED):
-                cuts[t] = [highest(each, judges) for each in cuts[t]]
-        return {t: cuts[t] for t in made}, points
+        reaches_the_end = self.end == len(model.stages) - 1
+        cut_stages = range(max(first - 1, 0), self.end if reaches_the_end else self.end - 1)
+        cuts = list(known.cuts)
+        for t in reversed(cut_stages):
+            if t in fresh:
+                states = fresh[t]
+                recent_points = points[t]
+            else:
+                assert entry is not None
+                states = entry
+                recent_points = known.trial_points[t]
+            new_cuts = backward(model, t + 1, cuts[t + 1], states, self.risk)
+            cuts[t] = [_extend(old, new, states) for old, new in zip(cuts[t], new_cuts, strict=True)]
+            # Shipped cuts come without their trial points: a few new ones must not decide which of them stay.
+            if len(recent_points) >= paths * min(iteration + 1, _ITERATIONS_REMEMBERED):
+                cuts[t] = [highest(regime_cuts, recent_points) for regime_cuts in cuts[t]]
+        return {t: cuts[t] for t in cut_stages}, points
 
 
 def iterate(
@@ -142,24 +161,31 @@ def iterate(
         is_long = last >= _FEWEST_STAGES_TO_SPLIT
         if helper and is_long and iteration:
             helper.launch(__name__)
-        splits = is_long and iteration >= _WHOLE_ITERATIONS
-        splits = splits and len(known.trial_points[middle - 1]) >= paths
-        sweep = _Sweep(model, known, 0, middle if splits else last, paths, seed, risk)
-        later = replace(sweep, first=middle, end=last)
-        result_of_later = helper.start(later) if helper and splits else later
-        results = [sweep(), result_of_later()] if splits else [sweep()]
+        splits = is_long and iteration >= _WHOLE_ITERATIONS and len(known.trial_points[middle - 1]) >= paths
+        whole = _Sweep(model, known, first=0, end=last, paths=paths, seed=seed, risk=risk)
+        if splits:
+            earlier = replace(whole, end=middle)
+            later = replace(whole, first=middle)
+            result_of_later = helper.start(later) if helper else later
+            results = [earlier(), result_of_later()]
+        else:
+            results = [whole()]
 
-        cuts, points = dict(enumerate(known.cuts)), dict(enumerate(known.trial_points))
+        cuts = dict(enumerate(known.cuts))
+        points = dict(enumerate(known.trial_points))
         for new_cuts, new_points in results:
-            cuts, points = cuts | new_cuts, points | new_points
-        bound = height(backward(model, 0, cuts[0], model.starts, risk)[0], model.starts).diagonal().mean()
+            cuts |= new_cuts
+            points |= new_points
+        # The lower bound is the mean, over the starts, of each start's own cut at that start.
+        first_cuts = backward(model, 0, cuts[0], model.starts, risk)[0]
+        bound = height(first_cuts, model.starts).diagonal().mean()
         bounds = [*known.bounds, max([float(bound), *known.bounds[-1:]])]
-        known = Approximation(list(cuts.values()), list(points.values()), bounds)
+        known = Approximation(cuts=list(cuts.values()), trial_points=list(points.values()), bounds=bounds)
         yield known
 
 
 def _mean_plan(model: Multistage, paths: int) -> list[Array]:
-    """The states of the best plan for average outcomes. With no cuts yet, a policy would go astray."""
+    """Return the states of the best plan for average outcomes. With no cuts yet, a policy would go astray."""
     pairs = zip(model.probability, model.outcomes, strict=True)
     noise = np.array([probability.sum(axis=1).mean(axis=0) @ outcomes for probability, outcomes in pairs])
     lp = HorizonLP(model.stages, noise[None])
@@ -175,24 +201,30 @@ def forward(
     stages: range | None = None,
     entry: Array | None = None,
 ) -> list[Array]:
-    """The states that the current policy leaves after each of `stages`, along sampled paths.
+    """The forward pass: return the states that the policy leaves after each of `stages`, on sampled paths.
 
-    By default those are all but the last. Paths that start later do so from the states in `entry`.
-    Only the backward pass needs the true law, so half of the paths meet rare outcomes more often (as √p).
+    By default those are all stages but the last. Paths that start later do so from the states in `entry`.
+    Only the backward pass needs the true distribution, so half of the paths meet rare outcomes more often (as
+    √p).
     """
     stages = stages or range(len(model.stages) - 1)
     if entry is None:
-        state, regime = model.starts[rng.integers(len(model.starts), size=paths)], np.zeros(paths, np.intp)
+        state = model.starts[rng.integers(len(model.starts), size=paths)]
+        regime = np.zeros(paths, np.intp)
     else:
-        shares = reduce(np.matmul, (each.sum(axis=2) for each in model.probability[: stages.start]))[0]
-        state, regime = entry, rng.choice(len(shares), paths, p=shares / shares.sum())
-    explores, trials = np.arange(paths) % 2 == 1, []
+        transitions = (probability.sum(axis=2) for probability in model.probability[: stages.start])
+        shares = reduce(np.matmul, transitions)[0]  # of each regime, where the paths enter
+        state = entry
+        regime = rng.choice(len(shares), paths, p=shares / shares.sum())
+    explores = np.arange(paths) % 2 == 1
+    trials = []
     for t in stages:
         stage = model.stages[t]
+        # Draw each path's (regime, outcome) by inverting its cumulative odds.
         odds = model.probability[t][regime].reshape(paths, -1)
         odds = np.where(explores[:, None], np.sqrt(odds), odds).cumsum(axis=1)
         drawn = (odds <= rng.random((paths, 1)) * odds[:, -1:]).sum(axis=1)
-        order = np.argsort(drawn, kind="stable")
+        order = np.argsort(drawn, kind="stable")  # `solve_batch` needs the regimes sorted
         regime, outcome = np.divmod(drawn[order], len(model.outcomes[t]))
         explores = explores[order]
         lp = model.lp(t, cuts[t], break_ties=True)
@@ -218,34 +250,42 @@ def scatter(
 
 
 def backward(model: Multistage, t: int, cuts: list[Array], states: Array, risk: Risk) -> Array:
-    """A cut at each state on the cost from stage t on, for each last regime: (regimes, states, cut)."""
-    possible, (count, size) = np.asarray(model.probability[t].any(axis=0)), states.shape
+    """The backward pass at stage t: make a cut on the cost from that stage on, at each of `states`.
+
+    Every possible (regime, outcome) is solved at every state, and their tangent planes are averaged with the
+    risk's weights. The result has the shape (regimes before, states, slopes and intercept).
+    """
+    possible = np.asarray(model.probability[t].any(axis=0))
+    count, state_size = states.shape
     regime, outcome = possible.nonzero()
     inputs = np.hstack([np.tile(states, (len(regime), 1)), model.outcomes[t][outcome].repeat(count, axis=0)])
     # In a large batch, a state's outcomes start from the basis of the first.
     leaders = (regime.searchsorted(regime)[:, None] * count + np.arange(count)).ravel()
-    shared = len(inputs) > 300 and len(regime) > len(possible)
-    solved = solve_batch(model.lp(t, cuts), regime.repeat(count), inputs, leaders if shared else None)
+    is_large = len(inputs) > 300 and len(regime) > len(possible)
+    solved = solve_batch(model.lp(t, cuts), regime.repeat(count), inputs, leaders if is_large else None)
 
-    value, slope = solved.value.reshape(-1, count).T, solved.gradient[:, :size].reshape(-1, count, size)
-    planes = np.dstack([slope.transpose(1, 0, 2), value - np.einsum("oci,ci->co", slope, states)])
+    value = solved.value.reshape(-1, count).T  # (states, outcomes)
+    slope = solved.gradient[:, :state_size].reshape(-1, count, state_size)  # (outcomes, states, slopes)
+    intercept = value - np.einsum("oci,ci->co", slope, states)
+    planes = np.dstack([slope.transpose(1, 0, 2), intercept])  # (states, outcomes, cut)
     weights = risk.reweigh(model.probability[t][:, possible][:, None, :], value)
     return (weights[:, :, None, :] @ planes)[:, :, 0]
 
 
 def height(cuts: Array, points: Array) -> Array:
-    """The value of each cut at each point: (points, cuts)."""
+    """Return the value of each cut at each point, with shape (points, cuts)."""
     return np.column_stack([points, np.ones(len(points))]) @ cuts.T
 
 
 def highest(cuts: Array, points: Array) -> Array:
-    """The cuts that are highest at some point (level-one dominance)."""
+    """Return the cuts that are highest at some point (level-one dominance)."""
     keep = np.zeros(len(cuts), bool)
     keep[height(cuts, points).argmax(axis=1)] = True
     return cuts[keep]
 
 
 def _extend(old: Array, new: Array, trials: Array) -> Array:
+    """Add to the `old` cuts each `new` one that raises them at its own trial point."""
     if len(old):
         gain = (new[:, :-1] * trials).sum(axis=1) + new[:, -1] - height(old, trials).max(axis=1)
         new = new[gain > _LEAST_GAIN]

@@ -28,9 +28,10 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Stage:
-    """Every expression is a vector of coefficients over v = (decisions, incoming state, noise, 1).
+    """One stage's decisions, costs, constraints and transition.
 
-    A decision needs a finite bound on the side towards which its cost pushes it.
+    Every expression is a vector of coefficients over v = (decisions, incoming state, noise, 1). A decision
+    needs a finite bound on the side towards which its cost pushes it.
     """
 
     name: str
@@ -46,15 +47,16 @@ class Stage:
     choices: tuple[Choice, ...] = ()
 
     def with_future(self, cuts: list[Array], floor: float, break_ties: bool = False) -> StageLP:
-        """The LP with one more decision, the cost to go, which is above `floor` and above each regime's cuts.
+        """Return the LP with one more decision: the cost to go, above `floor` and each regime's cuts.
 
         A cut is a row (slopes on the next state, intercept).
         """
-        count, (regimes, own_rows, width) = len(self.low), self.rows.shape
-        to_go = count  # its column comes after the stage's own decisions
+        regimes, own_rows, width = self.rows.shape
+        to_go = len(self.low)  # its column comes after the stage's own decisions
         columns = np.arange(width) + (np.arange(width) >= to_go)
         affine = np.zeros((len(self.next_state) + 1, width + 1))  # the next state, then 1
-        affine[:-1, columns], affine[-1, -1] = self.next_state, 1
+        affine[:-1, columns] = self.next_state
+        affine[-1, -1] = 1
         one = affine[-1]
         limits = [affine[i] - bound * one for i, bound in enumerate(self.next_low) if bound > -np.inf]
         limits += [bound * one - affine[i] for i, bound in enumerate(self.next_high) if bound < np.inf]
@@ -69,11 +71,20 @@ class Stage:
             block[:, to_go] = 1
         cost = np.ones(width + 1)
         cost[columns] = self.cost + self.tie_cost if break_ties else self.cost
-        low, high = np.append(self.low, floor), np.append(self.high, np.inf)
-        return StageLP(self.name, low, high, cost, rows, affine[:-1])
+        return StageLP(
+            name=self.name,
+            low=np.append(self.low, floor),
+            high=np.append(self.high, np.inf),
+            cost=cost,
+            rows=rows,
+            next_state=affine[:-1],
+        )
 
     def read(self, decisions: Array) -> Array:
-        """The `outputs`, which depend on decisions alone. The last axis of `decisions` starts with those."""
+        """Evaluate the `outputs`, which depend on the decisions alone.
+
+        The last axis of `decisions` starts with the stage's decisions, and may go on with other values.
+        """
         assert self.outputs is not None
         count = len(self.low)
         return np.inner(decisions[..., :count], self.outputs[..., :count])

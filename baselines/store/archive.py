@@ -20,12 +20,13 @@ MAX_BYTES = 2 * 1024**3  # unpacked
 def write_archive(
     path: PathLike, kind: str, version: int, header: dict[str, Any], arrays: dict[str, Any]
 ) -> None:
+    """Write arrays and their header atomically. `kind` names the format, such as "cuts"."""
     text = json.dumps({"format": f"microgrid-gym {kind}", "format_version": version, **header})
     with atomic_write(path) as file:
         np.savez_compressed(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
-def _read(path: PathLike, whole: bool) -> tuple[dict[str, Any], dict[str, Array]]:
+def _read(path: PathLike, *, with_arrays: bool) -> tuple[dict[str, Any], dict[str, Array]]:
     with open(path, "rb") as file:
         try:
             if sum(item.file_size for item in zipfile.ZipFile(file).infolist()) > MAX_BYTES:
@@ -33,13 +34,17 @@ def _read(path: PathLike, whole: bool) -> tuple[dict[str, Any], dict[str, Array]
             file.seek(0)
             archive = np.load(file, allow_pickle=False)
             header = dict(json.loads(archive["header"].tobytes()))
-            return header, {name: archive[name] for name in archive if whole and name != "header"}
+            if not with_arrays:
+                return header, {}
+            return header, {name: archive[name] for name in archive if name != "header"}
         except Exception as error:  # zip, zlib, NumPy and JSON each fail in ways of their own
             raise ValueError(f"{path} is damaged, or is not one of microgrid-gym's files: {error}") from None
 
 
 def peek_header(path: PathLike) -> dict[str, Any]:
-    return _read(path, whole=False)[0]
+    """Read the header alone, whatever the format."""
+    header, _ = _read(path, with_arrays=False)
+    return header
 
 
 @contextmanager
@@ -47,7 +52,7 @@ def read_archive(
     path: PathLike, kind: str, version: int
 ) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
     """Yield the header and the arrays. Any fault in them is a ValueError that names the path."""
-    header, arrays = _read(path, whole=True)
+    header, arrays = _read(path, with_arrays=True)
     if header.get("format") != f"microgrid-gym {kind}":
         raise ValueError(f"{path} has the format {header.get('format')!r}, not 'microgrid-gym {kind}'")
     try:
@@ -61,10 +66,12 @@ def read_archive(
 
 
 def describe(problem: Problem | District) -> dict[str, str]:
+    """Return the entries of a header that say which problem a file belongs to."""
     return {"problem": str(problem), "fingerprint": problem.fingerprint}
 
 
 def check_problem(path: PathLike, header: dict[str, Any], problem: Problem | District) -> None:
+    """Raise a ValueError unless the header is that of a file for this problem."""
     if not problem.answers_to(header["fingerprint"]):
         other = " with other settings" if header["problem"] == str(problem) else ""
         raise ValueError(

@@ -16,6 +16,8 @@ _KEY_VERSION = 1
 
 
 class Trainable(Protocol):
+    """What the cache needs of an agent."""
+
     kind: str
     problem: Problem
     settings: dict[str, Any]
@@ -31,12 +33,13 @@ def cache_folder() -> Path:
 
 
 def cache_path(agent: Trainable) -> Path:
+    """Return the agent's file in the cache. Its name is a hash of the problem and the settings."""
     key = json.dumps([_KEY_VERSION, agent.problem.fingerprint, agent.settings], sort_keys=True)
     return cache_folder() / f"{agent.kind}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.npz"
 
 
 def train_with_cache(agent: Trainable) -> None:
-    """Go on from the cached file if there is a sound one, and keep what is learned there."""
+    """Train the agent, from its cached file if there is a sound one, and save what it learns there."""
     path = cache_path(agent)
     checkpoint: Path | None = path
     try:

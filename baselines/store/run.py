@@ -10,9 +10,15 @@ from microgrid_gym.support.parsing import check_version, in_words, parse_json
 
 FORMAT_VERSION = 2  # version 1 lacks `readings`
 GRADIENT = "gradient"  # the one algorithm that is not Stable-Baselines3's
-RECORD, CURVE_TABLE, CURVE_PICTURE, REGRET_PICTURE = "run.json", "curve.csv", "curve.png", "regret.png"
-BEST, LATEST = "agent.zip", "latest.zip"
-BEST_POLICY, LATEST_POLICY = "agent.npz", "latest.npz"  # in their place, for GRADIENT
+RECORD = "run.json"
+CURVE_TABLE = "curve.csv"
+CURVE_PICTURE = "curve.png"
+REGRET_PICTURE = "regret.png"
+BEST = "agent.zip"
+LATEST = "latest.zip"
+# GRADIENT writes these two in place of BEST and LATEST.
+BEST_POLICY = "agent.npz"
+LATEST_POLICY = "latest.npz"
 TENSORBOARD = "tensorboard"
 FILES = (RECORD, CURVE_TABLE, CURVE_PICTURE, REGRET_PICTURE, BEST, LATEST, BEST_POLICY, LATEST_POLICY)
 _FORMAT = "microgrid-gym run"
@@ -21,6 +27,8 @@ _MAX_BYTES = 50_000_000
 
 @dataclass
 class Run:
+    """What run.json records of a training run."""
+
     problem: str
     fingerprint: str
     algorithm: str
@@ -32,6 +40,7 @@ class Run:
 
     def write(self, folder: Path) -> None:
         record = {"format": _FORMAT, "format_version": FORMAT_VERSION} | asdict(self)
+        # JSON has no NaN, which alone differs from itself.
         record["curve"] = [{key: value for key, value in row.items() if value == value} for row in self.curve]
         write_text(folder / RECORD, json.dumps(record, indent=1) + "\n")
 
@@ -44,13 +53,15 @@ class Run:
             if path.stat().st_size > _MAX_BYTES:
                 raise ValueError("it is larger than the limit of 50 MB")
             record = parse_json(path.read_bytes())
-            kind, version = record.pop("format"), record.pop("format_version")
+            kind = record.pop("format")
+            version = record.pop("format_version")
             if kind != _FORMAT:
                 raise ValueError(f"it has the format {kind!r}, not {_FORMAT!r}")
             check_version(version, (1, FORMAT_VERSION))
             run = cls(**record)
-            for key in ("first_day", "last_day") if run.readings else ():
-                date.fromisoformat(record["readings"][key])
+            if run.readings:  # fail here if these are not dates
+                date.fromisoformat(run.readings["first_day"])
+                date.fromisoformat(run.readings["last_day"])
             return run
         except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is not a usable record of a run: {in_words(error)}") from None

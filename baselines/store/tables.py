@@ -18,16 +18,15 @@ if TYPE_CHECKING:
 _MAX_BYTES = 2 * 1024**3
 
 
-def as_plain(value: Any) -> Any:
-    """In the types that JSON has. NaN becomes None."""
+def as_plain(value: object) -> Any:
+    """Convert arrays and containers to the types that JSON has. NaN becomes None."""
     if isinstance(value, np.ndarray | np.generic):
-        return (
-            as_plain(value.tolist()) if value.dtype.kind == "f" and np.isnan(value).any() else value.tolist()
-        )
+        has_nan = value.dtype.kind == "f" and np.isnan(value).any()
+        return as_plain(value.tolist()) if has_nan else value.tolist()
     if isinstance(value, dict):
-        return {key: as_plain(each) for key, each in value.items()}
+        return {key: as_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [as_plain(each) for each in value]
+        return [as_plain(item) for item in value]
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
@@ -53,11 +52,11 @@ def read_json(path: PathLike, kind: str, versions: Collection[int]) -> Iterator[
 def write_csv(path: PathLike, frame: "pd.DataFrame") -> None:
     """Write a table in which no text can be taken for a formula by a spreadsheet."""
 
-    def inert(cell: Any) -> Any:
+    def escape(cell: object) -> object:
         risky = isinstance(cell, str) and (
             cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
         )
         return f"'{cell}" if risky else cell
 
-    text = {name: frame[name].map(inert) for name in frame.select_dtypes(exclude=["number", "bool"])}
-    write_text(path, frame.assign(**text).rename(columns=inert).to_csv(index=False, lineterminator="\r\n"))
+    text = {name: frame[name].map(escape) for name in frame.select_dtypes(exclude=["number", "bool"])}
+    write_text(path, frame.assign(**text).rename(columns=escape).to_csv(index=False, lineterminator="\r\n"))
