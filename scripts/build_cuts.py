@@ -52,7 +52,7 @@ def build(name: str, season: str) -> None:
             [to_single_precision(thin(each, at, limit)) for each in stage]
             for stage, at in zip(known.cuts, points, strict=False)
         ]
-    agent._known = replace(
+    agent._approximation = replace(
         known, cuts=[*cuts, known.cuts[-1]], trial_points=[each[:0] for each in known.trial_points]
     )
     agent.save(path := shipped_path(name, season))

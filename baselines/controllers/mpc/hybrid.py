@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from baselines.controllers.base import Reading
-from baselines.controllers.mpc.receding import Receding
+from baselines.controllers.mpc.receding import RecedingHorizon
 from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
 from baselines.controllers.shipped import is_shipped, pretrained
 from baselines.solvers.horizon import HorizonLP
@@ -14,12 +14,12 @@ from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_count
 
 
-class HybridMPC(Receding):
-    """MPC over a few steps, which values the stocks that it leaves by a trained SDDP's cuts.
+class HybridMPC(RecedingHorizon):
+    """MPC over a few steps, which values the state that it leaves by a trained SDDP's cuts.
 
     The cuts give stored energy a worth, so a plan on one forecast would use every last watt of the expected
-    surplus, and buy whenever the load jumps. Each step's bill and shortage are therefore taken over their
-    spread.
+    surplus, and buy whenever the load jumps. Each step's bill and shortage are therefore expectations over
+    the distributions of its net load and draw.
 
     Args:
         env: The environment, or its problem.
@@ -29,28 +29,33 @@ class HybridMPC(Receding):
 
     def __init__(self, env: Any, sddp: SDDP | MarkovSDDP | None = None, *, horizon_steps: int = 4) -> None:
         check_count("horizon_steps", horizon_steps, 2)
-        super().__init__(env, horizon_steps, "store")
+        super().__init__(env, horizon_steps=horizon_steps, ties="store")
         if sddp is None:
             sddp = pretrained("sddp", env) if is_shipped(self.problem) else SDDP(env).train()
         if sddp.problem.fingerprint != self.problem.fingerprint:
             raise ValueError(
                 f"the cuts are for another problem ({sddp.problem}), not for this one ({self.problem})"
             )
-        self._cuts, self._regime_of = sddp.approximation.cuts, sddp.regime_of
-        forecast = self._forecast
-        self._errors, self._later = forecast.error_curves(), forecast.spread_curves()
-        self._draws = forecast.draw_curves()
+        self._cuts = sddp.approximation.cuts
+        self._regime_of = sddp.regime_of
+        self._error_curves = self._forecast.error_curves()
+        self._spread_curves = self._forecast.spread_curves()
+        self._draw_curves = self._forecast.draw_curves()
         self.offline_s += sddp.offline_s
 
-    def _spread(self, t: int, is_first: bool) -> tuple[ImportCurve, ImportCurve | None]:
-        return self._errors[t] if is_first else self._later[t], self._draws[t]
+    def _net_load_curve(self, t: int, is_first: bool) -> ImportCurve:
+        return self._error_curves[t] if is_first else self._spread_curves[t]
+
+    def _draw_risk(self, t: int) -> ImportCurve | None:
+        return self._draw_curves[t]
 
     def _regimes(self, now: Reading) -> Array:
         return np.broadcast_to(self._regime_of(now.load_kw), len(now.stocks))
 
-    def _build(self, t: int, regime: int) -> HorizonLP:
+    def _build_lp(self, t: int, regime: int) -> HorizonLP:
         stages, noise = self._window(t)
-        if (end := t + self._horizon) >= self.problem.steps:
+        end = t + self._horizon_steps
+        if end >= self.problem.steps:
             return HorizonLP(stages, noise, open_stages=2)
-        # The forecast has no regimes, so today's is taken to last.
+        # The cuts replace the final stage. The forecast has no regimes, so the present one is taken to last.
         return HorizonLP(stages[:-1], noise[:, :-1], open_stages=2, end_cuts=self._cuts[end - 1][regime])

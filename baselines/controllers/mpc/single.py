@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from baselines.controllers.mpc.receding import Receding
+from baselines.controllers.mpc.receding import RecedingHorizon
 from baselines.controllers.planning.house_lp import Ties
 
 
-class MPC(Receding):
+class MPC(RecedingHorizon):
     """The paper's MPC: at each step, one LP on a single forecast.
 
     Args:
@@ -17,4 +17,4 @@ class MPC(Receding):
     """
 
     def __init__(self, env: Any, *, ties: Ties = "store", horizon_steps: int | None = None) -> None:
-        super().__init__(env, horizon_steps, ties)
+        super().__init__(env, horizon_steps=horizon_steps, ties=ties)

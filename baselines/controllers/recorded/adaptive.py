@@ -11,9 +11,11 @@ _FUTURES = 5
 
 
 def adaptive(env: Any) -> RecordedController:
-    """It refits on the past as it goes, and plans against the spread of what may come.
+    """Build a controller that refits on the past as it goes, and plans against the spread of what may come.
 
     One battery gets dynamic programming over many past days. With more devices that has too many states, so
     they get an LP in which the last few days share the first decision.
     """
-    return AnalogueDP(env) if is_battery_only(problem_of(env)) else RollingMPC(env, _FUTURES)
+    if is_battery_only(problem_of(env)):
+        return AnalogueDP(env)
+    return RollingMPC(env, futures=_FUTURES)

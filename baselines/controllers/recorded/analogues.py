@@ -1,13 +1,13 @@
 """Stochastic dynamic programming for one battery, on the home's own past days.
 
-There is no fitted law. At each time of day, the state of the world is one of the past days, and the next
+No distribution is fitted. At each time of day, the exogenous state is one of the past days, and the next
 step is drawn from the days that looked alike at that time: a similar surplus and deficit lately, the same
 kind of weekday. So a dull morning leads to dull afternoons, with all the spread that those really had.
 
-    worth of (level, day j) = the cheapest [cost of day j's net load + expected worth of (next level, j)]
-    expected worth of (level, j) = Σ over days i of likeness(j, i) · worth of (level, i) one step later
+With V the cost to go, kept on a grid of the battery's levels, and P(j, i) the likeness of days j and i:
 
-Here "worth" is the cost still to come, kept on a grid of levels.
+    V_t(level, day j) = min over the next level of  cost of day j's net load + W_t(next level, j)
+    W_t(level, j)     = Σ over days i of  P(j, i) · V_t+1(level, i)
 """
 
 import numpy as np
@@ -23,11 +23,11 @@ from microgrid_gym.support.arrays import Array
 # One set of settings for every home, chosen on eight of them (docs/backtest.md).
 _DAYS = 60
 _LEVELS = 33
-# The memories that make two days alike: of the surplus (-1) or the deficit (1), and over how many hours.
-# Both follow from the net load, so a home gets one answer from its load and PV or from its registers.
-_TRAITS = ((-1, 0.5), (1, 1.0), (1, 12.0))
-# The weight of each of those, then of the weekend and of the user's PV forecast. Within a day, like days are
-# held close, which keeps its spells. Today is matched loosely, as a few days would be a poor sample.
+# The moving averages that make two days alike: of the surplus (-1) or the deficit (1), and over how many
+# hours. Both follow from the net load, so a home gets one answer from its load and PV or from its registers.
+_AVERAGES = ((-1, 0.5), (1, 1.0), (1, 12.0))
+# The weight of each feature: those averages, the weekend and the user's PV forecast. Within a day, like days
+# are held close, which keeps its spells. Today is matched loosely, as a few days would be a poor sample.
 _WEIGHTS_BETWEEN_DAYS = np.array([1.0, 0.7, 0.7, 0.7, 2.5])
 _WEIGHTS_FOR_TODAY = np.array([0.5, 0.9, 0.28, 0.7, 2.5])
 _STAYING_ODDS = 25.0  # how much likelier a day is to go on as itself than as one just like it
@@ -35,6 +35,7 @@ _STAYING_ODDS_WITH_PEAKS = 3.0  # a reserve pays only if a quiet day may still t
 _HALF_LIFE_DAYS = 25.0  # of a day's weight, between days
 _RECENT_DAYS = 6.0  # for today, a day's weight is 1 / (1 + its age / this)²
 _FORECAST_H = 18.0
+_END_PRICE_QUANTILE = 0.2  # of the plan's prices: what a kWh that is left at its end is worth
 _TRIED_GAINS = 101
 _SAME_PEAK_KW = 0.01
 
@@ -44,62 +45,84 @@ class AnalogueDP(RecordedController):
 
     def reset(self) -> None:
         super().reset()
-        self._peaks_kw = np.array(
-            [peak.least_kw for peak in self.problem.peaks]
-        )  # that the plan was made for
+        self._planned_peaks_kw = np.array([peak.least_kw for peak in self.problem.peaks])
 
     def _refit(self, knowledge: Knowledge) -> None:
-        battery, day = self.problem.battery, self.problem.steps_per_day
+        """Compute the cost to go for the coming steps, by backward induction."""
+        battery = self.problem.battery
+        steps_per_day = self.problem.steps_per_day
         # The plan is used for up to a day, and must look well past its last use.
-        steps = min(max(knowledge.published_steps, day) + 3 * day // 4, 2 * day)
+        steps = min(max(knowledge.published_steps, steps_per_day) + 3 * steps_per_day // 4, 2 * steps_per_day)
         ahead = knowledge.ahead(steps)
-        limits = PeakOutlook(knowledge, ahead).soft_limits(self._peaks_kw) if ahead.peaks else None
+        limits = None
+        if ahead.peaks:
+            limits = PeakOutlook(knowledge, ahead).soft_limits(self._planned_peaks_kw)
         self._costs = BatteryCosts(ahead, limits)
         self._levels_kwh = np.linspace(battery.minimum_kwh, battery.capacity_kwh, _LEVELS)
-        earlier = knowledge.earlier_steps(day, _DAYS).T  # (times of day, days)
         if not self._costs.most_gained_kwh:  # there is no battery
             return
 
-        first = max(int(earlier.min()) - 2 * day, 0)  # two more days let the memories settle
-        traits = self._traits(knowledge, first)
-        before, after = traits[earlier - first], traits[earlier - first + 1]  # (times of day, days, traits)
-        self._memories = traits[-1, : len(_TRAITS)]
-        self._scales = 1 / (before.std(axis=1, keepdims=True) + 1e-6)
-        self._before, age_days = before * self._scales, np.arange(earlier.shape[1])
-        self._prior = -2 * np.log1p(age_days / _RECENT_DAYS)
-        self._load_kw, self._pv_kw = (knowledge.past(name)[earlier] for name in ("load_kw", "pv_kw"))
-        by_age = -np.log(2) * age_days / _HALF_LIFE_DAYS
-        staying = by_age + np.log(_STAYING_ODDS_WITH_PEAKS if ahead.peaks else _STAYING_ODDS) * np.eye(
-            len(age_days)
-        )
-        odds = [self._odds(k + 1, after[k], _WEIGHTS_BETWEEN_DAYS, staying) for k in range(day - 1)]
-        odds.append(self._odds(0, after[-1], _WEIGHTS_BETWEEN_DAYS, by_age))  # no day follows itself
-
-        times = np.arange(steps)
+        staying_odds = _STAYING_ODDS_WITH_PEAKS if ahead.peaks else _STAYING_ODDS
+        transitions = self._fit_past_days(knowledge, staying_odds)
+        slots = np.arange(steps) % steps_per_day
         gains_kwh, costs = self._costs.at_kinks(
-            times[:, None], self._load_kw[times % day], self._pv_kw[times % day]
-        )
-        end_price = np.quantile(ahead.price_eur_per_kwh, 0.2) * battery.discharge_efficiency
-        self._to_go = np.empty((steps + 1, earlier.shape[1], _LEVELS))  # before each step, by day and level
-        self._to_go[-1] = -end_price * self._levels_kwh
-        for k in reversed(times):
-            self._to_go[k] = self._step_back(odds[k % day] @ self._to_go[k + 1], gains_kwh[k], costs[k])
+            np.arange(steps)[:, None], self._load_kw[slots], self._pv_kw[slots]
+        )  # (steps, days, kinks)
 
-    def _traits(self, knowledge: Knowledge, first: int) -> Array:
-        """What could be seen before each step from `first` to the present one: (steps, traits)."""
+        end_price = np.quantile(ahead.price_eur_per_kwh, _END_PRICE_QUANTILE) * battery.discharge_efficiency
+        days = self._load_kw.shape[1]
+        self._cost_to_go = np.empty((steps + 1, days, _LEVELS))  # before each step
+        self._cost_to_go[-1] = -end_price * self._levels_kwh
+        for step in reversed(range(steps)):
+            expected = transitions[slots[step]] @ self._cost_to_go[step + 1]
+            self._cost_to_go[step] = self._backup(expected, gains_kwh[step], costs[step])
+
+    def _fit_past_days(self, knowledge: Knowledge, staying_odds: float) -> list[Array]:
+        """Keep the past days' readings and features, and return a (days, days) transition for each slot.
+
+        A slot is a time of day, counted in steps from the present one. Day 0 is the latest.
+        """
+        steps_per_day = self.problem.steps_per_day
+        past_steps = knowledge.earlier_steps(steps_per_day, _DAYS).T  # (slots, days)
+        self._load_kw = knowledge.past("load_kw")[past_steps]
+        self._pv_kw = knowledge.past("pv_kw")[past_steps]
+
+        first = max(int(past_steps.min()) - 2 * steps_per_day, 0)  # two more days let the averages settle
+        features = self._features_since(knowledge, first)
+        before_step = features[past_steps - first]  # (slots, days, features)
+        after_step = features[past_steps - first + 1]
+        self._averages_kw = features[-1, : len(_AVERAGES)]
+        self._feature_scales = 1 / (before_step.std(axis=1, keepdims=True) + 1e-6)
+        self._scaled_features = before_step * self._feature_scales
+
+        age_days = np.arange(past_steps.shape[1])
+        self._log_prior_today = -2 * np.log1p(age_days / _RECENT_DAYS)
+        log_prior = -np.log(2) * age_days / _HALF_LIFE_DAYS
+        log_prior_staying = log_prior + np.log(staying_odds) * np.eye(len(age_days))
+        transitions = [
+            self._likeness(slot + 1, after_step[slot], _WEIGHTS_BETWEEN_DAYS, log_prior_staying)
+            for slot in range(steps_per_day - 1)
+        ]
+        # After its last slot, no day goes on as itself.
+        transitions.append(self._likeness(0, after_step[-1], _WEIGHTS_BETWEEN_DAYS, log_prior))
+        return transitions
+
+    def _features_since(self, knowledge: Knowledge, first: int) -> Array:
+        """What could be seen before each step from `first` to the present one: (steps, features)."""
         steps = np.arange(first, knowledge.t + 1)
         net_load_kw = np.append(0, (knowledge.past("load_kw") - knowledge.past("pv_kw"))[first:])
-        memories = [
-            lfilter([1 - kept], [1, -kept], (sign * net_load_kw).clip(0))
-            for (sign, _), kept in zip(_TRAITS, self._kept_shares(), strict=True)
+        averages_kw = [
+            lfilter([1 - decay], [1, -decay], (sign * net_load_kw).clip(0))  # an exponential moving average
+            for (sign, _), decay in zip(_AVERAGES, self._decays(), strict=True)
         ]
-        return np.column_stack([*memories, knowledge.is_weekend(steps), self._sun_ahead(knowledge, steps)])
+        return np.column_stack([*averages_kw, knowledge.is_weekend(steps), self._sun_ahead(knowledge, steps)])
 
-    def _kept_shares(self) -> Array:
-        return np.exp([-self.problem.step_h / hours for _, hours in _TRAITS])
+    def _decays(self) -> Array:
+        """The share of each moving average that is left after one step."""
+        return np.exp([-self.problem.step_h / hours for _, hours in _AVERAGES])
 
     def _sun_ahead(self, knowledge: Knowledge, steps: Array) -> Array:
-        """The user's PV forecast for the hours after each step, as far as it is published by now."""
+        """The sum of the user's PV forecast over the hours after each step, as far as it is published."""
         if not knowledge.has_pv_forecast:
             return np.zeros(len(steps))
         sums = np.append(0, knowledge.pv_forecasts_kw()[steps[0] :].cumsum())
@@ -107,72 +130,108 @@ class AnalogueDP(RecordedController):
         ends = np.minimum(starts + round(_FORECAST_H / self.problem.step_h), len(sums) - 1)
         return sums[ends] - sums[np.minimum(starts, ends)]
 
-    def _odds(self, time: int, traits: Array, weights: Array, log_prior: Array) -> Array:
-        """For each row of traits, the odds that the step at this time goes as on each past day."""
-        own, past = traits * self._scales[time] * weights, self._before[time] * weights
+    def _likeness(self, slot: int, features: Array, weights: Array, log_prior: Array) -> Array:
+        """For each row of features, the probability that this slot goes as on each past day: (rows, days).
+
+        It is the prior times a Gaussian kernel on the weighted features.
+        """
+        own = features * self._feature_scales[slot] * weights
+        past = self._scaled_features[slot] * weights
         # Minus half the squared distance, but for a term that is the same along a row.
-        score = own @ past.T - 0.5 * (past**2).sum(axis=1) + log_prior
-        odds = np.exp(score - score.max(axis=1, keepdims=True))
+        logits = own @ past.T - 0.5 * (past**2).sum(axis=1) + log_prior
+        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
         return odds / odds.sum(axis=1, keepdims=True)
 
-    def _step_back(self, expected: Array, gains_kwh: Array, costs: Array) -> Array:
-        """The cost to come before a step, from that after it (days, levels) and the step's own (days, kinks).
+    def _backup(self, expected: Array, gains_kwh: Array, costs: Array) -> Array:
+        """One Bellman backup: the cost to go before a step, as (days, levels).
 
         Between two kinks the step's cost is a straight line. On such a piece the best level to go to is the
         same wherever we start, cut to what the piece can reach.
-        """
-        levels_kwh, days = self._levels_kwh, len(expected)
-        low, high = gains_kwh[:, :-1, None], gains_kwh[:, 1:, None]  # (days, pieces, 1)
-        slope = np.diff(costs)[..., None] / np.maximum(high - low, 1e-12)
-        target_kwh = levels_kwh[(expected[:, None] + slope * levels_kwh).argmin(axis=2, keepdims=True)]
-        gain_kwh = np.minimum(np.maximum(target_kwh - levels_kwh, low), high)  # (days, pieces, levels)
 
+        Args:
+            expected: (days, levels), the expected cost to go after the step.
+            gains_kwh: (days, kinks), where the step's own cost bends.
+            costs: (days, kinks), that cost there.
+        """
+        levels_kwh = self._levels_kwh
+        days = len(expected)
+        low_kwh = gains_kwh[:, :-1, None]  # (days, pieces, 1)
+        high_kwh = gains_kwh[:, 1:, None]
+        slope = np.diff(costs)[..., None] / np.maximum(high_kwh - low_kwh, 1e-12)
+        target_kwh = levels_kwh[(expected[:, None] + slope * levels_kwh).argmin(axis=2, keepdims=True)]
+        gain_kwh = np.minimum(
+            np.maximum(target_kwh - levels_kwh, low_kwh), high_kwh
+        )  # (days, pieces, levels)
+        step_cost = costs[:, :-1, None] + slope * (gain_kwh - low_kwh)
+
+        # Interpolate the expected cost to go at the level that each piece leads to.
         position = np.arange(_LEVELS) + gain_kwh / (levels_kwh[1] - levels_kwh[0])
-        is_outside = np.abs(position - (_LEVELS - 1) / 2) > (_LEVELS - 1) / 2 + 1e-9
         below = np.minimum(np.maximum(position.astype(np.intp), 0), _LEVELS - 2)
-        index = below + _LEVELS * np.arange(days)[:, None, None]
-        left, right = expected.take(index), expected.take(index + 1)
-        total = costs[:, :-1, None] + slope * (gain_kwh - low) + left + (position - below) * (right - left)
-        total[is_outside] = np.inf
+        flat_index = below + _LEVELS * np.arange(days)[:, None, None]
+        left = expected.take(flat_index)
+        right = expected.take(flat_index + 1)
+        total = step_cost + left + (position - below) * (right - left)
+
+        middle = (_LEVELS - 1) / 2
+        total[np.abs(position - middle) > middle + 1e-9] = np.inf  # beyond empty or full
         return total.min(axis=1)
 
     def _plan(self, now: Reading) -> Array:
-        problem, knowledge, peaks_kw = self.problem, self._knowledge, now.stocks[0, self._peak_columns()]
+        knowledge = self._knowledge
         assert knowledge is not None
-        if (np.abs(peaks_kw - self._peaks_kw) > _SAME_PEAK_KW).any():
-            self._peaks_kw, self._planned_at = peaks_kw, knowledge.t
+        peaks_kw = now.stocks[0, self._peak_columns()]
+        if (np.abs(peaks_kw - self._planned_peaks_kw) > _SAME_PEAK_KW).any():
+            self._planned_peaks_kw = peaks_kw
+            self._planned_at = knowledge.t
             self._refit(knowledge)
-        k = self._steps_since_refit()
         if not self._costs.most_gained_kwh:
             return self._costs.action(np.zeros(1))
-        day, levels_kwh = problem.steps_per_day, self._levels_kwh
-        if problem.measure_first or k:
-            seen = np.concatenate([(sign * (now.load_kw - now.pv_kw)).clip(0) for sign, _ in _TRAITS])
-            self._memories = seen + self._kept_shares() * (self._memories - seen)
-        upcoming = np.array([knowledge.t + problem.measure_first])
-        traits = np.concatenate(
-            [self._memories, knowledge.is_weekend(upcoming), self._sun_ahead(knowledge, upcoming)]
+
+        step = self._steps_since_refit()
+        if self.problem.measure_first or step:  # otherwise the refit has counted this reading already
+            self._update_averages(now)
+        likeness = self._likeness_of_today(knowledge, step)
+        return self._costs.action(self._best_gain_kwh(now, step, likeness))
+
+    def _update_averages(self, now: Reading) -> None:
+        net_load_kw = now.load_kw - now.pv_kw
+        latest_kw = np.concatenate([(sign * net_load_kw).clip(0) for sign, _ in _AVERAGES])
+        self._averages_kw = latest_kw + self._decays() * (self._averages_kw - latest_kw)
+
+    def _likeness_of_today(self, knowledge: Knowledge, step: int) -> Array:
+        """The probability that the first step that is not yet measured goes as on each past day."""
+        offset = int(self.problem.measure_first)
+        unmeasured = np.array([knowledge.t + offset])
+        features = np.concatenate(
+            [self._averages_kw, knowledge.is_weekend(unmeasured), self._sun_ahead(knowledge, unmeasured)]
         )
-        odds = self._odds((k + problem.measure_first) % day, traits[None], _WEIGHTS_FOR_TODAY, self._prior)[0]
+        slot = (step + offset) % self.problem.steps_per_day
+        return self._likeness(slot, features[None], _WEIGHTS_FOR_TODAY, self._log_prior_today)[0]
 
+    def _best_gain_kwh(self, now: Reading, step: int, likeness: Array) -> Array:
+        """Try many gains of the battery's level, and return the cheapest as an array of one."""
+        costs = self._costs
+        levels_kwh = self._levels_kwh
         level_kwh = self.stocks_by_name(now)["battery_kwh"][0]
-        lowest_kwh = max(-self._costs.most_lost_kwh, levels_kwh[0] - level_kwh)
-        highest_kwh = min(self._costs.most_gained_kwh, levels_kwh[-1] - level_kwh)
+        lowest_kwh = max(-costs.most_lost_kwh, levels_kwh[0] - level_kwh)
+        highest_kwh = min(costs.most_gained_kwh, levels_kwh[-1] - level_kwh)
+        expected = likeness @ self._cost_to_go[step + 1]  # (levels,)
 
-        def cost_after(gains_kwh: Array) -> Array:
-            return np.interp(level_kwh + gains_kwh, levels_kwh, odds @ self._to_go[k + 1])
-
-        if problem.measure_first:
-            net_load_kw = now.load_kw - now.pv_kw
-            # Kinks come first, so that on a tie the battery follows the meter.
-            gains_kwh = np.append(self._costs.kinks_kwh(k, now.load_kw, now.pv_kw), levels_kwh - level_kwh)
-            gains_kwh = gains_kwh.clip(lowest_kwh, highest_kwh).clip(
-                self._costs.least_gain_kwh(k, now.load_kw)
-            )
-            cost = self._costs.cost(k, net_load_kw, gains_kwh) + cost_after(gains_kwh)
+        if self.problem.measure_first:
+            # The best gain is at a kink of the step's cost, or ends on a level of the grid. Kinks come first,
+            # so that on a tie the battery follows the meter.
+            gains_kwh = np.append(costs.kinks_kwh(step, now.load_kw, now.pv_kw), levels_kwh - level_kwh)
+            gains_kwh = gains_kwh.clip(lowest_kwh, highest_kwh).clip(costs.least_gain_kwh(step, now.load_kw))
+            step_cost = costs.cost(step, now.load_kw - now.pv_kw, gains_kwh)
+            total = step_cost + np.interp(level_kwh + gains_kwh, levels_kwh, expected)
         else:
+            # The step's load is not known yet, so each gain is tried on every past day's.
             gains_kwh = np.append(0, np.linspace(lowest_kwh, highest_kwh, _TRIED_GAINS))
-            load_kw, pv_kw = self._load_kw[k % day, :, None], self._pv_kw[k % day, :, None]
-            got_kwh = np.maximum(gains_kwh, self._costs.least_gain_kwh(k, load_kw))  # (days, gains)
-            cost = odds @ (self._costs.cost(k, load_kw - pv_kw, got_kwh) + cost_after(got_kwh))
-        return self._costs.action(gains_kwh[[(cost / problem.price_level).round(10).argmin()]])
+            slot = step % self.problem.steps_per_day
+            load_kw = self._load_kw[slot, :, None]
+            pv_kw = self._pv_kw[slot, :, None]
+            applied_kwh = np.maximum(gains_kwh, costs.least_gain_kwh(step, load_kw))  # (days, gains)
+            step_cost = costs.cost(step, load_kw - pv_kw, applied_kwh)
+            total = likeness @ (step_cost + np.interp(level_kwh + applied_kwh, levels_kwh, expected))
+        best = (total / self.problem.price_level).round(10).argmin()  # rounded, so that ties go to the first
+        return gains_kwh[[best]]

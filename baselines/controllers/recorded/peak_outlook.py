@@ -23,48 +23,66 @@ _MONTH_DAYS = 30
 
 
 class PeakOutlook:
+    """The distribution of the peaks that are still to come this month, for each peak charge.
+
+    Args:
+        knowledge: Whose past days to go by.
+        ahead: The house in the coming steps, from `knowledge.ahead`.
+    """
+
     def __init__(self, knowledge: Knowledge, ahead: Problem) -> None:
         self._ahead = ahead
-        # Whole days from midnight, whatever the time is now.
-        earlier = knowledge.earlier_steps(ahead.steps_per_day, _DAYS) - round(
-            ahead.time_of_day_h[0] / ahead.step_h
-        )
-        earlier = earlier[earlier[:, 0] >= 0]
-        net_load_kw = (knowledge.past("load_kw") - knowledge.past("pv_kw"))[earlier]
-        self._lowest_kw = [
-            _lowest_peaks_kw(ahead, net_load_kw, each) for each in knowledge.counted_for_peaks(earlier)
+        # Whole days from midnight, whatever the time is now: (days, steps).
+        steps_since_midnight = round(ahead.time_of_day_h[0] / ahead.step_h)
+        past_steps = knowledge.earlier_steps(ahead.steps_per_day, _DAYS) - steps_since_midnight
+        past_steps = past_steps[past_steps[:, 0] >= 0]
+        net_load_kw = (knowledge.past("load_kw") - knowledge.past("pv_kw"))[past_steps]
+        self._daily_peaks_kw = [
+            _lowest_peaks_kw(ahead, net_load_kw, is_counted)
+            for is_counted in knowledge.counted_for_peaks(past_steps)
         ]
 
-    def _coming_kw(self, peak: int, days: float) -> Array:
-        """Equally likely values of the highest peak in so many days."""
-        return np.quantile(self._lowest_kw[peak], _QUANTILES ** (1 / max(days, 1e-3)))
+    def _coming_peaks_kw(self, charge: int, days: float) -> Array:
+        """Equally likely values of the highest peak in so many days, for the charge with this index."""
+        # The maximum of n independent days has its quantile q where one day has its quantile q^(1/n).
+        return np.quantile(self._daily_peaks_kw[charge], _QUANTILES ** (1 / max(days, 1e-3)))
 
     def likely_kw(self, peaks_kw: Array) -> Array:
-        """For each charge, the middle of what the month's peak will be. Up to that, a rise is free."""
-        days = self._ahead.peaks[0].month_left_days[0]
-        return np.maximum(peaks_kw, [np.median(self._coming_kw(i, days - 1)) for i in range(len(peaks_kw))])
+        """For each charge, the median of what the month's peak will be. Up to that, a rise is free."""
+        later_days = self._ahead.peaks[0].month_left_days[0] - 1
+        medians_kw = [np.median(self._coming_peaks_kw(charge, later_days)) for charge in range(len(peaks_kw))]
+        return np.maximum(peaks_kw, medians_kw)
 
     def soft_limits(self, peaks_kw: Array) -> SoftLimits:
         """The peak charges as a cost of each step on its own, which a battery's programme can take."""
-        at_kw, eur_per_kw, share = [], [], self._ahead.step_h / _SPELL_H / len(_QUANTILES)
-        for i, peak in enumerate(self._ahead.peaks):
+        share_of_charge = self._ahead.step_h / _SPELL_H / len(_QUANTILES)  # for one step above one quantile
+        at_kw = []
+        eur_per_kw = []
+        for charge, peak in enumerate(self._ahead.peaks):
+            later_days = peak.month_left_days[0] - 1
+            this_month_kw = np.maximum(self._coming_peaks_kw(charge, later_days), peaks_kw[charge])
+            next_month_kw = np.maximum(self._coming_peaks_kw(charge, _MONTH_DAYS), peak.least_kw)
             is_next_month = np.append(0, peak.ends_month[:-1]).cumsum()[:, None] > 0
-            this_kw = np.maximum(self._coming_kw(i, peak.month_left_days[0] - 1), peaks_kw[i])
-            next_kw = np.maximum(self._coming_kw(i, _MONTH_DAYS), peak.least_kw)
-            at_kw.append(np.where(is_next_month, next_kw, this_kw))
-            eur_per_kw.append(np.outer(peak.eur_per_kw, np.full(len(_QUANTILES), share)))
-        return SoftLimits(np.hstack(at_kw), np.hstack(eur_per_kw))
+            at_kw.append(np.where(is_next_month, next_month_kw, this_month_kw))  # (steps, quantiles)
+            eur_per_kw.append(np.outer(peak.eur_per_kw, np.full(len(_QUANTILES), share_of_charge)))
+        return SoftLimits(at_kw=np.hstack(at_kw), eur_per_kw=np.hstack(eur_per_kw))
 
 
-def _lowest_peaks_kw(problem: Problem, net_load_kw: Array, counts: Array) -> Array:
-    """For each of (days, steps). Every limit is tried at once: the battery holds it, and refills below it."""
-    battery, step_h = problem.battery, problem.step_h
-    room_kwh = battery.capacity_kwh - battery.minimum_kwh
-    limits_kw = np.linspace(0, 1, _TRIED_LIMITS)[:, None] * (net_load_kw * counts).max(axis=1).clip(0)
-    level_kwh, holds = np.full(limits_kw.shape, _CHARGED_SHARE * room_kwh), np.ones(limits_kw.shape, bool)
-    for load_kw, counted in zip(net_load_kw.T, counts.T, strict=True):
-        power_kw = np.minimum(np.where(counted, limits_kw - load_kw, np.inf), battery.power_kw)
-        gains = np.where(power_kw > 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
-        level_kwh = np.minimum(level_kwh + step_h * power_kw * gains, room_kwh)
-        holds &= (level_kwh >= -1e-9) & (power_kw >= -battery.power_kw - 1e-9)
-    return _MARGIN * np.where(holds, limits_kw, limits_kw[-1]).min(axis=0)
+def _lowest_peaks_kw(problem: Problem, net_load_kw: Array, is_counted: Array) -> Array:
+    """The lowest peak that the battery could have kept each day to, with a margin.
+
+    Many limits are simulated at once: the battery discharges to hold a limit, and refills below it. The
+    arguments are (days, steps), and the arrays of the simulation (limits, days).
+    """
+    battery = problem.battery
+    usable_kwh = battery.capacity_kwh - battery.minimum_kwh
+    idle_peaks_kw = (net_load_kw * is_counted).max(axis=1).clip(0)
+    limits_kw = np.linspace(0, 1, _TRIED_LIMITS)[:, None] * idle_peaks_kw
+    level_kwh = np.full(limits_kw.shape, _CHARGED_SHARE * usable_kwh)
+    is_held = np.ones(limits_kw.shape, bool)
+    for step_load_kw, step_counts in zip(net_load_kw.T, is_counted.T, strict=True):
+        power_kw = np.minimum(np.where(step_counts, limits_kw - step_load_kw, np.inf), battery.power_kw)
+        efficiency = np.where(power_kw > 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
+        level_kwh = np.minimum(level_kwh + problem.step_h * power_kw * efficiency, usable_kwh)
+        is_held &= (level_kwh >= -1e-9) & (power_kw >= -battery.power_kw - 1e-9)
+    return _MARGIN * np.where(is_held, limits_kw, limits_kw[-1]).min(axis=0)

@@ -24,17 +24,17 @@ class RuleBased(Controller):
         self.reset()
 
     def reset(self) -> None:
-        self._heating: Any = False
+        self._is_heating: Array | bool = False  # each house's thermostat
 
     def decide(self, now: Reading) -> Array:
-        problem, stocks = self.problem, self.stocks_by_name(now)
-        powers_kw, self._heating = plain_powers_kw(problem, now.t, stocks, self._heating)
+        stocks = self.stocks_by_name(now)
+        powers_kw, self._is_heating = plain_powers_kw(self.problem, now.t, stocks, self._is_heating)
         if self.use_battery:
             surplus_kw = now.pv_kw - now.load_kw
-            for power_kw in powers_kw:
+            for power_kw in powers_kw:  # (actions, houses)
                 surplus_kw = surplus_kw - power_kw
             powers_kw[BATTERY] = surplus_kw
-        return problem.layout.to_action(powers_kw.T)
+        return self.problem.layout.to_action(powers_kw.T)
 
 
 class SelfConsumption(RuleBased):

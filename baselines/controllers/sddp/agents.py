@@ -1,4 +1,4 @@
-"""The two SDDP agents. They differ only in the law that they train on."""
+"""The two SDDP agents. They differ only in the distribution that they train on."""
 
 import time
 from functools import cached_property
@@ -42,28 +42,32 @@ class CutAgent(Planner):
         check_number("risk_tail", risk_tail, 1e-6, 1)
         super().__init__(env)
         self._warn_if_inexact(self.problem.inexactness)
-        self._risk = Risk(float(risk_weight), float(risk_tail))
+        self._risk = Risk(weight=float(risk_weight), tail=float(risk_tail))
         self.settings: dict[str, Any] = {
             "seed": int(seed),
             "risk_weight": self._risk.weight,
             "risk_tail": self._risk.tail,
             **settings,
         }
-        self._known: Approximation | None = None
-        self._seconds: list[float] = []
+        self._approximation: Approximation | None = None
+        self._seconds: list[float] = []  # of training, up to the end of each iteration
         self.converged = False
 
     @cached_property
     def model(self) -> Multistage:
+        """The multistage problem that it trains on."""
+        raise NotImplementedError
+
+    def regime_of(self, load_kw: Array) -> Array | int:
+        """The regime of each observed load, which says whose cuts apply."""
         raise NotImplementedError
 
     def _online_stage(self, t: int) -> Stage:
+        """The stage that it solves to act at step t."""
         raise NotImplementedError
 
-    def regime_of(self, load_kw: Any) -> Any:
-        raise NotImplementedError
-
-    def _shift_kw(self, now: Reading) -> Any:
+    def _shift_kw(self, now: Reading) -> Array | float:
+        """The part of each house's net load that the online stage takes as known."""
         raise NotImplementedError
 
     def train(
@@ -97,44 +101,51 @@ class CutAgent(Planner):
             check_writable(checkpoint)
             if Path(checkpoint).exists():
                 self.resume(checkpoint)
-        stalled, done = BoundStalling(tolerance), 0
-        if iterations is None and self._known and stalled(self._known.bounds):
+        has_stalled = BoundStalling(tolerance)
+        if iterations is None and self._approximation and has_stalled(self._approximation.bounds):
             return self
 
         saved_at = time.perf_counter()
-        origin = saved_at - self.offline_s
-        known = self._known or Approximation.empty(self.model)
+        started = saved_at - self.offline_s  # as if earlier training had run without a break
+        start = self._approximation or Approximation.empty(self.model)
         bar = progress_bar(f"Training {self.kind}", iterations, progress)
         try:
             # More threads only slow such small matrices down, and would change the last digits.
             with threadpool_limits(1), Helper() as helper, bar as update:
-                for each in iterate(self.model, known, paths, self.settings["seed"], self._risk, helper):
-                    now, done = time.perf_counter(), done + 1
-                    self._adopt(each, [*self._seconds, now - origin], stalled(each.bounds))
-                    update(done, f"iterations, value {each.bounds[-1]:.5f} €")
+                approximations = iterate(self.model, start, paths, self.settings["seed"], self._risk, helper)
+                for done, approximation in enumerate(approximations, start=1):
+                    now = time.perf_counter()
+                    seconds = [*self._seconds, now - started]
+                    self._adopt(approximation, seconds, converged=has_stalled(approximation.bounds))
+                    update(done, f"iterations, value {approximation.bounds[-1]:.5f} €")
                     if done == (iterations or _MAX_ITERATIONS) or (self.converged and iterations is None):
                         break
                     if checkpoint is not None and now > saved_at + _CHECKPOINT_EVERY_S:
                         self.save(checkpoint)
                         saved_at = time.perf_counter()
         finally:
-            if checkpoint is not None and self._known:
+            if checkpoint is not None and self._approximation:
                 self.save(checkpoint)
         return self
 
-    def _adopt(self, known: Approximation | None, seconds: list[float], converged: bool) -> None:
+    def _adopt(self, approximation: Approximation, seconds: list[float], converged: bool) -> None:
+        """Act on these cuts from now on."""
         # One update, so that Ctrl-C cannot fall between the parts.
         vars(self).update(
-            _known=known, _seconds=seconds, converged=converged, offline_s=seconds[-1], _solvers={}
+            _approximation=approximation,
+            _seconds=seconds,
+            converged=converged,
+            offline_s=seconds[-1],
+            _solvers={},
         )
 
     def resume(self, path: PathLike) -> None:
         """Take the cuts in a file, if it has the same settings and is further on."""
-        known, facts = read_cuts(path, self.problem, self.kind)
+        approximation, facts = read_cuts(path, self.problem, self.kind)
         if facts["settings"] != self.settings:
             raise ValueError(f"{path} was trained with {facts['settings']}, not with {self.settings}")
         if len(facts["seconds"]) > len(self._seconds):
-            self._adopt(known, facts["seconds"], facts["converged"])
+            self._adopt(approximation, facts["seconds"], converged=facts["converged"])
 
     @property
     def approximation(self) -> Approximation:
@@ -142,16 +153,17 @@ class CutAgent(Planner):
         return self.check_trained()
 
     def check_trained(self) -> Approximation:
-        if self._known is None:
+        """Return the cuts, or raise a RuntimeError if there are none yet."""
+        if self._approximation is None:
             raise RuntimeError(f"this {type(self).__name__} has no cuts yet: call train() first")
-        return self._known
+        return self._approximation
 
     @property
     def history(self) -> "pd.DataFrame":
         """A row an iteration: the time so far, and the value of the model that the agent trains on."""
         import pandas as pd
 
-        bounds = self._known.bounds if self._known else []
+        bounds = self._approximation.bounds if self._approximation else []
         index = pd.RangeIndex(1, len(bounds) + 1, name="iteration")
         return pd.DataFrame({"seconds": self._seconds, "value_eur": bounds}, index=index)
 
@@ -168,9 +180,9 @@ class CutAgent(Planner):
     @classmethod
     def load(cls, path: PathLike, env: Any) -> Self:
         """The agent that `save` wrote. Cuts for another problem than `env`'s are refused."""
-        known, facts = read_cuts(path, problem_of(env), cls.kind)
+        approximation, facts = read_cuts(path, problem_of(env), cls.kind)
         agent = cls(env, **facts["settings"])
-        agent._adopt(known, facts["seconds"], facts["converged"])
+        agent._adopt(approximation, facts["seconds"], converged=facts["converged"])
         return agent
 
     def _online_lp(self, t: int) -> StageLP:
@@ -180,11 +192,11 @@ class CutAgent(Planner):
     def decide(self, now: Reading) -> Array:
         inputs = stage_inputs(now.stocks, self._shift_kw(now))
         regimes = np.broadcast_to(self.regime_of(now.load_kw), len(inputs))
-        if len(inputs) == 1:
+        if len(inputs) == 1:  # one house: keep the LP warm for the next episode
             regime = int(regimes[0])
             lp = self._solver(now.t, regime, lambda: warm_stage(self._online_lp(now.t), regime))
             decisions = np.array([lp.solve(inputs[0]).col_value])
-        else:
+        else:  # a batch: solve all its houses together, sorted by regime
             order = regimes.argsort(kind="stable")
             solved = solve_batch(self._online_lp(now.t), regimes[order], inputs[order])
             decisions = solved.point[order.argsort()]
@@ -199,10 +211,10 @@ class SDDP(CutAgent):
 
     Args:
         env: The environment, or its problem.
-        points: The size of each step's quantised law.
+        points: The size of each step's quantised distribution.
         seed: Of training's forward paths.
-        risk_weight: With weight w, each step minimises (1 - w) · the mean of the cost to come + w · the mean
-            of its worst tail.
+        risk_weight: With weight w, each step minimises (1 - w) · the mean of the cost to go + w · the mean of
+            its worst tail.
         risk_tail: The share of outcomes in that tail.
     """
 
@@ -218,10 +230,11 @@ class SDDP(CutAgent):
         risk_tail: float = 0.05,
     ) -> None:
         check_count("points", points, 1, 1000)
-        super().__init__(env, seed, risk_weight, risk_tail, points=int(points))
-        self._forecast, self._guard = Forecast(self.problem), LeftoverGuard(self.problem)
+        super().__init__(env, seed=seed, risk_weight=risk_weight, risk_tail=risk_tail, points=int(points))
+        self._forecast = Forecast(self.problem)
+        self._guard = LeftoverGuard(self.problem)
         curves = self._forecast.error_curves(points)
-        self._stages = [house_stage(self.problem, t, curve) for t, curve in enumerate(curves)]
+        self._stages = [house_stage(self.problem, t, curve=curve) for t, curve in enumerate(curves)]
 
     @cached_property
     def model(self) -> Multistage:
@@ -230,10 +243,10 @@ class SDDP(CutAgent):
     def _online_stage(self, t: int) -> Stage:
         return self._stages[t]
 
-    def regime_of(self, load_kw: Any) -> Any:
+    def regime_of(self, load_kw: Array) -> int:
         return 0
 
-    def _shift_kw(self, now: Reading) -> Any:
+    def _shift_kw(self, now: Reading) -> Array:
         return self._forecast.net_load_kw(now.t, now.load_kw, now.pv_kw)
 
     def decide(self, now: Reading) -> Array:
@@ -241,7 +254,7 @@ class SDDP(CutAgent):
 
 
 class MarkovSDDP(CutAgent):
-    """SDDP on the environment's own law, with a value function for each step and load regime.
+    """SDDP on the environment's own distribution, with a value function for each step and load regime.
 
     Args:
         env: The environment, or its problem.
@@ -253,7 +266,7 @@ class MarkovSDDP(CutAgent):
     kind = "MarkovSDDP"
 
     def __init__(self, env: Any, *, seed: int = 0, risk_weight: float = 0.0, risk_tail: float = 0.05) -> None:
-        super().__init__(env, seed, risk_weight, risk_tail)
+        super().__init__(env, seed=seed, risk_weight=risk_weight, risk_tail=risk_tail)
 
     @cached_property
     def model(self) -> Multistage:
@@ -262,19 +275,20 @@ class MarkovSDDP(CutAgent):
     def _online_stage(self, t: int) -> Stage:
         return self.model.stages[t]
 
-    def regime_of(self, load_kw: Any) -> Any:
+    def regime_of(self, load_kw: Array) -> Array:
         return self.problem.demand.regime_of(load_kw)
 
-    def _shift_kw(self, now: Reading) -> Any:
+    def _shift_kw(self, now: Reading) -> Array | float:
+        # Otherwise the stage's own curve holds the whole distribution of the net load.
         return now.load_kw - now.pv_kw if self.problem.measure_first else 0.0
 
     @property
     def lower_bound(self) -> float:
         """No causal policy has a lower expected cost, in euros an episode."""
-        if self._known is None:
+        if self._approximation is None:
             raise AttributeError("there is no lower_bound before train()")
         if self._risk.weight:
             raise AttributeError("a risk-averse agent has no lower_bound: its value is not an expected cost")
         if reason := self.problem.inexactness:
             raise AttributeError(f"there is no lower_bound: {reason}")
-        return self._known.bounds[-1]
+        return self._approximation.bounds[-1]

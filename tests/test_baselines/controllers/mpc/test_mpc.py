@@ -28,7 +28,7 @@ def test_ties_decide_what_mpc_costs_in_summer():
 def test_the_last_steps_basis_saves_pivots_and_leaves_the_optimum_alone(kind):
     agent = kind(make("winter"))
     now = agent.read(make("winter").reset(seed=0)[0][None])
-    before, cold, warm = agent._build(60, 0), agent._build(61, 0), agent._build(61, 0)
+    before, cold, warm = agent._build_lp(60, 0), agent._build_lp(61, 0), agent._build_lp(61, 0)
     before.solve(agent._inputs(now._replace(t=60))[0])
     warm.start_from(before)
     for lp in (cold, warm):
