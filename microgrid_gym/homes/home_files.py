@@ -21,7 +21,9 @@ _PRICE_GAP_MINUTES = 60
 
 
 class HomeFiles:
-    """Steps run from the midnight before the load's first reading to some days past its last.
+    """The readings and prices of a home, with one series of steps to put them on.
+
+    The steps run from the midnight before the load's first reading to some days past its last.
 
     Attributes:
         readings: By the key of the house file.
@@ -29,7 +31,9 @@ class HomeFiles:
     """
 
     def __init__(self, house: House, meter: Meter) -> None:
-        self.house, self.meter, self.terms = house, meter, terms_of(house)
+        self.house = house
+        self.meter = meter
+        self.terms = terms_of(house)
         demand = demand_sources(house, meter)
         self.keys = {name: key for name, (key, _) in demand.items()}
         others = {
@@ -53,34 +57,43 @@ class HomeFiles:
         self._edges_s = np.arange(midnight_s, last_s + (SPARE_DAYS + 2) * DAY_S, 60.0 * house.step_minutes)
         self.steps = self._steps(house.step_minutes)
 
-    def _edges(self, minutes: int) -> Array:
+    def _edges_every(self, minutes: int) -> Array:
+        """Return the instants, in seconds, that cut the whole time into stretches of `minutes`."""
         count = (len(self._edges_s) - 1) * self.house.step_minutes // minutes
         return self._edges_s[0] + 60.0 * minutes * np.arange(count + 1)
 
     def _steps(self, minutes: int) -> RecordedSteps:
-        return RecordedSteps.of(self._edges(minutes)[:-1], self.load.clock, minutes)
+        return RecordedSteps.of(self._edges_every(minutes)[:-1], self.load.clock, minutes)
 
     def notes(self) -> list[str]:
-        """What each file was taken for, and then what its reader assumed."""
-        notes, money = [], "EUR" if self.house.is_in_euros else self.house.currency_label
+        """Return sentences on what each file was taken for, and then on what its reader assumed."""
+        notes = []
+        money = "EUR" if self.house.is_in_euros else self.house.currency_label
         for key, readings in self.readings.items():
-            source, columns = self.sources[key], " + ".join(repr(each.name) for each in readings.series)
+            source = self.sources[key]
+            columns = " + ".join(repr(column.name) for column in readings.series)
             part = f"the {source.part} part of " if source.part else ""
             scaled = "" if source.scale == 1 else f", times {source.scale:g}"
             notes.append(
                 f"{key} is {part}{columns} of {source.label}, in {readings.unit.name.replace('EUR', money)} "
                 f"every {readings.interval_s / 60:g} minutes{scaled}."
             )
-        return notes + [f"{key}: {note}" for key, each in self.readings.items() for note in each.notes]
+        return notes + [
+            f"{key}: {note}" for key, readings in self.readings.items() for note in readings.notes
+        ]
 
     def read(self, key: str, minutes: int | None = None) -> OnSteps:
-        """On the house's steps, or on shorter ones."""
+        """Put one file's values on the house's steps, or on shorter ones of `minutes`."""
         gap_minutes = _PRICE_GAP_MINUTES if key in PRICE_KEYS.values() else self.meter.max_gap_minutes
-        return on_steps(self.readings[key], self._edges(minutes or self.house.step_minutes), gap_minutes)
+        return on_steps(
+            self.readings[key], self._edges_every(minutes or self.house.step_minutes), gap_minutes
+        )
 
     def power_kw(self, key: str, read: OnSteps, signed: bool = False) -> Array:
+        """Turn what `read` returned into each step's mean power. A lost step gets zero."""
         amounts = np.where(read.is_lost, 0, self.sources[key].scale * read.values)
-        quantity, step_h = self.readings[key].unit.quantity, self.house.step_minutes / 60
+        quantity = self.readings[key].unit.quantity
+        step_h = self.house.step_minutes / 60
         power_kw = as_signed_kw(key, amounts, quantity, step_h, self.steps.dates).round(9)
         return power_kw if signed else power_kw.clip(0)
 
@@ -89,8 +102,9 @@ class HomeFiles:
         return series.Stretches(steps.dates, steps.clock_h, minutes)
 
     def prices(self, name: str, minutes: int | None = None) -> Array:
-        """One of `PRICE_KEYS`, with all that the tariff adds."""
-        key, minutes = PRICE_KEYS[name], minutes or self.house.step_minutes
+        """Return one of `PRICE_KEYS` in each step, with all that the tariff adds."""
+        key = PRICE_KEYS[name]
+        minutes = minutes or self.house.step_minutes
         from_file = self.read(key, minutes).values if key in self.readings else None
         return series.prices(
             self.house, self.terms, name, self.stretches(minutes), from_file, is_recorded=True
@@ -98,10 +112,11 @@ class HomeFiles:
 
     @property
     def reading_minutes(self) -> int:
-        """The longest stretch that lies within one step, and within one reading of each flow."""
+        """The longest stretch of time that lies within one step, and within one reading of each flow."""
         intervals_min = [max(round(self.readings[key].interval_s / 60), 1) for key in self.flow_keys]
         return math.gcd(self.house.step_minutes, *intervals_min)
 
     @property
     def flow_keys(self) -> list[str]:
+        """The keys of the files that give the load and the PV output."""
         return [self.keys[name] for name in ("load_kw", "pv_kw") if name in self.keys]

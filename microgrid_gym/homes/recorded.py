@@ -18,7 +18,10 @@ _ASSESSED_SHARE = 0.3
 
 
 def recorded_days(house: House, meter: Meter) -> Recorded:
-    """Split the usable days in time. What no file gives (PV, hot water) is zero here."""
+    """Split the usable days into earlier ones for fitting and later episodes for scoring.
+
+    What no file gives (PV, hot water) is zero here.
+    """
     sources = demand_sources(house, meter).values()
     files = joined({key: open_source(house, key, source) for key, source in sources}, house.timezone)
     dates, table = _aligned(house, meter, files, looks_ahead=True)
@@ -29,17 +32,22 @@ def recorded_days(house: House, meter: Meter) -> Recorded:
         inside &= dates >= np.datetime64(meter.fit_from)
     if meter.assess_to:
         inside &= dates <= np.datetime64(meter.assess_to)
-    good, left_out = np.flatnonzero(usable & inside), np.count_nonzero(~usable & inside)
+    good = np.flatnonzero(usable & inside)
+    left_out = np.count_nonzero(~usable & inside)
     if meter.assess_from:
         fitted = int(np.count_nonzero(dates[good] < np.datetime64(meter.assess_from)))
     else:
         fitted = max(len(good) - max(round(_ASSESSED_SHARE * len(good)), house.days), 0)
 
-    starts, day = [], good[fitted] if fitted < len(good) else len(dates)
+    # Each episode is `house.days` usable days in a row.
+    starts = []
+    day = good[fitted] if fitted < len(good) else len(dates)
     while day + house.days <= len(dates):
-        whole = (usable & inside)[day : day + house.days].all()
-        starts += [day] * int(whole)
-        day += house.days if whole else 1
+        if (usable & inside)[day : day + house.days].all():
+            starts.append(day)
+            day += house.days
+        else:
+            day += 1
     if fitted < MIN_FIT_DAYS or not starts:
         raise ValueError(
             f"too few days of meter data: {len(good)} are usable and {left_out} left out, which gives "
@@ -50,13 +58,19 @@ def recorded_days(house: House, meter: Meter) -> Recorded:
         _warn_of_netting(table[:, good])
     first = np.array(starts)
     episodes = played[:, first[:, None] + np.arange(house.days)].reshape(3, len(first), -1)
+    # The load just before each episode, or its usual value if that day is not usable.
     previous_kw = np.where(usable[first - 1], played[0, first - 1, -1], table[0, good[:fitted], -1].mean())
     note = (
         f"Fitted on {fitted} days ({dates[good[0]]} to {dates[good[fitted - 1]]}), scored on "
         f"{len(first) * house.days} later days ({dates[first[0]]} to {dates[first[-1] + house.days - 1]}). "
         f"Left out as incomplete or for long gaps: {left_out}."
     )
-    return Recorded(table[:, good[:fitted]], episodes, previous_kw, note)
+    return Recorded(
+        earlier_days=table[:, good[:fitted]],
+        later_episodes=episodes,
+        later_previous_load_kw=previous_kw,
+        note=note,
+    )
 
 
 def _warn_of_netting(table: Array) -> None:
@@ -73,17 +87,21 @@ def _warn_of_netting(table: Array) -> None:
 def _aligned(
     house: House, meter: Meter, files: dict[str, Readings], looks_ahead: bool
 ) -> tuple[Array, Array]:
-    """The load file's dates, and (load kW, hot water kWh, PV kW; dates; steps)."""
+    """Return the load file's dates, and a table of all the files on those dates.
+
+    The table has the shape (3, dates, steps): load in kW, hot water in kWh and PV in kW. Gaps are NaN.
+    """
     step_h = house.step_minutes / 60
     for name, (key, source) in demand_sources(house, meter).items():
         readings = files[key]
-        own_dates, rows = readings.by_day(house.step_minutes, meter.max_gap_minutes, looks_ahead=looks_ahead)
-        rows = as_power_kw(key, source.scale * rows, readings.unit.quantity, step_h, own_dates[:, None])
+        file_dates, rows = readings.by_day(house.step_minutes, meter.max_gap_minutes, looks_ahead=looks_ahead)
+        rows = as_power_kw(key, source.scale * rows, readings.unit.quantity, step_h, file_dates[:, None])
         if name == "load_kw":
-            dates, table = own_dates, np.zeros((len(MEASURED), *rows.shape))
+            dates = file_dates
+            table = np.zeros((len(MEASURED), *rows.shape))
         if name == "hot_water_kwh":
             rows = rows * step_h
-        own = table[list(MEASURED).index(name)]
-        own[:] = np.nan
-        own[np.isin(dates, own_dates)] = rows[np.isin(own_dates, dates)]
+        series = table[list(MEASURED).index(name)]
+        series[:] = np.nan
+        series[np.isin(dates, file_dates)] = rows[np.isin(file_dates, dates)]
     return dates, table.round(9)

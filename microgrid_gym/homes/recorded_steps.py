@@ -9,11 +9,15 @@ from microgrid_gym.support.arrays import Array
 if TYPE_CHECKING:
     from microgrid_gym.homes.meters.clock import Clock
 
-_HOUR_S, _DAY_S = 3600, 86400
+_HOUR_S = 3600
+_DAY_S = 86400
 
 
 class RecordedSteps(NamedTuple):
-    """Tariffs and timetables go by the clock. The sun goes by real time, which never jumps."""
+    """When each step starts.
+
+    Tariffs and timetables go by the clock. The sun goes by real time, which never jumps.
+    """
 
     dates: Array  # by the house's clock
     clock_h: Array
@@ -27,7 +31,12 @@ class RecordedSteps(NamedTuple):
         clock_h = local_s % _DAY_S // (60 * step_minutes) * (step_minutes / 60)
         real_s = starts_s if clock.is_utc else starts_s + clock.offsets_s.min()
         real_h = (real_s - days * _DAY_S) / _HOUR_S
-        return cls(days.astype(int).astype("datetime64[D]"), clock_h, real_h, clock.is_utc)
+        return cls(
+            dates=days.astype(int).astype("datetime64[D]"),
+            clock_h=clock_h,
+            real_h=real_h,
+            is_utc=clock.is_utc,
+        )
 
     def at(self, steps: Array) -> "RecordedSteps":
         return RecordedSteps(self.dates[steps], self.clock_h[steps], self.real_h[steps], self.is_utc)

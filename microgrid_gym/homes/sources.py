@@ -20,7 +20,7 @@ COARSEST_S = 2 * 3600  # longer readings hide the peaks that a battery serves
 
 
 def demand_sources(house: House, meter: Meter) -> dict[str, tuple[str, Source]]:
-    """For each of load_kw, hot_water_kwh and pv_kw that a file gives, that file's key and its options.
+    """Return the key and the source of each of load_kw, hot_water_kwh and pv_kw that a file gives.
 
     To a battery only the difference matters, so the grid's two registers stand for the load and the PV.
     """
@@ -37,6 +37,8 @@ def _read(source: Source, timezone: str | None) -> "Readings":
     from microgrid_gym.homes.meters.dating import NoDates
 
     options = source.model_dump(include=set(Source.model_fields) - {"file", "scale", "part"})
+    # A price file's `date` is the episode's first day. It dates the file only if that has no dates of its
+    # own.
     if isinstance(source, PriceSource) and source.date:
         try:
             return read_meter(source.file, timezone=timezone, **options | {"date": None})
@@ -47,6 +49,7 @@ def _read(source: Source, timezone: str | None) -> "Readings":
 
 
 def open_source(house: House, key: str, source: Source) -> "Readings":
+    """Read the file that `key` names, and check its quantity. Errors name keys of the house file."""
     try:
         readings = _read(source, house.timezone)
     except OSError as error:
@@ -76,12 +79,15 @@ def open_source(house: House, key: str, source: Source) -> "Readings":
 
 
 def as_power_kw(key: str, amounts: Array, quantity: str, step_h: float, dates: Array) -> Array:
-    """As `as_signed_kw`, with nothing below zero."""
+    """Convert as `as_signed_kw` does, and clip what is below zero."""
     return as_signed_kw(key, amounts, quantity, step_h, dates).clip(0)
 
 
 def as_signed_kw(key: str, amounts: Array, quantity: str, step_h: float, dates: Array) -> Array:
-    """Each step's kWh or litres as a mean power, once it is known to be possible. `dates` broadcast to it."""
+    """Convert each step's kWh or litres to a mean power, and refuse a power that is impossible.
+
+    `dates` must broadcast to `amounts`. The error names the first bad one.
+    """
     power_kw = amounts * (KWH_PER_LITRE if quantity == "water" else 1) / step_h
     is_odd = (power_kw < -STANDBY_KW) | (power_kw > _MAX_KW)
     if is_odd.any():
@@ -100,5 +106,5 @@ def as_signed_kw(key: str, amounts: Array, quantity: str, step_h: float, dates: 
 
 
 def one_way(drawn: Array, given: Array) -> tuple[Array, Array]:
-    """Two opposite flows, each with what the other has below zero: an inverter's standby is load."""
+    """Move what one of two opposite flows has below zero to the other: an inverter's standby is load."""
     return drawn.clip(0) + (-given).clip(0), given.clip(0) + (-drawn).clip(0)

@@ -14,20 +14,21 @@ _START_TOLERANCE_K = 0.3
 
 
 def fitting_start_c(house: House) -> float:
-    """The temperature at midnight of a house that is kept as its file asks."""
+    """Return the temperature at midnight of a house that is kept as its file asks."""
     return round(max(house.comfort.threshold_c - _START_BELOW_COMFORT_K, house.comfort.setback_c), 1)
 
 
 def warn_of_misfits(house: House, problem: Problem) -> None:
-    for message in filter(
-        None, [low_penalties(house, problem), _odd_start(house, problem), low_car(problem)]
-    ):
-        warnings.warn(message, stacklevel=3)
+    for message in (low_penalties(house, problem), _odd_start(house, problem), low_car(problem)):
+        if message:
+            warnings.warn(message, stacklevel=3)
 
 
 def low_penalties(house: House, problem: Problem, has_final_cost: bool = True) -> str | None:
+    """Return advice if energy costs more than a default penalty for going without it, or else None."""
     level = problem.price_level  # outside the euro, the defaults follow the first days' prices
-    price, given = float(problem.price_eur_per_kwh.mean()), house.penalties.model_fields_set
+    price = float(problem.price_eur_per_kwh.mean())
+    given = house.penalties.model_fields_set
     matters = {
         "discomfort_eur_per_k_h": problem.heater.power_kw,
         "shortage_eur_per_kwh": problem.tank.capacity_kwh,
@@ -53,8 +54,12 @@ def low_penalties(house: House, problem: Problem, has_final_cost: bool = True) -
 
 
 def low_car(problem: Problem) -> str | None:
-    """For a problem whose first step is the midnight at which the stocks start."""
-    if not (car := problem.ev):
+    """Return advice if the car cannot be ready on the first morning, or else None.
+
+    The problem's first step must be the midnight at which the stocks start.
+    """
+    car = problem.ev
+    if not car:
         return None
     need = car.need(problem.conditions, 0, {"ev_kwh": car.start_kwh})
     lacking_kwh = float(need.kw - need.steps_left * car.power_kw) * problem.step_h * car.efficiency
@@ -70,10 +75,12 @@ def low_car(problem: Problem) -> str | None:
 
 
 def _odd_start(house: House, problem: Problem) -> str | None:
+    """Return advice if the default start temperatures do not fit the comfort asked for, or else None."""
     unset = [key for key in ("start_wall_c", "start_indoor_c") if getattr(house.envelope, key) is None]
     if not unset or not problem.heater.power_kw:
         return None
-    start_c, fitting_c = getattr(problem.envelope, unset[0]), fitting_start_c(house)
+    start_c = getattr(problem.envelope, unset[0])
+    fitting_c = fitting_start_c(house)
     # A summer's day starts warmer than it must, so "too warm" goes by the start of the heated seasons.
     if Envelope.start_wall_c - _START_TOLERANCE_K <= fitting_c <= start_c + _START_TOLERANCE_K:
         return None

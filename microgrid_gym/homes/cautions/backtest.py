@@ -50,6 +50,7 @@ _GUESSES = {
 def cautions_for(
     house: House, files: HomeFiles, timeline: Timeline, bills: Metered, for_savings: bool
 ) -> tuple[str, ...]:
+    """Return every caution about a back-test, or about savings, as sentences for the owner."""
     return (
         *_prices(house, files),
         *doubts(house, files.terms, is_recorded=True),
@@ -66,18 +67,23 @@ def cautions_for(
 
 
 def _idle_dates(files: HomeFiles) -> list[str]:
-    """A file with no dates starts on its `date`. One that starts on another day has not used the key."""
+    """Return the `date` keys of price files that had no use for them.
+
+    A file with no dates starts on its `date`, so one that starts on another day has not used the key.
+    """
     keys = []
     for key in PRICE_KEYS.values():
-        if key in files.sources and (date := files.sources[key].date):
-            readings = files.readings[key]
-            first_day = int(readings.clock.local(np.array(readings.span_s))[0] // DAY_S)
-            if np.datetime64(date) != np.datetime64(first_day, "D"):
-                keys.append(f"{key}.date")
+        if key not in files.sources or not (date := files.sources[key].date):
+            continue
+        readings = files.readings[key]
+        first_day = int(readings.clock.local(np.array(readings.span_s))[0] // DAY_S)
+        if np.datetime64(date) != np.datetime64(first_day, "D"):
+            keys.append(f"{key}.date")
     return keys
 
 
 def _prices(house: House, files: HomeFiles) -> Iterator[str]:
+    """Yield cautions on prices that were not given, or that look wrong."""
     tariff = house.tariff
     if tariff.urdb:
         return
@@ -89,11 +95,8 @@ def _prices(house: House, files: HomeFiles) -> Iterator[str]:
             "Imports cost the price in the file and nothing more. If that is a spot price, add your fees and "
             "taxes as tariff.prices.add_eur_per_kwh, or else set it to 0."
         )
-    if (
-        not tariff.prices
-        and tariff.price_eur_per_kwh is None
-        and (hour := files.terms.imports.unpriced_hour())
-    ):
+    has_base_price = tariff.prices or tariff.price_eur_per_kwh is not None
+    if not has_base_price and (hour := files.terms.imports.unpriced_hour()):
         if tariff.periods:
             yield (
                 f"No import price is given outside tariff.periods, as {hour}, so that costs the paper's "
@@ -107,11 +110,8 @@ def _prices(house: House, files: HomeFiles) -> Iterator[str]:
     meter = house.meter
     has_output = house.pv.present and not (meter and meter.grid_import and not meter.grid_export)
     can_export = has_output and house.grid.export_limit_kw != 0
-    if (
-        can_export
-        and not (tariff.export_prices or tariff.export_periods)
-        and tariff.export_eur_per_kwh is None
-    ):
+    has_export_price = tariff.export_prices or tariff.export_periods or tariff.export_eur_per_kwh is not None
+    if can_export and not has_export_price:
         yield (
             "No export price is given, so exports earn nothing, which makes a battery look better: set "
             "tariff.export_eur_per_kwh, to 0 if that is right."
@@ -119,6 +119,7 @@ def _prices(house: House, files: HomeFiles) -> Iterator[str]:
 
 
 def _battery(house: House, for_savings: bool) -> Iterator[str]:
+    """Yield cautions on the battery's values that were taken from the paper's."""
     battery = house.battery
     if not for_savings and not (battery.present and battery.capacity_kwh):
         return
@@ -127,7 +128,9 @@ def _battery(house: House, for_savings: bool) -> Iterator[str]:
             f"The battery has the paper's power of {battery.power_kw:g} kW, where home batteries have 2 to 5 "
             "kW: set battery.power_kw."
         )
-    keys = ["charge_efficiency", "discharge_efficiency"] + ([] if for_savings else ["capacity_kwh"])
+    keys = ["charge_efficiency", "discharge_efficiency"]
+    if not for_savings:  # savings try capacities of their own
+        keys.append("capacity_kwh")
     values = _not_given("battery", battery, keys)
     if battery.minimum_kwh is None:
         values.append(f"battery.minimum_kwh = {0.5 if for_savings else battery.lowest_kwh:g}")
@@ -136,8 +139,9 @@ def _battery(house: House, for_savings: bool) -> Iterator[str]:
 
 
 def _modelled(house: House, timeline: Timeline) -> Iterator[str]:
-    """What is played but was not metered. An owner who forgot `present = false` must hear of it."""
-    problem, meter = timeline.problem, house.meter
+    """Yield cautions on what is played but was not metered, in case `present = false` was forgotten."""
+    problem = timeline.problem
+    meter = house.meter
     assert meter
     same_day = f"the paper's {house.weather.season or 'summer'} day, every day"
     weather = house.weather.epw.name if house.weather.epw else same_day
@@ -162,7 +166,10 @@ def _modelled(house: House, timeline: Timeline) -> Iterator[str]:
 
 
 def _other_defaults(house: House, timeline: Timeline) -> Iterator[str]:
-    problem, values, level = timeline.problem, [], timeline.problem.price_level
+    """Yield one caution that lists the other defaults which move the bill."""
+    problem = timeline.problem
+    values = []
+    level = timeline.problem.price_level
     if timeline.has_modelled_pv:
         size = ["area_m2", "efficiency"] if house.pv.kwp is None else []
         values += _not_given("pv", house.pv, [*size, "tilt_deg", "azimuth_deg"])
@@ -175,11 +182,8 @@ def _other_defaults(house: House, timeline: Timeline) -> Iterator[str]:
         values += _not_given("penalties", house.penalties, ["discomfort_eur_per_k_h"], level)
         building = {key for key in type(house.envelope).model_fields if not key.startswith("start_")}
         if not building <= house.envelope.model_fields_set:
-            values.append(
-                "the rest of the paper's [envelope]"
-                if house.envelope.model_fields_set
-                else "the paper's [envelope]"
-            )
+            rest = "the rest of " if house.envelope.model_fields_set else ""
+            values.append(f"{rest}the paper's [envelope]")
     if problem.ev and house.ev:
         keys = [key for key in type(house.ev).model_fields if key not in ("present", "discharge", "sell")]
         values += _not_given("ev", house.ev, keys, level)
@@ -190,21 +194,25 @@ def _other_defaults(house: House, timeline: Timeline) -> Iterator[str]:
 
 
 def _not_given(name: str, section: BaseModel, keys: list[str], price_level: float = 1.0) -> list[str]:
-    return [
-        f"{name}.{key} = {getattr(section, key) * (price_level if 'eur_per' in key else 1):g}"
-        for key in keys
-        if key not in section.model_fields_set
-    ]
+    """Return "section.key = value" for each of `keys` that the section leaves at its default."""
+    defaults = []
+    for key in keys:
+        if key not in section.model_fields_set:
+            factor = price_level if "eur_per" in key else 1
+            defaults.append(f"{name}.{key} = {getattr(section, key) * factor:g}")
+    return defaults
 
 
 def _guesses(files: HomeFiles) -> Iterator[str]:
     for note, caution in _GUESSES.items():
-        if keys := [key for key, each in files.readings.items() if note in each.notes]:
+        if keys := [key for key, readings in files.readings.items() if note in readings.notes]:
             yield caution.format(keys=listed(keys), key=keys[0])
 
 
 def _zeros(files: HomeFiles, timeline: Timeline) -> Iterator[str]:
-    if len(dead := dead_days(files)):
+    """Yield cautions on days whose readings are all zero."""
+    dead = dead_days(files)
+    if len(dead):
         yield (
             f"Days left out because every reading is zero, as when a logger is down: {counted(dead)}. If the "
             "house really was switched off, the figures for a year are too high."
@@ -221,30 +229,38 @@ def _zeros(files: HomeFiles, timeline: Timeline) -> Iterator[str]:
 
 
 def _keeps_local_time(files: HomeFiles) -> bool:
-    """Whoever put a Series in a zone other than UTC chose its clock, unless that misses a change."""
+    """Whether the readings are Series that their owner put on the house's clock.
+
+    Whoever puts a Series in a zone other than UTC has chosen its clock, unless that misses a clock change.
+    """
     offset_s = files.load.clock.offsets_s[0]
     are_series = all(isinstance(files.sources[key].file, SeriesText) for key in files.keys.values())
     return bool(offset_s) and are_series and not misses_a_change(offset_s, *files.load.span_s)
 
 
 def _clocks(house: House, files: HomeFiles, timeline: Timeline) -> Iterator[str]:
-    if in_winter_time := [key for key, each in files.readings.items() if WINTER_TIME in each.notes]:
+    """Yield cautions on time zones that had to be assumed."""
+    if in_winter_time := [key for key, readings in files.readings.items() if WINTER_TIME in readings.notes]:
         yield (
             f"The times of {listed(in_winter_time)} show no clock change, and were taken for winter time. If "
             f"they follow the clocks, or keep another time, name their zone in "
             f"{in_winter_time[0]}.file_timezone."
         )
-    clock, tariff = files.load.clock, house.tariff
-    if house.timezone or len(clock.changes_s) or any(each.file_timezone for each in files.sources.values()):
+    clock = files.load.clock
+    tariff = house.tariff
+    if (
+        house.timezone
+        or len(clock.changes_s)
+        or any(source.file_timezone for source in files.sources.values())
+    ):
         return
     has_timed_prices = any(
         name not in timeline.announced and np.ptp(getattr(timeline.problem, name)) > 0
         for name in ("price_eur_per_kwh", "export_eur_per_kwh")
     )
     has_weather = timeline.problem.heater.power_kw or timeline.has_modelled_pv
-    if clock.is_utc and (
-        has_timed_prices or has_weather or timeline.problem.ev or tariff.periods or timeline.problem.peaks
-    ):
+    has_timetable = timeline.problem.ev or tariff.periods or timeline.problem.peaks
+    if clock.is_utc and (has_timed_prices or has_weather or has_timetable):
         if _keeps_local_time(files):
             return
         hours = clock.offsets_s[0] / 3600
@@ -257,12 +273,14 @@ def _clocks(house: House, files: HomeFiles, timeline: Timeline) -> Iterator[str]
 
 
 def _timing(house: House, timeline: Timeline) -> Iterator[str]:
+    """Yield cautions on where a real battery would be quicker than the model's."""
     if not house.measure_first:
         yield (
             "The battery's power is set before each step's load is known, which understates what it saves. "
             "A real inverter follows the load: set measure_first = true."
         )
-    played, problem = timeline.assessed, timeline.problem
+    played = timeline.assessed
+    problem = timeline.problem
     both_kwh = timeline.both_ways_kwh[played]
     net_kwh = problem.step_h * (timeline.measured["load_kw"] - timeline.measured["pv_kw"])[played]
     imported_kwh = net_kwh.clip(0).sum() + both_kwh.sum()
@@ -277,8 +295,11 @@ def _timing(house: House, timeline: Timeline) -> Iterator[str]:
 
 
 def _hidden_by_steps(house: House, files: HomeFiles, timeline: Timeline, bills: Metered) -> Iterator[str]:
-    played, problem = timeline.assessed, timeline.problem
-    hidden_eur, days = bills.by_the_clock_eur[played].sum(), len(timeline.dates) - timeline.first_assessed
+    """Yield cautions on prices, limits and peaks that act within a step."""
+    played = timeline.assessed
+    problem = timeline.problem
+    hidden_eur = bills.by_the_clock_eur[played].sum()
+    days = len(timeline.dates) - timeline.first_assessed
     if abs(hidden_eur) > LEAST_BOTH_WAYS_SHARE * np.abs(bills.bill_eur[played]).sum():
         yield (
             f"Prices or limits act within steps of {house.step_minutes} minutes, which moves the bill by "

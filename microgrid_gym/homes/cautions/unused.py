@@ -8,12 +8,16 @@ _MODELLED_PV = "pv.area_m2 pv.efficiency pv.tilt_deg pv.azimuth_deg pv.sigma"
 
 
 def unused_keys(house: House, meter: Meter, for_savings: bool, idle_dates: list[str]) -> list[str]:
-    """A sentence for each reason. `idle_dates` are the `date` keys of price files that have their own."""
-    tariff, car = house.tariff, house.ev if house.ev and house.ev.present else None
+    """Return a sentence for each reason for which keys of the house file are not used.
+
+    `idle_dates` are the `date` keys of price files that have dates of their own.
+    """
+    tariff = house.tariff
+    car = house.ev if house.ev and house.ev.present else None
     has_tank = house.tank.present and house.tank.capacity_kwh
     has_heater = house.heater.present and house.heater.power_kw
     has_modelled_pv = house.pv.present and not meter.has_output
-    has_lists = any(isinstance(each, tuple) for each in (tariff.price_eur_per_kwh, tariff.export_eur_per_kwh))
+    has_lists = _has_price_lists(house)
     has_news = tariff.prices or tariff.export_prices or meter.pv_forecast
     # Whether it applies, the keys or whole sections that are then unused, and why.
     reasons: list[tuple[object, str, str]] = [
@@ -34,7 +38,8 @@ def unused_keys(house: House, meter: Meter, for_savings: bool, idle_dates: list[
         (True, "household", "the readings give the load"),
         (True, " ".join(["weather.date", *idle_dates]), "each day has its own date"),
     ]
-    sentences, named = [], set[str]()
+    sentences = []
+    named = set[str]()
     for applies, names, reason in reasons:
         keys = [key for name in names.split() for key in _changed(house, name) if key not in named]
         if applies and keys:
@@ -44,18 +49,21 @@ def unused_keys(house: House, meter: Meter, for_savings: bool, idle_dates: list[
 
 
 def episode_keys(house: House) -> list[str]:
-    """A note on the keys that are for training, and do not move a back-test."""
+    """Return a note on the keys that are for training, and do not move a back-test."""
     names = ["random_start", "penalties.final_eur_per_kwh"]
-    if not any(
-        isinstance(each, tuple) for each in (house.tariff.price_eur_per_kwh, house.tariff.export_eur_per_kwh)
-    ):
+    if not _has_price_lists(house):
         names.append("days")
     keys = [key for name in names for key in _changed(house, name)]
     return [f"Used in episodes, and not in a back-test: {listed(keys)}."] if keys else []
 
 
+def _has_price_lists(house: House) -> bool:
+    tariff = house.tariff
+    return isinstance(tariff.price_eur_per_kwh, tuple) or isinstance(tariff.export_eur_per_kwh, tuple)
+
+
 def _changed(house: House, name: str) -> list[str]:
-    """This key, or the keys of this section, in so far as they differ from their defaults."""
+    """Return the key `name`, or the keys of the section `name`, that differ from their defaults."""
     *path, last = name.split(".")
     section: BaseModel | None = house
     for part in path:
@@ -65,10 +73,11 @@ def _changed(house: House, name: str) -> list[str]:
     value = getattr(section, last)
     if not path and isinstance(value, BaseModel):
         keys = [key for key in type(value).model_fields if key != "present"]
-        return [each for key in keys for each in _changed(house, f"{name}.{key}")]
+        return [changed for key in keys for changed in _changed(house, f"{name}.{key}")]
     default = type(section).model_fields[last].default
     return [name] if value is not None and (default is None or value != default) else []
 
 
 def listed(words: list[str]) -> str:
+    """Join words as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -14,7 +14,8 @@ from microgrid_gym.support.arrays import Array
 
 # A price has its own unit, is no counter, and is not 0 if blank.
 _ENERGY_OPTIONS = ("unit", "values", "blanks")
-_NIGHT_FROM_H, _NIGHT_TO_H = 22, 4
+_NIGHT_FROM_H = 22
+_NIGHT_TO_H = 4
 _STRAY_SHARE = 0.01  # of a series' energy: less than this is a meter's noise, or an inverter's standby
 _LEAST_NIGHT_SHARE = 0.05  # of what a house draws: the night is a quarter of the day
 _MOSTLY = 0.95
@@ -30,32 +31,37 @@ class Export:
     """
 
     def __init__(self, path: Path, options: dict[str, Any]) -> None:
-        self.path, self.options = path, options
+        self.path = path
+        self.options = options
         self._readings: dict[tuple[str, ...], Readings] = {}
         self.default: list[str] = []
         self.names = self._list_series()
 
     def _list_series(self) -> list[str]:
         try:
-            self.default = [each.name for each in read_meter(self.path, **self.options).series]
+            self.default = [series.name for series in read_meter(self.path, **self.options).series]
         except ValueError as error:
             if isinstance(error.__cause__, SeveralSeries):
                 return error.__cause__.names
         # Unasked, the reader passes over columns with no unit. Asked for one that is not there, it lists all.
         try:
-            return [each.name for each in read_meter(self.path, column="\0", **self.options).series]
+            return [series.name for series in read_meter(self.path, column="\0", **self.options).series]
         except ValueError as error:
             if found := re.search(r"choose among (['\"].*['\"]) with --column", str(error)):
                 return list(ast.literal_eval(f"[{found[1]}]"))
             raise
 
     def read(self, names: list[str]) -> Readings:
+        """Return the readings of these series, added up."""
         if tuple(names) not in self._readings:
             self._readings[tuple(names)] = read_meter(self.path, column=names, **self.options)
         return self._readings[tuple(names)]
 
     def energy(self, name: str) -> Readings | None:
-        """Its readings, if they are of energy. A series that nobody asked for need not be readable."""
+        """Return a series' readings if they are of energy, or else None.
+
+        A series that nobody asked for need not be readable.
+        """
         try:
             readings = self.read([name])
         except ValueError:
@@ -74,13 +80,15 @@ class Export:
 
 
 def signed_totals_kwh(readings: Readings) -> tuple[float, float]:
-    """The sum of the positive readings, and the size of the negative ones'."""
+    """Return the sum of the positive readings, and the size of the sum of the negative ones."""
     kwh = _kwh(readings)
     return float(kwh.clip(0).sum()), float((-kwh).clip(0).sum())
 
 
 def lowest_kw(readings: Readings, sign: int) -> float:
-    return min(float((sign * s.value * HOUR_S / (s.end_s - s.start_s)).min()) for s in readings.series)
+    """Return the lowest mean power of any reading, once it is multiplied by `sign`."""
+    powers_kw = [sign * series.value * HOUR_S / (series.end_s - series.start_s) for series in readings.series]
+    return min(float(power_kw.min()) for power_kw in powers_kw)
 
 
 def is_signed(readings: Readings) -> bool:
@@ -92,42 +100,47 @@ def is_signed(readings: Readings) -> bool:
 def are_one_way(export: Export, names: list[str]) -> bool:
     """Whether these series never fall below 0, and can be added up: in one unit, and all counters or none."""
     every = [export.read([name]) for name in names]
-    are_alike = len({(each.unit, each.cumulative) for each in every}) == 1
-    return are_alike and all(lowest_kw(each, 1) >= 0 for each in every)
+    are_alike = len({(readings.unit, readings.cumulative) for readings in every}) == 1
+    return are_alike and all(lowest_kw(readings, sign=1) >= 0 for readings in every)
 
 
 def overlap_kwh(one: Readings, other: Readings) -> float:
-    """The energy that both show within the same readings."""
+    """Return the energy that both series show within the same readings."""
     edges_s = _common_edges_s(one, other)
     return float(np.minimum(one.between(edges_s)[0], other.between(edges_s)[0]).sum())
 
 
 def follows_the_sun(readings: Readings) -> bool:
-    """A counter's total over a gap is left out, as it may have flowed at any hour."""
-    is_detailed = np.concatenate([each.detailed for each in readings.series])
+    """Whether next to nothing flows at night.
+
+    A counter's total over a gap is left out, as it may have flowed at any hour.
+    """
+    is_detailed = np.concatenate([series.detailed for series in readings.series])
     return _night_share(readings, np.abs(_kwh(readings)) * is_detailed) < _STRAY_SHARE
 
 
 def sign_of_exports(readings: Readings) -> int | None:
-    """The sign of a net flow that comes in daylight alone, if one does while the other goes on at night."""
+    """Return the sign that a net flow has only in daylight, if the other sign goes on at night."""
     for sign in (1, -1):
-        own, other = (_night_share(readings, (each * _kwh(readings)).clip(0)) for each in (sign, -sign))
-        if own < _STRAY_SHARE and other > _LEAST_NIGHT_SHARE:
+        night_share = _night_share(readings, (sign * _kwh(readings)).clip(0))
+        other_night_share = _night_share(readings, (-sign * _kwh(readings)).clip(0))
+        if night_share < _STRAY_SHARE and other_night_share > _LEAST_NIGHT_SHARE:
             return sign
     return None
 
 
 def stops_during(drawn: Readings, output: Readings) -> bool:
-    """Whether it is often nothing while there is output. A grid import is, and a house's whole use is not."""
+    """Whether `drawn` is often zero while there is output, as a grid import is and a whole load is not."""
     return _share_running(drawn, output) < 1 - _OFTEN
 
 
 def goes_on_during(drawn: Readings, output: Readings) -> bool:
+    """Whether `drawn` nearly always goes on while there is output, as a house's whole load does."""
     return _share_running(drawn, output) > _MOSTLY
 
 
 def _share_running(drawn: Readings, output: Readings) -> float:
-    """Of the output's energy, the share in steps in which something is drawn too. NaN if there is none."""
+    """Return the share of the output that falls in steps which draw too, or NaN if there is no output."""
     edges_s = _common_edges_s(drawn, output)
     drawn_kwh, covered_s = drawn.between(edges_s)
     output_kwh = np.abs(output.between(edges_s)[0]) * (covered_s > 0)
@@ -139,7 +152,7 @@ def _common_edges_s(one: Readings, other: Readings) -> Array:
 
 
 def _night_share(readings: Readings, kwh: Array) -> float:
-    middles_s = np.concatenate([(each.start_s + each.end_s) / 2 for each in readings.series])
+    middles_s = np.concatenate([(series.start_s + series.end_s) / 2 for series in readings.series])
     clock_h = readings.clock.local(middles_s) % DAY_S / HOUR_S
     return _share(kwh, (clock_h >= _NIGHT_FROM_H) | (clock_h < _NIGHT_TO_H))
 
@@ -149,4 +162,4 @@ def _share(kwh: Array, where: Array) -> float:
 
 
 def _kwh(readings: Readings) -> Array:
-    return np.concatenate([each.value for each in readings.series])
+    return np.concatenate([series.value for series in readings.series])

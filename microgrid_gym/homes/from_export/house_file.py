@@ -12,6 +12,7 @@ from microgrid_gym.homes.from_export.plan import plan_for
 from microgrid_gym.homes.from_export.roles import Role
 from microgrid_gym.homes.meters import Readings
 from microgrid_gym.homes.meters.summary import summarise
+from microgrid_gym.homes.meters.table import printable
 from microgrid_gym.schema.house import LEARNING_DAYS
 
 _TOP = """\
@@ -60,7 +61,9 @@ def house_file_for(
     options: dict[str, Any],
     named: dict[str, list[str]] | None = None,
 ) -> str:
-    """Each doubt, and each series that is left unused, is a warning and a comment in the text.
+    """Return the text of a house file for a meter export.
+
+    Each doubt, and each series that is left unused, is both a warning and a comment in the text.
 
     Args:
         export: The meter file.
@@ -78,27 +81,28 @@ def house_file_for(
     main = readings.get("meter.load") or readings["meter.grid_import"]
     has_output = "meter.pv" in sections or "meter.grid_export" in sections
     text = _TOP.format(
-        file=_one_line(export.name),
-        house=_one_line(house.name),
-        warnings="".join(f"\n{_comment(f'CHECK: {each}')}" for each in doubts),
-        step_minutes=next((each for each in (15, 30) if main.interval_s <= 60 * each), 60),
-        timezone=f"timezone = {_value(options['timezone'])}" if "timezone" in options else _NO_TIMEZONE,
-        has_output=_value(has_output),
+        file=printable(export.name),
+        house=printable(house.name),
+        warnings="".join(f"\n{_comment(f'CHECK: {doubt}')}" for doubt in doubts),
+        step_minutes=next((minutes for minutes in (15, 30) if main.interval_s <= 60 * minutes), 60),
+        timezone=f"timezone = {_toml_value(options['timezone'])}" if "timezone" in options else _NO_TIMEZONE,
+        has_output=_toml_value(has_output),
     )
     if "tariff.prices" not in sections:
         text += _IMPORT_PRICE
     if "tariff.export_prices" not in sections:
         text += _EXPORT_PRICE
-    text += _if_too_short(main)
+    text += _advice_if_too_short(main)
     for key, role in sections.items():
         own_options = file.price_options if key.startswith("tariff") else options
         text += _section(key, _relative(export, house.parent), role, own_options, readings[key])
     for doubt in doubts:
-        warnings.warn(_one_line(doubt), stacklevel=2)
+        warnings.warn(printable(doubt), stacklevel=2)
     return text
 
 
-def _if_too_short(readings: Readings) -> str:
+def _advice_if_too_short(readings: Readings) -> str:
+    """Return a comment on starting the back-test earlier, if the export is too short for the default."""
     found = summarise(readings)
     if found["usable_days"] > LEARNING_DAYS:
         return ""
@@ -110,11 +114,12 @@ def _if_too_short(readings: Readings) -> str:
 
 
 def _section(key: str, file: str, role: Role, options: dict[str, Any], readings: Readings) -> str:
+    """Return the TOML table for one role, followed by comments on what was found in its readings."""
     keys = {"file": file, "column": role.names if len(role.names) > 1 else role.names[0]}
     keys |= {name: value for name, value in options.items() if name != "timezone"}
-    lines = [f"\n[{key}]", *(f"{name} = {_value(value)}" for name, value in keys.items())]
+    lines = [f"\n[{key}]", *(f"{name} = {_toml_value(value)}" for name, value in keys.items())]
     if role.part:
-        lines.append(f"part = {_value(role.part)}")
+        lines.append(f"part = {_toml_value(role.part)}")
         readings = readings.signed_part(role.part)
     if role.scale != 1:
         lines.append(f"scale = {role.scale}")
@@ -136,19 +141,15 @@ def _relative(path: Path, folder: Path) -> str:
         return path.absolute().as_posix()
 
 
-def _value(value: Any) -> str:
+def _toml_value(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # which TOML reads too
 
 
 def _comment(text: str) -> str:
-    """A name in quotes stays on one line, so that it can be searched for and copied."""
+    """Wrap text as a TOML comment. A name in quotes stays on one line, so that it can be copied."""
     lines = [""]
-    for word in re.findall(r"""(?:'[^']*'|"[^"]*")\S*|\S+""", _one_line(text)):
+    for word in re.findall(r"""(?:'[^']*'|"[^"]*")\S*|\S+""", printable(text)):
         if lines[-1] and len(lines[-1]) + len(word) > _COMMENT_WIDTH:
             lines.append("")
         lines[-1] += f" {word}"
     return "".join(f"#{line}\n" for line in lines)
-
-
-def _one_line(text: str) -> str:
-    return "".join(each if each.isprintable() else "?" for each in text)

@@ -32,6 +32,8 @@ _PART_WORDS = re.compile(
 
 
 def kind_of(name: str) -> Kind:
+    """Tell from its name what a series measures. The first rule that fits decides."""
+
     def says(words: str) -> bool:
         return bool(re.search(words, plain(name)))
 
@@ -56,6 +58,7 @@ def kind_of(name: str) -> Kind:
 
 
 def battery_flow(name: str) -> Literal["in", "out"] | None:
+    """Return whether a series flows into a battery or out of it, or None if it does neither."""
     if kind_of(name) != "battery" or re.search(r"state|\bsoc\b|level", plain(name)):
         return None
     if re.search(_BATTERY_OUT, plain(name)):
@@ -72,7 +75,7 @@ def is_total(name: str) -> bool:
 
 
 def are_parts_of_one_flow(names: list[str]) -> bool:
-    """One series, or one for each tariff. Anything else could be a total, or another home."""
+    """Whether the names differ only by their tariff. Anything else could be a total, or another home."""
     return len({_PART_WORDS.sub("", plain(name)) for name in names}) == 1
 
 

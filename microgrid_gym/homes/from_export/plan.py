@@ -18,6 +18,7 @@ class Plan(NamedTuple):
 
 
 def plan_for(export: Export, named: dict[str, list[str]]) -> Plan:
+    """Decide what becomes of each series. `named` is as for `Roles`."""
     roles = Roles(export, named)
     plan = Plan(roles.sections, roles.warnings)
     if not any(words for option, words in named.items() if option != "column"):
@@ -29,18 +30,20 @@ def plan_for(export: Export, named: dict[str, list[str]]) -> Plan:
 
 
 def _take_out_the_battery(export: Export, plan: Plan) -> None:
-    """Without its battery, a home would have bought what that gave, and exported what it took."""
+    """If the home has a battery, make the readings those that it would have had without one.
+
+    Without its battery, a home would have bought what that gave, and exported what it took.
+    """
     registers = [plan.sections.get(key) for key in ("meter.grid_import", "meter.grid_export")]
     drawn, exported = (role.names if role else [] for role in registers)
-    taken, given = (
-        [name for name in export.names if battery_flow(name) == flow and export.energy(name)]
-        for flow in ("in", "out")
-    )
+    taken = _battery_series(export, "in")
+    given = _battery_series(export, "out")
     if not (drawn and exported and len(taken) == len(given) == 1):
         return
     if not are_one_way(export, [*drawn, *exported, *taken, *given]):
         return
-    taken_kwh, given_kwh = export.read(taken).total, export.read(given).total
+    taken_kwh = export.read(taken).total
+    given_kwh = export.read(given).total
     if not _ROUND_TRIP[0] * taken_kwh < given_kwh < _ROUND_TRIP[1] * taken_kwh:
         return
 
@@ -49,7 +52,9 @@ def _take_out_the_battery(export: Export, plan: Plan) -> None:
         f"{listed(taken)} to the exports. So the bill and the savings are those of the home with no battery."
     )
     keys = "meter.grid_import", "meter.grid_export"
-    traded_kwh = sum(overlap_kwh(*map(export.read, pair)) for pair in ((drawn, taken), (exported, given)))
+    from_grid_kwh = overlap_kwh(export.read(drawn), export.read(taken))
+    to_grid_kwh = overlap_kwh(export.read(exported), export.read(given))
+    traded_kwh = from_grid_kwh + to_grid_kwh
     if traded_kwh > _TRADED_SHARE * taken_kwh:
         # Registers are each billed in full, but a charge from the grid must cancel the import that it caused.
         keys = "meter.load", "meter.pv"
@@ -62,6 +67,10 @@ def _take_out_the_battery(export: Export, plan: Plan) -> None:
     plan.warnings.append(
         f"{warning} For a further battery, name the grid's series with --import and --export."
     )
+
+
+def _battery_series(export: Export, flow: str) -> list[str]:
+    return [name for name in export.names if battery_flow(name) == flow and export.energy(name)]
 
 
 def _check_for_gaps(export: Export, plan: Plan) -> None:

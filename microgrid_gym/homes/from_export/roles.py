@@ -19,7 +19,8 @@ from microgrid_gym.homes.meters import Readings
 from microgrid_gym.homes.sources import COARSEST_S, STANDBY_KW
 
 _KEYS = {"load": "meter.load", "pv": "meter.pv", "import": "meter.grid_import", "export": "meter.grid_export"}
-_DRAWN, _GIVEN_OUT = {"load", "import"}, {"pv", "export"}
+_DRAWN = {"load", "import"}
+_GIVEN_OUT = {"pv", "export"}
 _MOST_LISTED = 30
 _ADVICE = (
     "Name all that the house used with --load and what its panels gave with --pv, or else the grid meter's "
@@ -36,7 +37,9 @@ class Role(NamedTuple):
 
 
 class Roles:
-    """`named` has the user's words under "load", "pv", "import", "export" and "column".
+    """Chooses the series that make the house, or raises a ValueError that says what to name.
+
+    `named` has the user's words under "load", "pv", "import", "export" and "column".
 
     Attributes:
         sections: For each key of the house file, such as "meter.load", its series.
@@ -44,7 +47,8 @@ class Roles:
     """
 
     def __init__(self, export: data.Export, named: dict[str, list[str]]) -> None:
-        self.export, self.warnings = export, list[str]()
+        self.export = export
+        self.warnings = list[str]()
         self._given = {option: self._resolve(option, words) for option, words in named.items() if words}
         columns = self._given.pop("column", [])
         self._flags = set(self._given)  # these say what a series is, which --column does not
@@ -67,9 +71,9 @@ class Roles:
     # What the user said
 
     def _resolve(self, option: str, words: list[str]) -> list[str]:
-        """The whole names of the series that these words pick."""
+        """Return the whole names of the series that these words pick."""
         try:
-            names = [each.name for word in words for each in self.export.read([word]).series]
+            names = [series.name for word in words for series in self.export.read([word]).series]
         except ValueError as error:
             raise ValueError(str(error).replace("--column", f"--{option}")) from None
         return list(dict.fromkeys(names))
@@ -81,7 +85,7 @@ class Roles:
             kinds = set(map(kind_of, names))
             if kinds & _DRAWN and kinds & _GIVEN_OUT:
                 self._refuse(f"--{flag} would add up {listed(names)}, which flow opposite ways")
-        names = [name for each in self._given.values() for name in each]
+        names = [name for given in self._given.values() for name in given]
         if twice := [name for name in set(names) if names.count(name) > 1]:
             self._refuse(
                 f"{listed(twice)} is named for two flows. For a signed net flow, give --import alone if "
@@ -106,6 +110,7 @@ class Roles:
     # What is found
 
     def _candidates(self, kind: str) -> list[str]:
+        """Return the series of this kind: those that the user gave, or else those whose names say so."""
         if kind in self._given:
             return self._given[kind]
         ours = [name for names in self._given.values() for name in names]
@@ -114,7 +119,7 @@ class Roles:
         return [name for name in rest if kind_of(name) == kind and not is_of_another_home(name, ours, theirs)]
 
     def _pick(self, kind: str) -> list[str]:
-        """The series of this kind, which are certain to add up to one flow."""
+        """Return the candidates of this kind, and refuse them unless they are sure to add up to one flow."""
         names = self._candidates(kind)
         if kind not in self._given and names:
             if not are_parts_of_one_flow(names):
@@ -124,9 +129,11 @@ class Roles:
         return names
 
     def _choose(self) -> dict[str, Role]:
+        """Choose the sections: the load and the PV output, the grid's registers, or else one series alone."""
         has = {kind for kind in _KEYS if self._candidates(kind)}
         said = set(self._given)
-        if {"load", "pv"} <= has and not (said & {"import", "export"} and not said & {"load", "pv"}):
+        said_only_registers = said & {"import", "export"} and not said & {"load", "pv"}
+        if {"load", "pv"} <= has and not said_only_registers:
             return self._from_load_and_pv(self._pick("load"), self._pick("pv"))
         if "pv" in said and ("pv" in self._flags or not said & {"import", "export"}):
             self._refuse("beside the panels' output, a series of all that the house used is needed")
@@ -139,7 +146,9 @@ class Roles:
         if "load" in has:
             return self._from_load(self._pick("load"))
         if "export" in has and data.is_signed(self._read(self._pick("export"))):
-            return self._from_net_flow(self._pick("export"), 1 if "export" in self._flags else None)
+            return self._from_net_flow(
+                self._pick("export"), export_sign=1 if "export" in self._flags else None
+            )
         unknown = [name for name in self.export.names if kind_of(name) in ("unknown", "other")]
         if self.export.default:
             unknown = [name for name in unknown if name in self.export.default]
@@ -154,14 +163,14 @@ class Roles:
                 )
             return sections
         if all("price" in kind_of(name) for name in self.export.names):
-            self._read(self.export.names[:1])
+            self._read(self.export.names[:1])  # raises the error that says so
         self._refuse("it is not clear which series is what the house drew")
 
     def _from_load_and_pv(self, load: list[str], pv: list[str]) -> dict[str, Role]:
         if data.is_signed(self._read(load)):  # the output is taken off already
             if "pv" in self._given:
                 self._refuse(f"{listed(load)} has both signs, so it is a net flow: give it alone")
-            return self._from_net_flow(load, None)
+            return self._from_net_flow(load, export_sign=None)
         if {kind_of(name) for name in load} == {"import"}:
             if {kind_of(name) for name in pv} == {"export"}:
                 self._refuse(f"{listed(load + pv)} seem to be the grid meter's, not the load and the output")
@@ -180,9 +189,9 @@ class Roles:
         return {"meter.load": self._one_way(load), "meter.pv": self._one_way(pv)}
 
     def _from_load(self, load: list[str]) -> dict[str, Role]:
-        """A load with no PV output beside it: a net flow, the import beside an export, or all there is."""
+        """Use a load with no PV output beside it, as a net flow, an import, or all that there is."""
         if data.is_signed(self._read(load)):
-            return self._from_net_flow(load, None)
+            return self._from_net_flow(load, export_sign=None)
         if "load" in self._flags and self._candidates("import"):
             return self._from_one_series("load", load)
         if self._candidates("import") and not self._candidates("export"):
@@ -201,43 +210,49 @@ class Roles:
 
     def _from_registers(self, drawn: list[str]) -> dict[str, Role]:
         if data.is_signed(self._read(drawn)) and "export" not in self._given:
-            return self._from_net_flow(drawn, -1 if "import" in self._flags else None)
+            return self._from_net_flow(drawn, export_sign=-1 if "import" in self._flags else None)
         exported = self._pick("export")
         if not exported:
             return self._from_one_series("import", drawn)
         if data.is_signed(self._read(exported)) and not self._given:
-            return self._from_net_flow(exported, None)
+            return self._from_net_flow(exported, export_sign=None)
         sections = {}
         for flag, names in (("import", drawn), ("export", exported)):
             if not data.is_signed(self._read(names)):
                 sections[_KEYS[flag]] = self._one_way(names)
             elif flag in self._flags and len(names) == 1:
-                sections[_KEYS[flag]] = Role(names, "positive")
+                sections[_KEYS[flag]] = Role(names, part="positive")
                 self.warnings.append(f"Of {listed(names)}, only the positive readings are used, as {flag}s.")
             else:
                 self._refuse(f"{listed(names)} has both signs, so it is a net flow: give it alone")
         return sections
 
     def _from_one_series(self, kind: str, names: list[str]) -> dict[str, Role]:
-        """A house without panels, unless a few readings show that it exports."""
+        """Make a house without panels, unless a few readings show that it exports."""
         sign = self._main_sign(names)
         if len(names) == 1 and data.lowest_kw(self._read(names), sign) < -STANDBY_KW:
-            return self._from_net_flow(names, -sign)
+            return self._from_net_flow(names, export_sign=-sign)
         return {_KEYS[kind]: self._one_way(names)}
 
     def _from_net_flow(self, names: list[str], export_sign: int | None) -> dict[str, Role]:
+        """Split one signed series into imports and exports. With no `export_sign`, daylight decides."""
         if len(names) > 1:
             self._refuse(f"{listed(names)} have both signs, and a net flow must be in one column")
         reason = ""
         if export_sign is None:
-            export_sign, reason = self._sign_by_daylight(names), ", which come in daylight,"
-        imports, exports = ("negative", "positive") if export_sign > 0 else ("positive", "negative")
+            export_sign = self._sign_by_daylight(names)
+            reason = ", which come in daylight,"
+        imports = "negative" if export_sign > 0 else "positive"
+        exports = "positive" if export_sign > 0 else "negative"
         other_flag = "--import" if export_sign > 0 else "--export"
         self.warnings.append(
             f"{names[0]!r} is a net flow. Its {exports} readings{reason} are taken for exports, and its "
             f"{imports} ones for imports. For the reverse, name it with {other_flag} alone."
         )
-        return {"meter.grid_import": Role(names, imports), "meter.grid_export": Role(names, exports)}
+        return {
+            "meter.grid_import": Role(names, part=imports),
+            "meter.grid_export": Role(names, part=exports),
+        }
 
     def _sign_by_daylight(self, names: list[str]) -> int:
         readings = self._read(names)
@@ -254,6 +269,7 @@ class Roles:
         return sign
 
     def _one_way(self, names: list[str]) -> Role:
+        """Return the role of series that should flow one way, and warn if they do not."""
         sign = self._main_sign(names)
         if sign < 0:
             self.warnings.append(f"{listed(names)} counts in negative numbers, so its sign is turned.")
@@ -264,7 +280,7 @@ class Roles:
             )
             if len(names) > 1:
                 self._refuse(f"{listed(names)} have both signs, and cannot be added up")
-            return Role(names, "positive" if sign > 0 else "negative")
+            return Role(names, part="positive" if sign > 0 else "negative")
         return Role(names, scale=sign)
 
     def _main_sign(self, names: list[str]) -> int:
@@ -278,7 +294,10 @@ class Roles:
         return readings is not None and data.follows_the_sun(readings)
 
     def _check_for_lost_output(self, used: list[str]) -> None:
-        """A house without panels saves far less, so it is written only if the export shows none."""
+        """Refuse, or warn, if a series that may come from panels is left out.
+
+        A house without panels saves far less, so it is written only if the export shows none.
+        """
         lost = [
             name
             for name in self.export.names
@@ -297,7 +316,7 @@ class Roles:
         )
 
     def _read(self, names: list[str]) -> Readings:
-        """Series that the house may be made of."""
+        """Read series for the house, and refuse those that are not energy or are too coarse."""
         readings = self.export.read(names)
         if readings.unit.quantity != "energy":
             raise ValueError(
@@ -312,7 +331,7 @@ class Roles:
         return readings
 
     def _refuse_if_all_coarse(self) -> None:
-        """Before any question about the series, since no answer would help."""
+        """Refuse an export of only coarse readings, before any question about it, as no answer would help."""
         coarse = []
         for name in self.export.names[:_MOST_LISTED]:
             if readings := self.export.energy(name):
@@ -320,7 +339,7 @@ class Roles:
                     return
                 coarse.append(name)
         if coarse:
-            self._read(coarse[:1])
+            self._read(coarse[:1])  # raises the error that says so
 
     def _refuse(self, reason: str) -> NoReturn:
         names = self.export.names

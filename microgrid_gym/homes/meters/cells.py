@@ -29,6 +29,7 @@ _MARKS = {
 
 
 def read_table(path: Path, encoding: str | None, sheet: str | None, hints: Hints, notes: list[str]) -> Table:
+    """Read a CSV or Excel file. What had to be assumed is appended to `notes`."""
     if path.stat().st_size > MAX_BYTES:
         raise ValueError("it is larger than the limit of 1 GiB")
     with path.open("rb") as file:
@@ -50,6 +51,7 @@ def read_table(path: Path, encoding: str | None, sheet: str | None, hints: Hints
 
 
 def _marked_encoding(head: bytes) -> str:
+    """Tell the encoding from a byte-order mark, or from UTF-16's zero bytes. The default is UTF-8."""
     if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
         return marked
     if head.count(0) > len(head) / 4:
@@ -68,10 +70,11 @@ def _read_text(path: Path, encoding: str, hints: Hints, notes: list[str], errors
         lines: Iterator[str] = chain(top, file)
         sample = [line[: 1 << 16] for line in top[(hints.header_row or 1) - 1 :]]
         if sum(bool(_QUOTED_ROW.fullmatch(line)) for line in sample) > len(sample) / 2:
-            lines, sample = map(_unquoted, lines), list(map(_unquoted, sample))
+            lines = map(_unquoted, lines)
+            sample = list(map(_unquoted, sample))
         try:
             # On a tie the comma comes last, as it may be a decimal mark.
-            separator = max("\t;|,", key=lambda each: _fit(sample, each))
+            separator = max("\t;|,", key=lambda candidate: _fit(sample, candidate))
             rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
             return shape.tabulate(rows, separator, hints, notes)
         except csv.Error as error:
@@ -79,13 +82,13 @@ def _read_text(path: Path, encoding: str, hints: Hints, notes: list[str], errors
 
 
 def _unquoted(line: str) -> str:
-    """A spreadsheet that expects another separator saves each whole row as one quoted cell."""
+    """Unwrap a row that is one quoted cell, as a spreadsheet that expects another separator saves it."""
     found = _QUOTED_ROW.fullmatch(line)
     return found[1].replace('""', '"') if found else line
 
 
 def _fit(lines: list[str], separator: str) -> tuple[bool, bool, bool, int]:
-    """How well a separator cuts these lines into dates with numbers beside them."""
+    """Score how well a separator cuts these lines into dates with numbers beside them. Higher is better."""
     rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
     is_wide = as_long_rows(rows, iter([])) is not None or row_of_dates(rows) is not None
     first, count, is_dated = find_table(rows)

@@ -17,7 +17,7 @@ _CODES = {"CHF", "CZK", "HUF", "RON", "ZAR"}.union(*_SIGNS.values())
 
 
 def named_currency(text: str) -> str | None:
-    """The first currency's code in a text, or else the first sign of one."""
+    """Return the first currency code in a text, or else the first currency sign, or else None."""
     words = re.findall(r"[^\W\d_]+|\S", text.upper())
     found = [word for known in (_CODES, _SIGNS) for word in words if word in known]
     if not found:
@@ -26,6 +26,6 @@ def named_currency(text: str) -> str | None:
 
 
 def possible_codes(label: str) -> set[str]:
-    """A label that names no known currency stands for itself."""
+    """Return the currency codes that a label may mean. An unknown label stands for itself."""
     named = (named_currency(label) or label).upper()
     return _SIGNS.get(named, {named})

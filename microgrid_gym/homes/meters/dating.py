@@ -46,11 +46,11 @@ def with_dates(table: Table, hints: Hints, notes: list[str]) -> None:
                 f"the format {hints.time_format!r} has no year: give the first row's with --year"
             )
     else:
-        for each in table.time_columns or table.columns:
-            _carry_dates_down(each)
+        for column in table.time_columns or table.columns:
+            _carry_dates_down(column)
         lacks_year = _join_parts(table)
         if lacks_year and hints.year is None:
-            has_leap_day = any(f"{LEAP_YEAR}-2-29" in each.sample() for each in table.columns)
+            has_leap_day = any(f"{LEAP_YEAR}-2-29" in column.sample() for column in table.columns)
             hints = hints._replace(year=LEAP_YEAR if has_leap_day else _TYPICAL_YEAR)
             notes.append(f"Its dates have no year, and were put in {hints.year}. --year changes that.")
 
@@ -58,18 +58,18 @@ def with_dates(table: Table, hints: Hints, notes: list[str]) -> None:
     if lacks_year or not (hints.year or hints.date):
         return
     candidates = table.time_columns or table.columns
-    if dated := next((each for each in candidates if holds_dates(each, each.sample())), None):
+    if dated := next((column for column in candidates if holds_dates(column, column.sample())), None):
         option = "--year" if hints.year else "--date"
         raise ValueError(f"{dated.name!r} has whole dates, such as {dated.sample()[0]!r}: leave out {option}")
     if hints.date:
         table.rewrite(table.columns[:1], "Date", lambda _: str(hints.date), keep=True)
         table.has_one_date = True
-    elif column := next(filter(_lacks_year, candidates), None):
-        table.rewrite([column], column.name, _with_year)
+    elif yearless := next(filter(_lacks_year, candidates), None):
+        table.rewrite([yearless], yearless.name, _with_year)
 
 
 def holds_dates(column: Column, sample: list[str], is_told: bool = False) -> bool:
-    """A column of bare numbers does so only if its name, or the user, says that it is a time."""
+    """Whether a column holds dates. Bare numbers count only if its name, or the user, says so."""
     if not sample:
         return False
     are_numbers = is_bare_number(sample[0]) or sample[0].isdigit()
@@ -81,13 +81,13 @@ def holds_dates(column: Column, sample: list[str], is_told: bool = False) -> boo
 
 
 def why_no_dates(table: Table) -> NoDates:
-    """A refusal that quotes the first row, and names the way forward."""
+    """Return the error for a table with no dates. It quotes the first row, and names the way forward."""
     candidates = table.time_columns or table.columns
     first = candidates[0].sample()
     are_twelve_names = len(table.columns) > 1 and 12 <= len(first) < 20 and not first[0][0].isdigit()
     if any(map(_lacks_year, candidates)):
         advice = "Its dates have no year: give the first row's with --year"
-    elif any(_mostly(is_time, each.sample()) for each in candidates):
+    elif any(_mostly(is_time, column.sample()) for column in candidates):
         advice = (
             "If it has only times of day, give the first row's day with --date. If it has dates, say where "
             "and how they are written with --time-column and --time-format"
@@ -104,16 +104,22 @@ def why_no_dates(table: Table) -> NoDates:
 
 
 def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
+    """Whether at least half of the cells pass the test."""
     return bool(cells) and sum(bool(test(cell)) for cell in cells) >= len(cells) / 2
 
 
 def _named(table: Table, name: str) -> Column:
+    """Return the one column that has this name, this number, or else a name that contains it."""
     wanted = plain(name)
-    found = [each for each in table.columns if plain(each.name) == wanted]
-    found = found or [each for k, each in enumerate(table.columns, 1) if wanted in (f"column {k}", str(k))]
-    found = found or [each for each in table.columns if wanted in plain(each.name)]
+    found = [column for column in table.columns if plain(column.name) == wanted]
+    found = found or [
+        column
+        for number, column in enumerate(table.columns, 1)
+        if wanted in (f"column {number}", str(number))
+    ]
+    found = found or [column for column in table.columns if wanted in plain(column.name)]
     if len(found) != 1:
-        listed = ", ".join(repr(each.name) for each in table.columns[:30])
+        listed = ", ".join(repr(column.name) for column in table.columns[:30])
         raise ValueError(
             f"{name!r} fits {len(found)} of its columns ({listed}): give --time-column one of these names or "
             "its number, or set --header-row if the names are on another line"
@@ -122,6 +128,7 @@ def _named(table: Table, name: str) -> Column:
 
 
 def _with_year(cell: str) -> str:
+    """Write the stand-in year into a date that has none."""
     found = _NO_YEAR.fullmatch(cell)
     return f"{found[1]}{found[2]}{found[3]}{found[2]}{LEAP_YEAR}{found[4] or ''}" if found else cell
 
@@ -134,22 +141,27 @@ def _lacks_year(column: Column) -> bool:
 
 
 def _carry_dates_down(column: Column) -> None:
-    """A date that heads a run of times, in their own column, is put before each of them."""
+    """Where a date heads a run of times in their own column, put it before each of them."""
     top = [cell for cell in column.packed[0].split(JOINT, 3)[:3] if cell.strip()]
     if len(top) < 2 or ":" in top[0] or not looks_like_stamp(top[0]) or not is_time(top[1]):
         return
     cells = [cell.strip() for chunk in column.chunks() for cell in chunk]
     dates = {cell for cell in set(cells) if ":" not in cell and looks_like_stamp(cell)}
     times = set(filter(is_time, set(cells)))
-    date, stamps = "", []
+    date = ""
+    stamps = []
     for before, cell, after in zip(["", *cells], cells, [*cells[1:], ""], strict=False):
-        date = cell if cell in dates else date
-        if cell.startswith("00:00") and any(each in times and each[:3] == "23:" for each in (before, after)):
-            stamps.append(f"{date} 24{cell[2:]}")  # beside the day's last hour, a midnight ends the day
+        if cell in dates:
+            date = cell
+        is_beside_last_hour = any(other in times and other[:3] == "23:" for other in (before, after))
+        if cell.startswith("00:00") and is_beside_last_hour:
+            stamps.append(f"{date} 24{cell[2:]}")  # this midnight ends the day
+        elif cell in times:
+            stamps.append(f"{date} {cell}")
         else:
-            stamps.append(f"{date} {cell}" if cell in times else "" if cell in dates else cell)
+            stamps.append("" if cell in dates else cell)
     rest = iter(stamps)
-    column.packed = [JOINT.join(islice(rest, each.count(JOINT) + 1)) for each in column.packed]
+    column.packed = [JOINT.join(islice(rest, chunk.count(JOINT) + 1)) for chunk in column.packed]
 
 
 def _join_parts(table: Table) -> bool:
@@ -169,13 +181,15 @@ def _join_parts(table: Table) -> bool:
     if "year" in parts:
         table.rewrite([parts["year"], parts["month"], parts["day"]], "Date", _from_numbers("{}-{}-{}"))
         return False
-    if any(holds_dates(each, each.sample()) for each in table.time_columns or table.columns):
+    if any(holds_dates(column, column.sample()) for column in table.time_columns or table.columns):
         return False
     table.rewrite([parts["month"], parts["day"]], "Date", _from_numbers(f"{LEAP_YEAR}-{{}}-{{}}"))
     return True
 
 
 def _from_numbers(form: str) -> Callable[[str], str]:
+    """Return a function that writes a text's whole numbers into `form`, and leaves other text alone."""
+
     def convert(text: str) -> str:
         cells = text.split()
         is_whole = len(cells) == form.count("{") and all(map(str.isdecimal, cells))
@@ -186,7 +200,8 @@ def _from_numbers(form: str) -> Callable[[str], str]:
 
 def _apply_format(table: Table, time_format: str) -> bool:
     """Rewrite the times that are in this format. Return whether they are dates that lack a year."""
-    has_day, has_year = bool(re.search("%[djcx]", time_format)), bool(re.search("%[Yycx]", time_format))
+    has_day = bool(re.search("%[djcx]", time_format))
+    has_year = bool(re.search("%[Yycx]", time_format))
     has_time = bool(re.search("%[HIcX]", time_format))
     if has_day != bool(re.search("%[mbBjcx]", time_format)) or not (has_day or has_time):
         raise ValueError(f"give --time-format a day with its month, or an hour, not {time_format!r}")
@@ -196,29 +211,40 @@ def _apply_format(table: Table, time_format: str) -> bool:
 
     @lru_cache(65_536)
     def convert(text: str) -> str:
-        found = (
-            _parsed(text, time_format) if has_year else _parsed(f"{LEAP_YEAR} {text}", f"%Y {time_format}")
-        )
+        if has_year:
+            found = _parsed(text, time_format)
+        else:
+            found = _parsed(f"{LEAP_YEAR} {text}", f"%Y {time_format}")
         if found is None:
             return ""
         time, is_24 = found
         day, _, clock = time.isoformat(" ").partition(" ")
-        if zone := _ZONE.search(text) if "%Z" in time_format else spelt_zone:
+        zone = _ZONE.search(text) if "%Z" in time_format else spelt_zone
+        if zone:
             clock += zone[0]  # strptime passes over it
-        return " ".join([day] * has_day + ["24" + clock[2:] if is_24 else clock] * has_time)
+        if is_24:
+            clock = "24" + clock[2:]
+        if has_day and has_time:
+            return f"{day} {clock}"
+        return day if has_day else clock
 
     columns = table.time_columns or _fitting_columns(table, convert, time_format)
-    others = [each for each in table.columns if each not in columns]
+    others = [column for column in table.columns if column not in columns]
     written = table.joined(columns, "", str)
-    name = " ".join(each.name for each in columns)
-    is_range = not convert(first := next(iter(written.sample()), "")) and len(split_range(first)) == 2
+    name = " ".join(column.name for column in columns)
+    first = next(iter(written.sample()), "")
+    is_range = not convert(first) and len(split_range(first)) == 2
     times = table.joined([written], "", lambda text: convert(split_range(text)[0] if is_range else text))
 
     # A total or a footer is no reading. But a reading must not vanish because its time does not fit.
     unread = np.flatnonzero(~times.is_filled() & written.is_filled())
-    beside = zip(written.cells(unread), *(each.cells(unread) for each in others), strict=True)
+    beside = zip(written.cells(unread), *(column.cells(unread) for column in others), strict=True)
     for row, (text, *cells) in zip(unread, beside, strict=True):
-        if re.search(r"\d", text) and not TOTAL_WORDS.search(text) and any(is_numeric([c]) for c in cells):
+        if (
+            re.search(r"\d", text)
+            and not TOTAL_WORDS.search(text)
+            and any(is_numeric([cell]) for cell in cells)
+        ):
             raise ValueError(
                 f"line {table.lines[row]}: {text[:60]!r} does not fit the format {time_format!r}: change "
                 "it with --time-format, or the columns with --time-column"
@@ -228,10 +254,10 @@ def _apply_format(table: Table, time_format: str) -> bool:
 
 
 def _parsed(text: str, time_format: str) -> tuple[datetime.datetime, bool] | None:
-    """The time, and whether its hour is 24, which many files have and strptime does not know."""
-    for each in (time_format, time_format.replace("%H", "24")):
+    """Return the time and whether its hour was 24, which strptime does not know, or None if it fails."""
+    for attempt in (time_format, time_format.replace("%H", "24")):
         try:
-            return datetime.datetime.strptime(text, each), each != time_format
+            return datetime.datetime.strptime(text, attempt), attempt != time_format
         except re.error:
             raise ValueError(f"give --time-format each code only once, not {time_format!r}") from None
         except ValueError as error:
@@ -241,13 +267,15 @@ def _parsed(text: str, time_format: str) -> tuple[datetime.datetime, bool] | Non
 
 
 def _fitting_columns(table: Table, convert: Callable[[str], str], time_format: str) -> list[Column]:
-    """The first column, or run of neighbouring columns, that fits the format."""
-    tops = [each.packed[0].split(JOINT)[:50] for each in table.columns]
+    """Return the first column, or run of neighbouring columns, that fits the format."""
+    tops = [column.packed[0].split(JOINT)[:50] for column in table.columns]
     for count in range(1, _MOST_PARTS + 1):
-        for k in range(len(tops) - count + 1):
-            texts = [" ".join(" ".join(row).split()) for row in zip(*tops[k : k + count], strict=True)]
+        for first in range(len(tops) - count + 1):
+            texts = [
+                " ".join(" ".join(row).split()) for row in zip(*tops[first : first + count], strict=True)
+            ]
             if _mostly(lambda text: convert(text) or convert(split_range(text)[0]), [*filter(None, texts)]):
-                return table.columns[k : k + count]
+                return table.columns[first : first + count]
     raise ValueError(
         f"nothing in {table.quote(0)} fits the format {time_format!r}: change it with --time-format, or "
         "name the columns with --time-column"

@@ -17,41 +17,45 @@ Rows = list[list[str]]
 
 
 def find_data(rows: list[list[str]]) -> tuple[int, int]:
-    """The first row of data and a count of rows like it: title rows may hold dates too, but in short runs."""
-    marked = []
+    """Return the first row of dated data, and a count of rows like it.
+
+    Title rows may hold dates too, but only in short runs.
+    """
+    marked = []  # for each row that is not blank: its index, and the column of its first date
     for i, row in enumerate(rows):
         if any(map(str.strip, row)):
             at = next((k for k, cell in enumerate(row) if looks_like_stamp(cell)), None)
             marked.append((i, at if len(row) > 1 else None))
-    runs = [(at, list(run)) for at, run in groupby(marked, key=lambda each: each[1]) if at is not None]
+    runs = [(at, list(run)) for at, run in groupby(marked, key=lambda mark: mark[1]) if at is not None]
     if not runs:
         return 0, 0
     column, longest = max(runs, key=lambda run: len(run[1]))
     first = next(run for at, run in runs if at == column and (run is longest or len(run) > 3))
     # A damaged date near the top must not turn the rows above it into titles.
     start = first[0][0]
-    for i, at in reversed([each for each in marked if each[0] < start]):
+    for i, at in reversed([mark for mark in marked if mark[0] < start]):
         if at != column and not DATE_LIKE.match("".join(rows[i][column : column + 1])):
             break
-        start = i if any(map(str.strip, rows[i][:column] + rows[i][column + 1 :])) else start
+        if any(map(str.strip, rows[i][:column] + rows[i][column + 1 :])):
+            start = i
     return start, len(longest)
 
 
 def find_figures(rows: Rows) -> tuple[int, int]:
-    """As `find_data`, for a table whose dates are not understood: rows of figures under a row of words."""
+    """Do as `find_data` for a table whose dates are not understood: find figures under a row of words."""
     runs: dict[tuple[str, ...], list[int]] = {}
     heading: tuple[str, ...] = ()
     for i, row in enumerate(rows):
         if len(row) > 1 and any(re.fullmatch(r"\W*\d[\d\W]*", cell) or is_numeric([cell]) for cell in row):
             runs.setdefault(heading, []).append(i)
-        elif _filled(row) > 1 or not runs.get(heading):
-            heading = tuple(row) if _filled(row) else heading
+        elif _count_filled(row) > 1 or (_count_filled(row) == 1 and not runs.get(heading)):
+            heading = tuple(row)
     longest = max(runs.values(), key=len, default=[])
     return min(longest, default=0), len(longest)
 
 
 def find_table(rows: Rows) -> tuple[int, int, bool]:
-    """The first row of data, a count of rows like it, and whether they have dates that are understood."""
+    """Return the first row of data, a count of rows like it, and whether their dates are understood."""
     first, count = find_data(rows)
     if count < _FEWEST_SURE:
         start, length = find_figures(rows)
@@ -62,17 +66,19 @@ def find_table(rows: Rows) -> tuple[int, int, bool]:
 
 
 def split_header(above: Rows, first_data: list[str]) -> tuple[list[str], list[str]]:
-    """The cells of the title rows above the data, and the columns' names if there are any."""
+    """Split the rows above the data into the cells of the titles, and the columns' names if any."""
     titles = [list(map(tidy, row)) for row in above if "".join(row).strip("-=_ ")]
     for notes in range(1, min(_MOST_NOTES, len(titles) - 1) + 1):
-        if _filled(titles[-notes][1:]):
+        if _count_filled(titles[-notes][1:]):
             break
-        if _filled(titles[-notes - 1]) >= max(_filled(first_data) - 1, 2) and _is_wording(titles[-notes - 1]):
+        if _count_filled(titles[-notes - 1]) >= max(_count_filled(first_data) - 1, 2) and _is_wording(
+            titles[-notes - 1]
+        ):
             titles.append(titles.pop(-notes - 1))  # the lone cells under it were notes
             break
 
     names: list[str] = []
-    if titles and _filled(titles[-1]) + 1 >= min(3, _filled(first_data)):
+    if titles and _count_filled(titles[-1]) + 1 >= min(3, _count_filled(first_data)):
         rows = [titles.pop()]
         while titles and len(rows) < _MOST_HEADER_ROWS and _belongs_above(titles[-1], rows):
             rows.insert(0, titles.pop())
@@ -81,7 +87,10 @@ def split_header(above: Rows, first_data: list[str]) -> tuple[list[str], list[st
 
 
 def told_header(rows: Rows, header_row: int) -> tuple[list[str], list[str], int]:
-    """As `split_header`, with the first row of data. A row of units under the names belongs to them."""
+    """Return the titles, the names and the first row of data, for a header that the user has placed.
+
+    A row of units under the names belongs to them.
+    """
     header = [list(map(tidy, row)) for row in rows[header_row - 1 : header_row + 1]]
     if not _is_wording(header[-1]) or not any(find_unit(cell, whole=True) for cell in header[-1]):
         header = header[:1]
@@ -91,7 +100,7 @@ def told_header(rows: Rows, header_row: int) -> tuple[list[str], list[str], int]
     return titles, _merged(header), header_row - 1 + len(header)
 
 
-def _filled(row: list[str]) -> int:
+def _count_filled(row: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
@@ -101,28 +110,31 @@ def _is_wording(row: list[str]) -> bool:
 
 def _belongs_above(row: list[str], header: Rows) -> bool:
     """Whether a row says something of single columns that the header so far leaves open."""
-    if not _filled(row[1:]) or len(row) > len(header[-1]) or any(map(looks_like_stamp, row)):
+    if not _count_filled(row[1:]) or len(row) > len(header[-1]) or any(map(looks_like_stamp, row)):
         return False
     names = [name for name in _merged(header)[1:] if name]
     if all(find_unit(name, whole=True) for name in names):
         return len(row) == len(header[-1])
     if len(header) > 1 and not row[0] and len(row) == len(header[-1]):  # a header of many rows goes on
         return _is_wording(row)
-    if row[0] and _filled(row) < len(header[-1]):  # a title such as "Name: Smith", or a table of its own
+    if row[0] and _count_filled(row) < len(
+        header[-1]
+    ):  # a title such as "Name: Smith", or a table of its own
         return False
     lacks_units = not any(map(find_unit, names)) and any(map(find_unit, row[1:]))
     return (len(set(names)) < len(names) or lacks_units) and _is_wording(row)
 
 
 def _merged(rows: Rows) -> list[str]:
-    """One name for each column. In the upper rows, a cell also heads the empty ones to its right."""
+    """Return one name for each column. In the upper rows, a cell also heads the empty ones to its right."""
     width = len(rows[-1])
     parts: list[list[str]] = [[] for _ in range(width)]
     for row in rows:
         heading = ""
         for i, cell in enumerate(row + [""] * (width - len(row))):
-            heading = cell if cell or row is rows[-1] or i == 1 else heading
+            if cell or row is rows[-1] or i == 1:
+                heading = cell
             if heading and heading not in parts[i]:
                 is_unit = parts[i] and find_unit(heading, whole=True)
                 parts[i].append(f"({heading.strip('()[]')})" if is_unit else heading)
-    return [" ".join(each) for each in parts]
+    return [" ".join(words) for words in parts]

@@ -35,6 +35,7 @@ class HeaderZone(NamedTuple):
 
 
 def zone_in(header: str, notes: list[str]) -> HeaderZone | None:
+    """Return the zone that a header names, as a place, an offset or an abbreviation, or else None."""
     for place in _PLACE.findall(header):
         try:
             return HeaderZone(place, ZoneInfo(place).key)
@@ -45,7 +46,8 @@ def zone_in(header: str, notes: list[str]) -> HeaderZone | None:
         minutes = 60 * int(offset[2]) + int(offset[3] or 0) + round(60 * float(f"0.{offset[4] or 0}"))
         return HeaderZone(offset[0], offset_s=60 * minutes * (1 if offset[1] == "+" else -1))
     for name, seasons in _SHORT_NAMES.items():
-        found = [each[0] for word in seasons if (each := re.search(rf"(?<![^\W_]){word}(?![^\W_])", header))]
+        matches = [re.search(rf"(?<![^\W_]){word}(?![^\W_])", header) for word in seasons]
+        found = [match[0] for match in matches if match]
         if found:
             return HeaderZone("/".join(found), name, follows_changes=len(found) == 2)
     if offset or "utc" in header.lower():

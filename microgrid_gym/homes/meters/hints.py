@@ -4,7 +4,8 @@ import datetime
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-FIRST_YEAR, LAST_YEAR = 1970, 2199
+FIRST_YEAR = 1970
+LAST_YEAR = 2199
 LAST_HEADER_ROW = 100_000
 
 
@@ -20,6 +21,7 @@ class Hints(NamedTuple):
 def checked_hints(
     time_column: Any, time_format: Any, year: Any, date: Any, header_row: Any, transpose: Any
 ) -> Hints:
+    """Check the options of `read_meter` that describe a layout. They are the user's, so of any type."""
     names = [time_column] if isinstance(time_column, str) else time_column or []
     if not isinstance(names, Sequence) or not all(isinstance(name, str) and name.strip() for name in names):
         raise ValueError(f"give --time-column a column's name, or several, not {time_column!r}")
@@ -37,7 +39,14 @@ def checked_hints(
         except ValueError:
             raise ValueError(f"give --date a day such as 2024-06-21, not {date!r}") from None
         _check_whole("the year of --date", date.year, FIRST_YEAR, LAST_YEAR)
-    return Hints(tuple(names), time_format, year, date, header_row, bool(transpose))
+    return Hints(
+        time_columns=tuple(names),
+        time_format=time_format,
+        year=year,
+        date=date,
+        header_row=header_row,
+        transpose=bool(transpose),
+    )
 
 
 def _check_whole(option: str, value: Any, low: int, high: int) -> None:

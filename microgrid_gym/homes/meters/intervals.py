@@ -27,7 +27,7 @@ MAY_BE_ENDS = (
 
 
 def usual_step_s(times_s: Array) -> tuple[float, bool]:
-    """The usual distance between sorted, distinct times, and whether the readings keep to a rhythm."""
+    """Return the usual distance between sorted, distinct times, and whether they keep to a rhythm."""
     steps_s = np.diff(times_s)
     regular = (
         len(steps_s) < 3
@@ -38,32 +38,34 @@ def usual_step_s(times_s: Array) -> tuple[float, bool]:
 
 
 def lengths_s(times_s: Array) -> Array:
-    """How much of each distance between sorted, distinct times one reading covers. The rest is a gap."""
-    steps_s, (usual_s, regular) = np.diff(times_s), usual_step_s(times_s)
+    """Return how much of each distance between sorted, distinct times a reading covers. The rest is a gap."""
+    steps_s = np.diff(times_s)
+    usual_s, regular = usual_step_s(times_s)
     if not regular:
         return np.where(steps_s <= max(_IRREGULAR_REACH_S, 2 * usual_s), steps_s, usual_s)
     # A local median follows a file whose interval changes part of the way through.
-    local_s = (
-        median_filter(steps_s, size=15, mode="mirror") if np.ptp(steps_s) and len(steps_s) > 15 else usual_s
-    )
+    local_s: Array | float = usual_s
+    if np.ptp(steps_s) and len(steps_s) > 15:
+        local_s = median_filter(steps_s, size=15, mode="mirror")
     return np.where(steps_s <= 1.5 * local_s, steps_s, local_s)
 
 
 def stamp_side(
     name: str, clocks_s: list[Array], has_value: Array, step_s: float, has_zone: bool, notes: list[str]
 ) -> str:
-    """Whether a lone stamp marks the "start" or the "end" of its interval. Blank rows have stamps too.
+    """Tell whether a lone stamp marks the "start" or the "end" of its interval. Blank rows count too.
 
     `clocks_s` has the times as they are written, and then on the house's clock if that may differ.
     """
     if START_WORDS.search(name) or END_WORDS.search(name):
         return "start" if START_WORDS.search(name) else "end"
-    ends_s = [_first_and_last_s(each, has_value, step_s) for each in clocks_s]
+    ends_s = [_first_and_last_s(local_s, has_value, step_s) for local_s in clocks_s]
     first_s, last_s = ends_s[0]
     if first_s and any(first == step_s and last != DAY_S - step_s for first, last in ends_s):
         # Every full hour is midnight somewhere, and the same instants must read alike in every zone.
         if has_zone and step_s >= HOUR_S and not _ENDS_BY_CUSTOM.search(name):
-            notes += [MAY_BE_ENDS] if first_s == step_s else []
+            if first_s == step_s:
+                notes.append(MAY_BE_ENDS)
             return "start"
         notes.append(ENDS_GUESSED)
         return "end"
@@ -75,15 +77,19 @@ def stamp_side(
 
 
 def _first_and_last_s(local_s: Array, has_value: Array, step_s: float) -> tuple[float, float]:
-    """The times of day at which the stamps start and stop."""
-    first_s, last_s = local_s.min() % DAY_S, local_s.max() % DAY_S
+    """Return the times of day at which the stamps start and stop."""
+    first_s = local_s.min() % DAY_S
+    last_s = local_s.max() % DAY_S
     if first_s == last_s == 0 and step_s < DAY_S:  # one stamp more than the days have intervals
         first_s = local_s[has_value].min() % DAY_S
     return first_s, last_s
 
 
 def without_repeats(times_s: Array, values: Array, lines: Array, rule: str | None) -> tuple[Array, Array]:
-    """One row for each of the sorted times, and its value. Equal copies need no rule."""
+    """Keep one row for each of the sorted times, and return those rows and their values.
+
+    `rule` is "first", "last" or "sum". Equal copies need none.
+    """
     first = np.flatnonzero(np.diff(times_s, prepend=-np.inf))
     if rule == "sum":
         return first, np.add.reduceat(values, first)
@@ -107,19 +113,22 @@ def without_repeats(times_s: Array, values: Array, lines: Array, rule: str | Non
 
 
 def are_totals(starts_s: Array, lengths_s: Array) -> Array:
-    """Which rows span shorter ones, and so only add them up. `starts_s` is sorted."""
+    """Return which rows span shorter ones, and so only add them up. `starts_s` must be sorted."""
     is_total = np.zeros(len(starts_s), bool)
     for length_s in np.unique(lengths_s)[1:][-_MOST_LENGTHS:]:
-        shorter_s, own = starts_s[lengths_s <= length_s / 2], lengths_s == length_s
-        inside = shorter_s.searchsorted(starts_s[own] + length_s) - shorter_s.searchsorted(starts_s[own])
-        is_total[own] = inside > 1
+        shorter_s = starts_s[lengths_s <= length_s / 2]
+        has_length = lengths_s == length_s
+        inside = shorter_s.searchsorted(starts_s[has_length] + length_s) - shorter_s.searchsorted(
+            starts_s[has_length]
+        )
+        is_total[has_length] = inside > 1
     return is_total
 
 
 def are_implausible(amounts: Array, lengths_s: Array) -> Array:
-    """Which intervals hold more than any house takes. A larger site is judged by its other readings."""
-    rate = np.abs(amounts) * HOUR_S / lengths_s
-    if np.count_nonzero(rate > 0) < _FEWEST_TO_JUDGE:
-        return np.zeros(len(rate), bool)
-    usual_kw = np.quantile(rate[rate > 0], 0.95, method="lower")
-    return rate > (_LARGEST_KW if usual_kw <= _LARGEST_USUAL_KW else _TIMES_THE_OTHERS * usual_kw)
+    """Return which intervals hold more than any house takes. A larger site is judged by its others."""
+    power_kw = np.abs(amounts) * HOUR_S / lengths_s
+    if np.count_nonzero(power_kw > 0) < _FEWEST_TO_JUDGE:
+        return np.zeros(len(power_kw), bool)
+    usual_kw = np.quantile(power_kw[power_kw > 0], 0.95, method="lower")
+    return power_kw > (_LARGEST_KW if usual_kw <= _LARGEST_USUAL_KW else _TIMES_THE_OTHERS * usual_kw)

@@ -56,9 +56,10 @@ class TimeColumn:
     name: str
     dates: Column
     times: Column | None = None
-    side: int | None = None
+    side: int | None = None  # in a column of intervals, 0 for their starts and -1 for their ends
 
     def chunks(self) -> Iterator[list[str]]:
+        """Yield the cells chunk by chunk, each as one stamp with its date first."""
         if self.times is not None:
             clocks: dict[str, str] = {}
             day = ""
@@ -79,17 +80,19 @@ class TimeColumn:
                 yield list(map(date_first, cells)) if is_turned else cells
         else:
             for cells in self.dates.chunks():
-                parts = map(split_range, cells)
-                # An end may give its time alone.
-                yield [
-                    f"{re.split('[ T]', each[0])[0]} {each[-1]}"
-                    if self.side and is_time(each[-1])
-                    else each[self.side]
-                    for each in parts
-                ]
+                yield [self._side_of(split_range(cell)) for cell in cells]
+
+    def _side_of(self, ends: list[str]) -> str:
+        """Return this side of an interval. An end that gives only its time gets the start's date."""
+        assert self.side is not None
+        if self.side and is_time(ends[-1]):
+            return f"{re.split('[ T]', ends[0])[0]} {ends[-1]}"
+        return ends[self.side]
 
 
 class Series(NamedTuple):
+    """One series that the user can choose: a column, within one register or block if there are several."""
+
     name: str
     column: Column
     register: int | None
@@ -99,15 +102,18 @@ class Series(NamedTuple):
 class SeveralSeries(ValueError):
     def __init__(self, message: str, options: list[Series]) -> None:
         super().__init__(message)
-        self.names = [each.name for each in options]
+        self.names = [series.name for series in options]
 
 
 class Layout:
+    """Sorts a table's columns into times, numbers and text, or raises a ValueError if it cannot."""
+
     def __init__(self, table: Table) -> None:
-        self.table, self.times = table, list[TimeColumn]()
+        self.table = table
+        self.times = list[TimeColumn]()
         self._samples = {id(column): column.sample() for column in table.columns}
         for column in table.columns:  # two columns of one name could not be chosen between
-            twins = [each for each in table.columns if each.name == column.name]
+            twins = [other for other in table.columns if other.name == column.name]
             for i, twin in enumerate(twins[1:], 2):
                 twin.name += f" #{i}"
         self.periods: Column | None = None  # the number of the hour or the period, beside a bare date
@@ -129,13 +135,13 @@ class Layout:
                 self.numeric.append(column)
             else:
                 self._text.append(column)
-        if told := [each for each in table.time_columns if each not in dates]:
-            clocks = [each for each in clocks if each in told]
+        if told := [column for column in table.time_columns if column not in dates]:
+            clocks = [column for column in clocks if column in told]
         if dates and not clocks and not self._has_clock(dates[0]):
-            cycles = (each for each in told or table.columns if self._numbers_periods(each, dates[0]))
+            cycles = (column for column in told or table.columns if self._numbers_periods(column, dates[0]))
             self.periods = next(cycles, None)
-            self.numeric = [each for each in self.numeric if each is not self.periods]
-            self._text = [each for each in self._text if each is not self.periods]
+            self.numeric = [column for column in self.numeric if column is not self.periods]
+            self._text = [column for column in self._text if column is not self.periods]
         if table.lacks_results and not (dates and self.numeric):
             raise ValueError(
                 "its cells hold formulas whose results were never saved: open it in a spreadsheet, and "
@@ -143,7 +149,7 @@ class Layout:
             )
         if not dates:
             raise why_no_dates(table)
-        if unread := [each for each in told if each not in clocks and each is not self.periods]:
+        if unread := [column for column in told if column not in clocks and column is not self.periods]:
             raise ValueError(
                 f"{unread[0].name!r} is not understood as a time in {table.quote(0)}: set --time-format"
             )
@@ -174,12 +180,11 @@ class Layout:
         return bool(pd.Series(column.codes()[0]).groupby(days).nunique().max() >= 0.9 * len(numbers))
 
     def period_numbers(self) -> Array:
-        """Each row's number in `periods`, or NaN."""
+        """Return each row's number in `periods`, or NaN."""
         assert self.periods
         codes, cells = self.periods.codes()
-        return np.array(
-            [found[1] if (found := _NUMBERED.fullmatch(cell)) else "nan" for cell in cells], float
-        )[codes]
+        numbers = [found[1] if (found := _NUMBERED.fullmatch(cell)) else "nan" for cell in cells]
+        return np.array(numbers, float)[codes]
 
     def _has_clock(self, column: Column) -> bool:
         """Whether its dates come with times. A whole day number has none."""
@@ -191,19 +196,21 @@ class Layout:
         )
 
     def _pair_up(self, dates: list[Column], clocks: list[Column]) -> None:
+        """Set `times` from the columns of dates and of times of day: the start, and any end."""
         bare = [column for column in dates if not self._has_clock(column)]
         if clocks and bare:
             self.times = [
-                TimeColumn(each.name, bare[min(i, len(bare) - 1)], each) for i, each in enumerate(clocks[:2])
+                TimeColumn(clock.name, dates=bare[min(i, len(bare) - 1)], times=clock)
+                for i, clock in enumerate(clocks[:2])
             ]
         else:
-            self.times = [
-                TimeColumn(each.name, each) for each in [each for each in dates if each not in bare] or dates
-            ][:2]
+            stamps = [column for column in dates if column not in bare] or dates
+            self.times = [TimeColumn(column.name, dates=column) for column in stamps[:2]]
         first = self.times[0]
         if len(split_range(self._samples[id(first.times or first.dates)][0])) == 2:
             self.times = [
-                TimeColumn(name, first.dates, first.times, side) for name, side in (("start", 0), ("end", -1))
+                TimeColumn("start", first.dates, first.times, side=0),
+                TimeColumn("end", first.dates, first.times, side=-1),
             ]
         elif len(self.times) == 2 and END_WORDS.search(first.name) and START_WORDS.search(self.times[1].name):
             self.times.reverse()
@@ -211,19 +218,28 @@ class Layout:
             self.other_time = self.times.pop().name
 
     def registers(self, clock_s: Array) -> tuple[Array, list[str]]:
-        """Each row's register, and their names: from the text columns that tell equal times apart."""
-        dated, looked_at = ~np.isnan(clock_s), slice(100_000)
+        """Return each row's register, and the registers' names.
+
+        Registers come from the text columns that tell rows with equal times apart.
+        """
+        dated = ~np.isnan(clock_s)
+        looked_at = slice(100_000)
 
         def repeats(codes: Array) -> int:
             return (
                 pd.DataFrame({"at": clock_s[looked_at], "code": codes[looked_at]}).dropna().duplicated().sum()
             )
 
-        best, best_names = np.zeros(len(clock_s), np.int32), [""]
-        left = repeats(best)
+        best = np.zeros(len(clock_s), np.int32)
+        best_names = [""]
+        repeats_left = repeats(best)
         # A meter's number may pass for a value, but it has few different ones and no unit.
-        numbered = [each for each in self.numeric if len(self.numeric) > 1 and self._may_name_meters(each)]
-        for column in sorted(self._text + numbered, key=lambda each: not _REGISTER_WORDS.search(each.name)):
+        numbered = [
+            column for column in self.numeric if len(self.numeric) > 1 and self._may_name_meters(column)
+        ]
+        for column in sorted(
+            self._text + numbered, key=lambda column: not _REGISTER_WORDS.search(column.name)
+        ):
             if not 1 < len(self.sample(column)) <= _MAX_REGISTERS:
                 continue
             codes, names = column.codes()
@@ -233,18 +249,20 @@ class Layout:
             are_meters = self._may_name_meters(column) and _run_together(clock_s, best, codes)
             if column in numbered and not are_meters:
                 continue
-            if len(best_names) > 1 and (are_meters or repeats(codes) >= left / 2):
+            if len(best_names) > 1 and (are_meters or repeats(codes) >= repeats_left / 2):
                 # It may tell them apart along with the last.
                 pairs, codes = np.unique(best * len(names) + codes, return_inverse=True)
                 names = [f"{best_names[pair // len(names)]} / {names[pair % len(names)]}" for pair in pairs]
             if (
                 is_named
                 or are_meters
-                or (left > 0.2 * dated[looked_at].sum() and repeats(codes) < 0.8 * left)
+                or (repeats_left > 0.2 * dated[looked_at].sum() and repeats(codes) < 0.8 * repeats_left)
             ):
-                best, best_names, left = codes, names, repeats(codes)
+                best = codes
+                best_names = names
+                repeats_left = repeats(codes)
                 self._has_meters |= are_meters or bool(_METER_WORDS.search(column.name))
-                self.numeric = [each for each in self.numeric if each is not column]
+                self.numeric = [other for other in self.numeric if other is not column]
         return best, best_names
 
     def _may_name_meters(self, column: Column) -> bool:
@@ -255,24 +273,27 @@ class Layout:
         return bool(is_named) or all(map(_CODE.fullmatch, sample))
 
     def series(self, wanted: list[str], codes: Array, names: list[str]) -> list[Series]:
-        """What there is to choose from. `codes` are the dated rows' registers."""
+        """Return the series that there are to choose from. `codes` are the dated rows' registers."""
         columns = self.numeric
-        with_unit = [each for each in columns if find_unit(each.name)]
+        with_unit = [column for column in columns if find_unit(column.name)]
         if not wanted or len(names) > 1:
-            named = [each for each in columns if any(plain(name) == plain(each.name) for name in wanted)]
-            columns = with_unit if len(with_unit) == 1 and not named else columns
+            named = [
+                column for column in columns if any(plain(name) == plain(column.name) for name in wanted)
+            ]
+            if len(with_unit) == 1 and not named:
+                columns = with_unit
         if len(names) == 1:
-            return [Series(each.name, each, None) for each in columns]
+            return [Series(column.name, column, register=None) for column in columns]
         label = "{}" if len(columns) == 1 else "{} / {}"
         return [
-            Series(label.format(names[code], each.name), each, code)
+            Series(label.format(names[code], column.name), column, code)
             for code in np.unique(codes)
-            for each in columns
+            for column in columns
         ]
 
     def choose(self, wanted: list[str], options: list[Series]) -> list[Series]:
-        """The series that `wanted` names, or the only one."""
-        listed = ", ".join(repr(each.name) for each in options[:30])
+        """Return the series that `wanted` names, or the only one."""
+        listed = ", ".join(repr(series.name) for series in options[:30])
         if not wanted and len(options) > 1:
             what = "blocks of readings" if options[0].has_own_header else "series"
             raise SeveralSeries(f"it holds several {what} ({listed}): choose with --column", options)
@@ -284,41 +305,40 @@ class Layout:
                 raise ValueError(
                     f"it has no column or register {name!r}: choose among {listed} with --column"
                 )
-            meters = {tuple(_METER_NUMBER.findall(plain(each.name))) for each in found.values()}
-            is_two_meters = len({each.register for each in found.values()}) > 1 and (
+            meters = {tuple(_METER_NUMBER.findall(plain(series.name))) for series in found.values()}
+            is_two_meters = len({series.register for series in found.values()}) > 1 and (
                 self._has_meters
                 or options[0].has_own_header
                 or len(meters) > 1
                 or (plain(name),) in meters  # a meter's number does not say which of its flows is meant
             )
             if is_two_meters or not _are_tariffs(list(found.values())):
+                fitting = ", ".join(repr(series.name) for series in found.values())
                 raise ValueError(
-                    f"{name!r} fits {', '.join(repr(each.name) for each in found.values())}: give --column "
-                    "a whole name, once for each series to add"
+                    f"{name!r} fits {fitting}: give --column a whole name, once for each series to add"
                 )
             chosen |= found
         return list(chosen.values()) or options
 
     def matches(self, name: str, options: list[Series]) -> dict[int, Series]:
+        """Return the options that a name fits, by their index. The strictest test that fits any decides."""
         wanted = plain(name)
+        first_cells = [plain(cell) for column in self._text for cell in self.sample(column)[:1]]
         tests = (
-            lambda each: plain(each.name) == wanted,
-            lambda each: re.search(rf"(?<![a-z0-9]){re.escape(wanted)}(?![a-z0-9])", plain(each.name)),
-            lambda each: wanted in plain(each.name) or wanted == plain(each.column.name),
+            lambda series: plain(series.name) == wanted,
+            lambda series: re.search(rf"(?<![a-z0-9]){re.escape(wanted)}(?![a-z0-9])", plain(series.name)),
+            lambda series: wanted in plain(series.name) or wanted == plain(series.column.name),
             # A file with one register names it in every row.
-            lambda each: (
-                len(options) == 1
-                and any(
-                    wanted in plain(cell) for column in self._text for cell in self._samples[id(column)][:1]
-                )
-            ),
+            lambda _: len(options) == 1 and any(wanted in cell for cell in first_cells),
         )
-        return next(
-            filter(None, ({i: each for i, each in enumerate(options) if test(each)} for test in tests)), {}
-        )
+        for test in tests:
+            found = {i: series for i, series in enumerate(options) if test(series)}
+            if found:
+                return found
+        return {}
 
     def unit_of(self, series: Series, rows: Array) -> Unit | None:
-        """The unit that the file states: in the cells, the name, a column of units, or the title rows."""
+        """Return the unit that the file states: in the cells, the name, a column of units, or the titles."""
         if in_cells := units_in_cells(self.sample(series.column)):
             return max(in_cells, key=lambda unit: unit.factor)  # the others are converted to it
         found = {find_unit(series.name if series.has_own_header else series.column.name)} - {None}
@@ -330,9 +350,9 @@ class Layout:
             raise ValueError(f"the rows of {series.name!r} are in several units: export one unit at a time")
         found = found or {find_unit(series.name)} - {None}
         # A file with one register names it in every row.
-        texts = [set(map(plain, self.sample(each))) for each in self._text]
+        texts = [set(map(plain, self.sample(column))) for column in self._text]
         brackets = re.findall(r"\(.*?\)", " ".join(cells.pop() for cells in texts if len(cells) == 1))
-        found = found or {find_unit(each, whole=True) for each in brackets} - {None}
+        found = found or {find_unit(text, whole=True) for text in brackets} - {None}
         found = found or {find_unit(cell, whole=True) for cell in self.table.title_cells} - {None}
         # In running text, "5 kW" is the size of an installation and not the unit.
         found = found or {
@@ -363,15 +383,15 @@ def _is_end(name: str) -> bool:
 
 def _are_tariffs(series: list[Series]) -> bool:
     """Whether these are parts of one flow, which it makes sense to add up."""
-    names = [plain(each.name) for each in series]
+    names = [plain(part.name) for part in series]
     flows = {tuple(bool(re.search(flow, name)) for flow in FLOWS) for name in names}
-    if len({find_unit(each.name) for each in series}) > 1:
+    if len({find_unit(part.name) for part in series}) > 1:
         return False
     # The columns beside one register may be anything, so its name is no reason to add them up.
-    columns = {id(each.column): each._replace(name=each.column.name, register=None) for each in series}
+    columns = {id(part.column): part._replace(name=part.column.name, register=None) for part in series}
     if len(columns) > 1 and series[0].register is not None and not _are_tariffs(list(columns.values())):
         return False
     if len(flows) > 1 or len(set(names)) < len(names) or len({"total" in name for name in names}) > 1:
         return False
     numbered = len({re.sub(r"\d", "", name) for name in names}) == 1
-    return numbered or any(*flows) or len({id(each.column) for each in series}) == 1
+    return numbered or any(*flows) or len({id(part.column) for part in series}) == 1

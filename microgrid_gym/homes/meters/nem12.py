@@ -12,12 +12,13 @@ _NO_DATA = "N"
 
 
 def is_channel(row: Row) -> bool:
+    """Whether a row is a 200 record, with a unit and an interval."""
     is_record = len(row) > 8 and row[0].strip() == "200" and row[7].strip().isalpha()
     return is_record and row[8].strip().lstrip("0") in ("1", "5", "10", "15", "30", "60")
 
 
 def readings(rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
-    """A row under `NAMES` for each interval, with its line in the file."""
+    """Yield a row under `NAMES` for each interval, with its line in the file."""
     channel: Row = []
     spans: list[str] = []
     day: list[tuple[int, Row]] = []  # held back until the 400 records after it have been seen
@@ -26,11 +27,12 @@ def readings(rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
         if row[0] == "200":
             if not is_channel(row):
                 raise ValueError(f"line {line} opens a channel, but lacks its unit or its interval")
-            channel, spans = [f"{row[4]} of {row[1]}", row[7]], _spans(int(row[8]))
+            channel = [f"{row[4]} of {row[1]}", row[7]]
+            spans = _spans(int(row[8]))
         elif row[0] == "300":
             yield from day
             values = _values(line, row, len(spans))
-            day = [(line, [*channel, row[1], *each]) for each in zip(spans, values, strict=True)]
+            day = [(line, [*channel, row[1], span, value]) for span, value in zip(spans, values, strict=True)]
         elif row[0] == "400" and row[3] == _NO_DATA:
             if not (
                 row[1].isdecimal() and row[2].isdecimal() and 1 <= int(row[1]) <= int(row[2]) <= len(day)
@@ -42,12 +44,12 @@ def readings(rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
 
 
 def _spans(minutes: int) -> list[str]:
-    edges = [f"{each // 60:02}:{each % 60:02}{_MARKET_TIME}" for each in range(0, 1441, minutes)]
+    edges = [f"{minute // 60:02}:{minute % 60:02}{_MARKET_TIME}" for minute in range(0, 1441, minutes)]
     return [f"{start} - {end}" for start, end in pairwise(edges)]
 
 
 def _values(line: int, row: Row, count: int) -> Row:
-    """A day's values end at its flag, which starts with a letter."""
+    """Return the values of a 300 record. They end at its flag, which starts with a letter."""
     cells = row[2:]
     flag_at = next((k for k, cell in enumerate(cells) if re.fullmatch(r"[A-Z]\d*", cell)), None)
     found = len(",".join(cells).rstrip(",").split(",")) if flag_at is None else flag_at

@@ -38,17 +38,22 @@ _LARGEST = 1e13
 
 
 def _split(cell: str) -> tuple[str, Unit | None] | None:
-    """The digits and marks of a number, and any unit after it."""
+    """Split a cell into a number's digits and marks and any unit after it, or return None for words."""
     cell = unicodedata.normalize("NFKC", cell).strip().replace("−", "-").replace("–", "-")
     if cell.startswith("(") and cell.endswith(")"):
         cell = "-" + cell[1:-1]
-    if not (match := _CELL.fullmatch(cell)):
+    match = _CELL.fullmatch(cell)
+    if not match:
         return None
-    unit = find_unit(match[3], whole=True) if match[3] else None
-    return (match[2] + re.sub("['’ ]", "", match[1]), unit) if unit or match[3] in ("", "€") else None
+    digits, trailing_sign, ending = match.groups()
+    unit = find_unit(ending, whole=True) if ending else None
+    if not unit and ending not in ("", "€"):
+        return None
+    return trailing_sign + re.sub("['’ ]", "", digits), unit
 
 
 def is_numeric(sample: list[str]) -> bool:
+    """Whether at least half of the cells that are not missing hold numbers."""
     filled = [cell for cell in sample if cell.lower() not in _MISSING]
     parsed = [_split(cell) is not None and not _DOTTED_CODE.fullmatch(cell) for cell in filled]
     return bool(parsed) and sum(parsed) >= 0.5 * len(parsed)
@@ -59,17 +64,17 @@ def units_in_cells(sample: list[str]) -> set[Unit]:
 
 
 def without_unit(column: Column, sample: list[str]) -> Column:
-    """Cells that end in a unit, less that unit: plain numbers are read ten times as fast."""
+    """Strip the unit from cells that all end in the same one: plain numbers are read ten times as fast."""
     ending = re.search(r"(?<=\d)\s?[^\d\s.,\"')-]\D*$", next((cell for cell in sample if _split(cell)), ""))
     if not ending or len(units_in_cells(sample)) != 1:
         return column
     return Column(
-        column.name, [(each + JOINT).replace(ending[0] + JOINT, JOINT)[:-1] for each in column.packed]
+        column.name, [(chunk + JOINT).replace(ending[0] + JOINT, JOINT)[:-1] for chunk in column.packed]
     )
 
 
 def _chosen(column: Column, rows: Array) -> Iterator[list[str]]:
-    """Each chunk, with the cells outside `rows` made blank."""
+    """Yield each chunk, with the cells outside `rows` made blank."""
     done = 0
     for cells in column.chunks():
         for i in np.flatnonzero(~rows[done : done + len(cells)]):
@@ -79,19 +84,21 @@ def _chosen(column: Column, rows: Array) -> Iterator[list[str]]:
 
 
 def decimal_mark(column: Column, rows: Array, unit: Unit, separator: str) -> str:
-    """The mark that the cells prove. 1,234 alone proves nothing: it may be a thousand and more."""
-    doubtful, bare, seen = "", False, set[str]()
+    """Return the decimal mark that the cells prove. 1,234 alone proves nothing: it may be over a thousand."""
+    doubtful = ""
+    has_whole_numbers = False
+    seen = set[str]()
     for chunk in _chosen(column, rows):
         cells = set(chunk) - seen
         joined = "".join(cells)
         if not re.search("[.,]", joined):  # whole numbers prove nothing, and may be millions
-            bare = bare or bool(re.search(r"\d", joined))
+            has_whole_numbers = has_whole_numbers or bool(re.search(r"\d", joined))
             continue
         seen |= cells
         for digits in sorted(parts[0].lstrip("+-") for cell in cells if (parts := _split(cell))):
             marks = re.findall("[.,]", digits)
             if not marks:
-                bare = True
+                has_whole_numbers = True
             elif len(marks) > 1 and len(set(marks)) == 1:
                 return "," if marks[0] == "." else "."
             elif not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
@@ -100,8 +107,13 @@ def decimal_mark(column: Column, rows: Array, unit: Unit, separator: str) -> str
                 doubtful = digits
     mark = "," if "," in doubtful else "."
     # Three decimals throughout are usual for kWh, and a comma-separated file has decimal points.
-    usual = not bare and unit.factor >= 1 and unit.quantity == "energy" and (mark, separator) != (",", ",")
-    if doubtful and not usual and (mark, separator) != (".", ","):
+    is_usual = (
+        not has_whole_numbers
+        and unit.factor >= 1
+        and unit.quantity == "energy"
+        and (mark, separator) != (",", ",")
+    )
+    if doubtful and not is_usual and (mark, separator) != (".", ","):
         raise ValueError(
             f"in {column.name!r}, {doubtful} could have a decimal or a thousands mark: set --decimal to "
             "point or comma"
@@ -110,7 +122,7 @@ def decimal_mark(column: Column, rows: Array, unit: Unit, separator: str) -> str
 
 
 def parse_numbers(column: Column, rows: Array, mark: str, lines: Array, unit: Unit | None) -> Array:
-    """The cells in `rows` as floats. A blank, a cell of words, and any other row, is NaN.
+    """Return the cells in `rows` as floats. A blank, a cell of words, and any other row, is NaN.
 
     A cell that names a unit of its own is converted to `unit`, if one is given.
     """
@@ -121,6 +133,7 @@ def parse_numbers(column: Column, rows: Array, mark: str, lines: Array, unit: Un
 
     @lru_cache(65_536)  # the same cells recur from chunk to chunk
     def parse(cell: str) -> float:
+        """Parse an unusual cell. Infinity marks one that is no usable number."""
         if cell.startswith("#") or not any(map(str.isdigit, cell)):  # such as #DIV/0!
             return np.nan
         digits, own_unit = _split(cell) or ("?", None)

@@ -113,25 +113,25 @@ def read_meter(
 
 
 def _one_table(tables: list[Table], wanted: list[str], ledger: Ledger) -> Layout:
-    """Of tables side by side: the one with the wanted column, or the longest of several that are alike."""
+    """Choose among tables side by side: the one with the wanted column, or the longest of alike ones."""
     layouts = [Layout(table) for table in tables]
     if len(layouts) == 1:
         return layouts[0]
-    names = {tuple(column.name for column in each.numeric) for each in layouts}
+    names = {tuple(column.name for column in layout.numeric) for layout in layouts}
     rows = [table.columns[0].is_filled() for table in tables]
-    counts = [each.sum() for each in rows]
+    counts = [is_filled.sum() for is_filled in rows]
     if len(names) == 1 and max(counts) > 2 * sorted(counts)[-2]:
         longest = int(np.argmax(counts))
-        others = np.any([each for i, each in enumerate(rows) if i != longest], axis=0)
+        others = np.any([is_filled for i, is_filled in enumerate(rows) if i != longest], axis=0)
         ledger.leave_out(tables[0].lines[others], "it is in a shorter table beside the readings")
         return layouts[longest]
     if len(names) < len(layouts):
-        for i, each in enumerate(layouts, 1):
-            for column in each.numeric:
+        for i, layout in enumerate(layouts, 1):
+            for column in layout.numeric:
                 column.name = f"table {i}: {column.name}"
-    options = [Series(column.name, column, None) for each in layouts for column in each.numeric]
-    columns = {id(each.column) for each in layouts[0].choose(wanted, options)}
-    holders = [each for each in layouts if columns & set(map(id, each.numeric))]
+    options = [Series(column.name, column, register=None) for layout in layouts for column in layout.numeric]
+    columns = {id(series.column) for series in layouts[0].choose(wanted, options)}
+    holders = [layout for layout in layouts if columns & set(map(id, layout.numeric))]
     if len(holders) > 1:
         raise ValueError("these columns are in different tables, side by side: choose one with --column")
     return holders[0]
@@ -145,66 +145,85 @@ class _Rhythm(NamedTuple):
     side: str
 
     def spans_s(self, at_s: Array) -> tuple[Array, Array]:
-        """The start and the length of the readings at these times."""
+        """Return the start and the length of the readings at these times."""
         padded_s = np.r_[self.covered_s[0], self.covered_s, self.covered_s[-1]]
         length_s = padded_s[self.times_s.searchsorted(at_s) + (self.side == "start")]
         return at_s - length_s * (self.side == "end"), length_s
 
 
 class _Reader:
-    """Arrays have a value for each row of the table, and `rows` says which of those are meant."""
+    """Turns the columns of a layout into `Readings`.
+
+    Its arrays have a value for each row of the table, and an argument `rows` says which of those are meant.
+    """
 
     def __init__(self, layout: Layout, ledger: Ledger, choices: dict[str, str | None], zones: Zones) -> None:
-        self.layout, self.ledger, self.choices = layout, ledger, choices
+        self.layout = layout
+        self.ledger = ledger
+        self.choices = choices
         self.zones = with_header_zone(zones, layout, ledger.notes)
         self.lines = layout.table.lines
         self.stamps, self.stated_s = row_times(layout, choices.get("date_order"), self.zones, ledger.notes)
-        self.is_cumulative, self.side_notes = False, list[str]()
+        self.is_cumulative = False
+        self.side_notes = list[str]()
 
     def read(self, file: str, wanted: list[str], asked_unit: str | None) -> Readings:
         is_dated = ~np.isnan(self.stamps.clock_s)
         registers, chosen = self._choose(wanted, is_dated)
-        owned = [is_dated & (registers == (each.register or 0)) for each in chosen]
-        units, values = zip(*map(self._numbers, chosen, owned, [asked_unit] * len(chosen)), strict=True)
+        owned = [is_dated & (registers == (option.register or 0)) for option in chosen]
+        parsed = [self._numbers(option, rows, asked_unit) for option, rows in zip(chosen, owned, strict=True)]
+        units, values = zip(*parsed, strict=True)
         if len(set(units)) > 1 or (units[0].quantity == "price" and len(chosen) > 1):
-            names = " and ".join(repr(each.name) for each in chosen)
+            names = " and ".join(repr(option.name) for option in chosen)
             raise ValueError(f"{names} cannot be added up: choose one with --column")
         self._account_for_undated(chosen, np.flatnonzero(~is_dated))
 
         # A blank row may stand in an hour that the clocks skipped, so it is no evidence about them.
-        has_value = np.any([~np.isnan(each) for each in values], axis=0)
+        has_value = np.any([~np.isnan(column) for column in values], axis=0)
         rows = self._oldest_first(np.flatnonzero(has_value))
-        stamps = Stamps(*(each[rows] for each in self.stamps))
+        stamps = Stamps(*(field[rows] for field in self.stamps))
         instants_s, clock = time_line(stamps, registers[rows], self.zones, self.ledger.notes)
-        if (is_skipped := np.isnan(instants_s)).any():
+        is_skipped = np.isnan(instants_s)
+        if is_skipped.any():
             self.ledger.leave_out(self.lines[rows[is_skipped]], "the clocks skipped its time")
-            rows, instants_s = rows[~is_skipped], instants_s[~is_skipped]
+            rows = rows[~is_skipped]
+            instants_s = instants_s[~is_skipped]
         if self.stated_s is None:
             step_s, rhythm = self._rhythm(instants_s, clock, np.any(owned, axis=0), has_value)
         else:
-            step_s, rhythm = float(np.median(self.stated_s[rows])), None
-        del stamps, self.stamps
+            step_s = float(np.median(self.stated_s[rows]))
+            rhythm = None
+        del stamps, self.stamps  # a large file's take much memory
 
         series = []
-        for each, own_values in zip(chosen, values, strict=True):
+        for option, own_values in zip(chosen, values, strict=True):
             own = np.flatnonzero(~np.isnan(own_values[rows]))
             if len(own):
                 own = own[instants_s[own].argsort(kind="stable")]
                 series.append(
-                    self._intervals(each.name, units[0], rows[own], instants_s[own], own_values, rhythm)
+                    self._intervals(option.name, units[0], rows[own], instants_s[own], own_values, rhythm)
                 )
         ledger = self.ledger
         if self.layout.table.lacks_results:
             ledger.notes.append("Some formulas have no saved result, and count as blank.")
-        ledger.notes += [] if self.is_cumulative else self.side_notes
-        counts, notes = dict(ledger.counts), ledger.all_notes()
+        if not self.is_cumulative:  # a counter's times are instants, and mark no side of an interval
+            ledger.notes += self.side_notes
         return Readings(
-            file, series, units[0], clock, step_s, self.is_cumulative, counts, notes, ledger.unused
+            file=file,
+            series=series,
+            unit=units[0],
+            clock=clock,
+            interval_s=step_s,
+            cumulative=self.is_cumulative,
+            counts=dict(ledger.counts),
+            notes=ledger.all_notes(),
+            unused=ledger.unused,
         )
 
     def _choose(self, wanted: list[str], is_dated: Array) -> tuple[Array, list[Series]]:
-        """Each row's register or block, and the wanted series."""
-        layout, clock_s = self.layout, self.stamps.clock_s
+        """Return each row's register or block, and the wanted series."""
+        layout = self.layout
+        clock_s = self.stamps.clock_s
         if blocks := series_in_blocks(layout.numeric, clock_s):
             registers, options = blocks
         else:
@@ -213,6 +232,7 @@ class _Reader:
         return registers, layout.choose(wanted, options)
 
     def _numbers(self, series: Series, rows: Array, asked_unit: str | None) -> tuple[Unit, Array]:
+        """Return a series' unit, and its number in each row, which is NaN outside `rows`."""
         unit = find_unit(asked_unit, whole=True) if asked_unit else self.layout.unit_of(series, rows)
         if unit is None:
             raise ValueError(
@@ -234,11 +254,14 @@ class _Reader:
         return unit, values
 
     def _account_for_undated(self, chosen: list[Series], rows: Array) -> None:
-        """A total is reported. A reading whose time is not understood must not vanish from the sum."""
+        """Report the numbers in rows with no time, such as totals, and refuse those that are readings.
+
+        A reading whose time is not understood must not vanish from the sum.
+        """
         if not len(rows):
             return
         has_number = np.any(
-            [[is_numeric([cell]) for cell in each.column.cells(rows)] for each in chosen], axis=0
+            [[is_numeric([cell]) for cell in series.column.cells(rows)] for series in chosen], axis=0
         )
         rows = rows[has_number]
         for row, cell in zip(rows, self.layout.times[0].dates.cells(rows), strict=True):
@@ -255,6 +278,7 @@ class _Reader:
         self.ledger.leave_out(self.lines[rows], "it has no time")
 
     def _oldest_first(self, rows: Array) -> Array:
+        """Check the times of these rows, and reverse the rows if the file runs from new to old."""
         clock_s = self.stamps.clock_s[rows]
         if len(rows) < (2 if self.stated_s is None else 1):
             raise ValueError("it has too few readings: two are needed to tell their interval")
@@ -268,19 +292,24 @@ class _Reader:
     def _rhythm(
         self, instants_s: Array, clock: Clock, is_owned: Array, has_value: Array
     ) -> tuple[float, _Rhythm]:
-        """The usual length of a reading, and each one's."""
-        times_s, written_s = np.unique(instants_s), self.stamps.clock_s[is_owned]
+        """Return the usual length of a reading, and the rhythm that gives each one's."""
+        times_s = np.unique(instants_s)
+        written_s = self.stamps.clock_s[is_owned]
         if len(times_s) < 2:
             raise ValueError(
                 f"all its readings have the time of {self.layout.table.quote(int(has_value.argmax()))}: "
                 "if their own times are in another column, set --time-column"
             )
-        step_s, covered_s = intervals.usual_step_s(times_s)[0], intervals.lengths_s(times_s)
+        step_s = intervals.usual_step_s(times_s)[0]
+        covered_s = intervals.lengths_s(times_s)
         if len(instants_s) < len(written_s):  # blank rows show the rhythm too
             written_step_s = intervals.usual_step_s(np.unique(written_s))[0]
             if written_step_s < step_s:
-                step_s, covered_s = written_step_s, covered_s.clip(None, written_step_s)
-        name, offsets_s, clocks_s = self.layout.times[0].name, self.stamps.offset_s[is_owned], [written_s]
+                step_s = written_step_s
+                covered_s = covered_s.clip(None, written_step_s)
+        name = self.layout.times[0].name
+        offsets_s = self.stamps.offset_s[is_owned]
+        clocks_s = [written_s]
         has_offsets = bool((offsets_s != NO_OFFSET).all())
         if has_offsets and self.zones.house:
             clocks_s.append(clock.local(written_s - offsets_s))
@@ -293,63 +322,83 @@ class _Reader:
     def _intervals(
         self, name: str, unit: Unit, rows: Array, at_s: Array, values: Array, rhythm: _Rhythm | None
     ) -> Intervals:
-        """One series, whose `rows` are in the order of their instants `at_s`."""
-        ledger, stated_s, rule = self.ledger, self.stated_s, self.choices.get("duplicates")
+        """Build the intervals of one series, whose `rows` are in the order of their instants `at_s`."""
+        ledger = self.ledger
+        stated_s = self.stated_s
+        rule = self.choices.get("duplicates")
         if stated_s is not None:
             is_total = intervals.are_totals(at_s, stated_s[rows])
             ledger.leave_out(self.lines[rows[is_total]], "it totals a period that has finer readings")
-            rows, at_s = rows[~is_total], at_s[~is_total]
+            rows = rows[~is_total]
+            at_s = at_s[~is_total]
         kept, amounts = intervals.without_repeats(at_s, values[rows], self.lines[rows], rule)
         ledger.counts["duplicates"] += len(rows) - len(kept)
         if rule != "sum" and len(kept) < len(rows):
             ledger.leave_out(self.lines[np.delete(rows, kept)], "another row has the same time")
-        rows, at_s = rows[kept], at_s[kept]
+        rows = rows[kept]
+        at_s = at_s[kept]
 
-        if self._is_counter(name, unit, amounts, stated_s is not None):
+        if self._is_counter(name, unit, amounts, has_ends=stated_s is not None):
             self.is_cumulative = True
             read_at_s = at_s if stated_s is None else at_s + stated_s[rows]
             found, rows = self._from_counter(name, read_at_s, amounts * unit.factor, rows)
         else:
-            start_s, length_s = rhythm.spans_s(at_s) if rhythm else (at_s, np.asarray(stated_s)[rows])
+            if rhythm:
+                start_s, length_s = rhythm.spans_s(at_s)
+            else:
+                start_s = at_s
+                length_s = np.asarray(stated_s)[rows]
             amounts = amounts * unit.factor * (length_s / HOUR_S if unit.is_rate else 1)
-            found = Intervals(name, start_s, start_s + length_s, amounts, np.ones(len(rows), bool))
+            found = Intervals(
+                name, start_s, end_s=start_s + length_s, value=amounts, detailed=np.ones(len(rows), bool)
+            )
         if unit.quantity == "energy":
             is_odd = intervals.are_implausible(found.value, found.end_s - found.start_s)
             if is_odd.any():
                 ledger.leave_out(
                     self.lines[rows[is_odd]], "its interval holds more energy than a house can take"
                 )
-                found = Intervals(name, *(each[~is_odd] for each in found[1:]))
+                found = Intervals(name, *(field[~is_odd] for field in found[1:]))
         return found
 
     def _is_counter(self, name: str, unit: Unit, values: Array, has_ends: bool) -> bool:
         possible = not unit.is_rate and unit.quantity != "price" and len(values) > 1
-        if (asked := self.choices.get("values")) == "cumulative" and not possible:
+        asked = self.choices.get("values")
+        if asked == "cumulative" and not possible:
             raise ValueError(f"{len(values)} values in {unit.name} cannot be a counter: leave out --values")
         if asked or not possible:
             return asked == "cumulative"
+        never_falls = (np.diff(values) >= 0).all()
         # No house takes a megawatt-hour in every interval, so that is a counter even if it stands still.
-        huge = values.min() * unit.factor > 1000 and (np.diff(values) >= 0).all()
-        return bool(huge) or bool(
-            (not has_ends or (len(values) > 24 and (np.diff(values) >= 0).all())) and is_counter(values, name)
-        )
+        if never_falls and values.min() * unit.factor > 1000:
+            return True
+        # Rows that state their ends are seldom a counter's, so they need more evidence.
+        if has_ends and not (never_falls and len(values) > 24):
+            return False
+        return bool(is_counter(values, name))
 
     def _from_counter(self, name: str, times_s: Array, values: Array, rows: Array) -> tuple[Intervals, Array]:
-        """The intervals between its readings, and the row that ends each."""
-        counts, (sound, amounts, backward, resets, is_set_back) = (
-            self.ledger.counts,
-            increments(values, times_s),
-        )
-        self.ledger.notes += [SET_BACK] if is_set_back.any() else []
+        """Return the intervals between a counter's readings, and the row that ends each."""
+        counts = self.ledger.counts
+        sound, amounts, backward, resets, is_set_back = increments(values, times_s)
+        if is_set_back.any():
+            self.ledger.notes.append(SET_BACK)
         self.ledger.leave_out(
             self.lines[rows[sound][1:][is_set_back]], "the counter was set back in its interval"
         )
         counts.update(backward_steps=len(backward), resets=resets)
         counts["largest_backward_step"] = max(counts["largest_backward_step"], backward.max(initial=0))
         self.ledger.leave_out(self.lines[rows[~sound]], "the counter's other readings do not fit it")
-        times_s, known = times_s[sound], ~np.isnan(amounts)
+        times_s = times_s[sound]
+        known = ~np.isnan(amounts)
         if not known.any():
             raise ValueError(f"the counter {name!r} has no two readings that fit together")
         detailed = intervals.lengths_s(times_s) == np.diff(times_s)
-        found = Intervals(name, times_s[:-1][known], times_s[1:][known], amounts[known], detailed[known])
+        found = Intervals(
+            name,
+            start_s=times_s[:-1][known],
+            end_s=times_s[1:][known],
+            value=amounts[known],
+            detailed=detailed[known],
+        )
         return found, rows[sound][1:][known]

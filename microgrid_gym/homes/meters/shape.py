@@ -22,6 +22,7 @@ _CHUNK_ROWS = 500  # so few that rows die before the garbage collector looks at 
 
 
 def tabulate(rows: Iterator[Row], separator: str, hints: Hints, notes: list[str]) -> Table:
+    """Find the header and the readings in a file's rows, and return them as one long table."""
     header_row = hints.header_row
     top = list(islice(rows, LOOK_AT_ROWS + (header_row or 0)))
     if header_row and header_row >= len(top):
@@ -37,7 +38,8 @@ def tabulate(rows: Iterator[Row], separator: str, hints: Hints, notes: list[str]
         top += islice(rows, _MAX_TURNED_ROWS)
         if len(top) > _MAX_TURNED_ROWS:
             raise ValueError(f"it has more than the limit of {_MAX_TURNED_ROWS:,} rows to transpose")
-        rows, header_row = iter(transposed(top, turn_at)), None
+        rows = iter(transposed(top, turn_at))
+        header_row = None
         top = list(islice(rows, LOOK_AT_ROWS))
         notes.append(
             "Its times run along a row, so it was transposed. Line numbers count the rows after that."
@@ -51,7 +53,7 @@ def tabulate(rows: Iterator[Row], separator: str, hints: Hints, notes: list[str]
                 lines.append(line)
                 yield row
 
-        columns, _ = _columns(long.names, cells(), 1, separator)
+        columns, _ = _columns(long.names, cells(), first_line=1, separator=separator)
         return Table(long.titles, columns, np.array(lines, np.int32), separator)
 
     if header_row:
@@ -66,16 +68,16 @@ def tabulate(rows: Iterator[Row], separator: str, hints: Hints, notes: list[str]
         raise ValueError(
             f"it has more than the limit of {_MAX_COLUMNS} columns: if times run along a row, set --transpose"
         )
-    columns, count = _columns(
-        [""] * (width - len(names)) + names, chain(top[first:], rows), first + 1, separator
-    )
+    names = [""] * (width - len(names)) + names
+    columns, count = _columns(names, chain(top[first:], rows), first_line=first + 1, separator=separator)
     return Table(titles, columns, np.arange(first + 1, first + 1 + count, dtype=np.int32), separator)
 
 
 def series_table(series: SeriesText) -> Table:
     rows = (line.split(",") for line in series.rows.split("\n"))
-    columns, count = _columns([tidy(series.time_name), tidy(series.name)], rows, 1, ",")
-    return Table([], columns, np.arange(1, count + 1, dtype=np.int32), ",", time_columns=columns[:1])
+    columns, count = _columns([tidy(series.time_name), tidy(series.name)], rows, first_line=1, separator=",")
+    lines = np.arange(1, count + 1, dtype=np.int32)
+    return Table(title_cells=[], columns=columns, lines=lines, separator=",", time_columns=columns[:1])
 
 
 def _why_no_table(top: list[Row], separator: str) -> str:
@@ -91,10 +93,12 @@ def _why_no_table(top: list[Row], separator: str) -> str:
 
 
 def _columns(names: Row, rows: Iterator[Row], first_line: int, separator: str) -> tuple[list[Column], int]:
-    """The columns, and the number of rows."""
-    columns, count = [Column(name or f"column {k + 1}", []) for k, name in enumerate(names)], 0
+    """Pack the rows into columns, and return those and the number of rows."""
+    columns = [Column(name or f"column {k + 1}", []) for k, name in enumerate(names)]
+    count = 0
     while chunk := list(islice(rows, _CHUNK_ROWS)):
-        cells, line = list(zip_longest(*chunk, fillvalue="")), first_line + count
+        cells = list(zip_longest(*chunk, fillvalue=""))
+        line = first_line + count
         if len(cells) > len(names):
             for i, row in enumerate(chunk):
                 if is_numeric([cell.strip() for cell in row[len(names) :]]) and any(
@@ -117,7 +121,7 @@ def _columns(names: Row, rows: Iterator[Row], first_line: int, separator: str) -
 
 
 def side_by_side(table: Table) -> list[Table]:
-    """The tables that stand beside each other, each with times of its own. Most files have one.
+    """Split a table into those that stand beside each other with times of their own. Most files have one.
 
     A new one starts at a column of dates that comes after numbers, and repeats the first one's name or
     follows an empty column.
@@ -125,9 +129,12 @@ def side_by_side(table: Table) -> list[Table]:
     if table.time_columns:
         return [table]
     samples = [column.sample() for column in table.columns]
-    is_date = [bool(each) and looks_like_stamp(each[0]) and not is_bare_number(each[0]) for each in samples]
-    is_number = [is_numeric(each) and not date for each, date in zip(samples, is_date, strict=True)]
-    names, starts = [re.sub(r"[\W\d_]", "", column.name) for column in table.columns], [0]
+    is_date = [
+        bool(sample) and looks_like_stamp(sample[0]) and not is_bare_number(sample[0]) for sample in samples
+    ]
+    is_number = [is_numeric(sample) and not date for sample, date in zip(samples, is_date, strict=True)]
+    names = [re.sub(r"[\W\d_]", "", column.name) for column in table.columns]
+    starts = [0]
     for k in np.flatnonzero(is_date)[1:].tolist():
         is_apart = names[k] == names[is_date.index(True)] or (not samples[k - 1] and names[k - 1] == "column")
         if is_apart and any(is_number[starts[-1] : k]) and any(is_number[k:]):

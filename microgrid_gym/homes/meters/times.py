@@ -23,16 +23,19 @@ class RowTimes(NamedTuple):
 
 
 def with_header_zone(zones: Zones, layout: Layout, notes: list[str]) -> Zones:
-    """The user's word for the file's zone goes before its header's."""
+    """Add the zone that the header of the times names, unless the user has given the file's."""
     if zones.file:
         return zones
     first = layout.times[0]
-    names = [each.name for each in (first.times, first.dates) if each]
+    names = [column.name for column in (first.times, first.dates) if column]
     return zones._replace(header=zone_in(" ".join(names), notes))
 
 
 def row_times(layout: Layout, date_order: str | None, zones: Zones, notes: list[str]) -> RowTimes:
-    first, table, zone = layout.times[0], layout.table, zones.of_labels
+    """Parse each row's time as it is written, and its length if the file gives ends or numbered periods."""
+    first = layout.times[0]
+    table = layout.table
+    zone = zones.of_labels
     stamps, order = parse_stamps(first.chunks(), date_order, notes, table.lines.__getitem__)
     if zones.header and zones.header.text == "UTC":
         stamps.offset_s[stamps.offset_s == NO_OFFSET] = 0
@@ -55,7 +58,10 @@ def row_times(layout: Layout, date_order: str | None, zones: Zones, notes: list[
 
 
 def _days_passed(clock_s: Array, notes: list[str]) -> Array:
-    """Times of day that turn back by more than a clock change start another day, or an earlier one."""
+    """Return how many days after the first each row is, in a file with only times of day.
+
+    Times that turn back by more than a clock change start another day, or an earlier one.
+    """
     steps_s = np.diff(clock_s, prepend=np.nan)  # NaN after a header, where another series starts
     direction = -1 if np.nansum(np.sign(steps_s)) < 0 else 1
     days = np.cumsum(direction * steps_s < -2 * HOUR_S)
@@ -86,21 +92,22 @@ def _add_periods(clock_s: Array, numbers: Array, zone: str | None) -> float:
     Periods count the time that has passed. So after the clocks have changed, they are an hour off the clock.
     """
     numbers = numbers - min(np.nanmin(numbers), 1)
-    a_day = next(count for count in PERIODS_A_DAY if np.nanmax(numbers) < count * 25 / 24)
-    passed_s = numbers * DAY_S / a_day
+    periods_a_day = next(count for count in PERIODS_A_DAY if np.nanmax(numbers) < count * 25 / 24)
+    passed_s = numbers * DAY_S / periods_a_day
     last_s = pd.Series(passed_s).groupby(clock_s).max()
     for midnight_s, goes_back in change_nights(zone, np.nanmin(clock_s), np.nanmax(clock_s)).items():
-        day_h = (last_s.get(midnight_s, np.nan) + DAY_S / a_day) / HOUR_S
+        day_h = (last_s.get(midnight_s, np.nan) + DAY_S / periods_a_day) / HOUR_S
         that_day = clock_s == midnight_s
         if goes_back and day_h == 25:
             passed_s[that_day & (passed_s >= _CHANGE_AT_S + HOUR_S)] -= HOUR_S
         elif not goes_back and day_h == 23:
             passed_s[that_day & (passed_s >= _CHANGE_AT_S)] += HOUR_S
     clock_s += passed_s
-    return DAY_S / a_day
+    return DAY_S / periods_a_day
 
 
 def _lengths_s(starts: Stamps, ends: Stamps) -> Array:
+    """Return each row's length from its start and its end, with the usual slips of such files mended."""
     length_s = ends.clock_s - starts.clock_s
     is_zoned = (ends.offset_s != NO_OFFSET) & (starts.offset_s != NO_OFFSET)
     length_s -= (ends.offset_s - starts.offset_s) * is_zoned

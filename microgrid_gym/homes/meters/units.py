@@ -39,16 +39,15 @@ _PATTERNS = {
 
 
 def find_unit(text: str, whole: bool = False) -> Unit | None:
-    """The unit that the text names, or with `whole`, the unit that it is."""
-    text = " ".join(
-        re.sub(r"(?<=[a-z]{2})(kWh|KWh|Kwh|kW|KW|Wh)\b", r" \1", text).lower().replace("_", " ").split()
-    )
+    """Return the unit that the text names, or with `whole`, the unit that it is."""
+    text = re.sub(r"(?<=[a-z]{2})(kWh|KWh|Kwh|kW|KW|Wh)\b", r" \1", text)  # as in "ImportkWh"
+    text = " ".join(text.lower().replace("_", " ").split())
     if whole:
-        return next(
-            (unit for pattern, unit in _PATTERNS.items() if pattern.fullmatch(text.strip("()[] "))), None
-        )
+        bare = text.strip("()[] ")
+        return next((unit for pattern, unit in _PATTERNS.items() if pattern.fullmatch(bare)), None)
     # What stands in brackets comes first: "Roof 5 kW (Wh)" is in Wh.
     for part in (*re.findall(r"[(\[](.*?)[)\]]", text), text):
-        if unit := next((unit for pattern, unit in _PATTERNS.items() if pattern.search(part)), None):
-            return unit
+        for pattern, unit in _PATTERNS.items():
+            if pattern.search(part):
+                return unit
     return None

@@ -24,11 +24,17 @@ class Long(NamedTuple):
 
 
 def as_long_rows(top: list[Row], rest: Iterator[Row], header_row: int | None = None) -> Long | None:
-    """None if the file has one reading, or one of each series, in a row."""
+    """Turn NEM12, or a table with a column for each time of day, into rows of one reading each.
+
+    Returns None if the file already has one reading, or one of each series, in a row. `top` is its first
+    rows, and `rest` the others.
+    """
     if any(nem12.is_channel(row) and below[:1] == ["300"] for row, below in pairwise(top)):
         return Long([], nem12.NAMES, nem12.readings(enumerate(chain(top, rest), 1)))
-    for i in [header_row - 1] if header_row else range(len(top) - 1):
-        header, body = top[i], enumerate(chain(top[i + 1 :], rest), i + 2)
+    candidates = [header_row - 1] if header_row else range(len(top) - 1)
+    for i in candidates:
+        header = top[i]
+        body = enumerate(chain(top[i + 1 :], rest), i + 2)
         if len(header) > _FEWEST_TIMES and (times := _times_of(header)):
             others = [k for k, name in enumerate(header) if k not in times and not TOTAL_WORDS.search(name)]
             others = [
@@ -46,15 +52,15 @@ def as_long_rows(top: list[Row], rest: Iterator[Row], header_row: int | None = N
 
 
 def row_of_dates(top: list[Row]) -> int | None:
-    """The row along which the dates run, if they do not run down a column."""
+    """Return the row along which the dates run, or None if they run down a column."""
     for i, row in enumerate(top[:30]):
         dates = {cell for cell in row[:50] if looks_like_stamp(cell) and not is_bare_number(cell)}
-        below = [each for each in top[i + 1 : i + 4] if any(each)]
+        below = [cells for cells in top[i + 1 : i + 4] if any(cells)]
         if len(dates) < 2 or not below:
             continue
         if any(looks_like_stamp(cell) for cell in below[-1][:50] if cell in row or ":" in cell):
             continue  # they run down as well
-        if all(is_time(each[0]) for each in below) and not any(map(looks_like_stamp, below[0][1:2])):
+        if all(is_time(cells[0]) for cells in below) and not any(map(looks_like_stamp, below[0][1:2])):
             return i
         if len(dates) >= _FEWEST_TIMES and is_numeric([cell.strip() for cell in below[-1][1:50]]):
             return i
@@ -62,7 +68,10 @@ def row_of_dates(top: list[Row]) -> int | None:
 
 
 def transposed(rows: list[Row], header: int) -> list[Row]:
-    """The titles as they are, and then a row for each column. The cells before the times name each series."""
+    """Return the titles as they are, and then a row for each column.
+
+    The cells before the times name each series.
+    """
     body = [row for row in rows[header:] if any(map(str.strip, row))]
     turned = [list(column) for column in zip_longest(*body, fillvalue="")]
     first = next((k for k, row in enumerate(turned) if re.search(r"\d", row[0])), 1)
@@ -75,7 +84,7 @@ def transposed(rows: list[Row], header: int) -> list[Row]:
 
 
 def _times_of(header: Row) -> dict[int, str]:
-    """By column, the time of day or the number of the period that it is for. Empty if they are not."""
+    """Map each column to its time of day or its period's number. It is empty if the header has none."""
     if any(map(looks_like_stamp, header[:8])):
         return {}
     spelt = [name if ":" in name else _HOUR_OF_HALF_DAY.sub(r"\1:00 \2", name) for name in header]
@@ -98,6 +107,7 @@ def _times_of(header: Row) -> dict[int, str]:
 def _by_time(
     header: Row, others: list[int], times: dict[int, str], body: Iterable[tuple[int, Row]]
 ) -> Iterator[tuple[int, Row]]:
+    """Yield a row for each of the `times` in each row of `body`, after its cells in the columns `others`."""
     for line, row in body:
         row = row + [""] * (len(header) - len(row))
         if row == header:

@@ -20,6 +20,7 @@ _END_OF_DAY = ("1900-01-01", "1899-12-31", "1904-01-02")  # a time of 24:00 come
 
 
 def read_workbook(path: Path, sheet: str | None, hints: Hints, notes: list[str]) -> Table:
+    """Read the sheet that is named, or else the only one that holds readings."""
     from python_calamine import CalamineWorkbook
 
     try:
@@ -40,8 +41,9 @@ def read_workbook(path: Path, sheet: str | None, hints: Hints, notes: list[str])
     found = found or [name for name in names if find_figures(list(islice(rows(name), LOOK_AT_ROWS)))[1] > 1]
     if (sheet is None and len(found) > 1) or sheet not in (None, *names):
         raise ValueError(f"choose one of the sheets {', '.join(map(repr, found or names))} with --sheet")
-    table = tabulate(rows(sheet or (found or names)[0]), "", hints, notes)
-    table.counts_from_1904, table.lacks_results = counts_from_1904, lacks_results
+    table = tabulate(rows(sheet or (found or names)[0]), separator="", hints=hints, notes=notes)
+    table.counts_from_1904 = counts_from_1904
+    table.lacks_results = lacks_results
     return table
 
 
@@ -50,7 +52,7 @@ def _holds_readings(top: list[list[str]]) -> bool:
 
 
 def _hidden_facts(path: Path) -> tuple[bool, bool]:
-    """What cells do not show: whether day numbers count from 1904, and whether formulas lack results."""
+    """Return what cells do not show: whether day numbers count from 1904, and if formulas lack results."""
     if not zipfile.is_zipfile(path):
         with path.open("rb") as file:
             return _OLD_1904_RECORD in file.read(8192), False

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from microgrid_gym.homes.tariffs.terms import PeakTerms, Rate, Side, Terms
+from microgrid_gym.homes.tariffs.terms import BasePrice, PeakTerms, Rate, Side, Terms
 from microgrid_gym.homes.tariffs.urdb import read_urdb
 from microgrid_gym.presets.seasons import OFF_PEAK_EUR_PER_KWH, PEAK_EUR_PER_KWH, PEAK_HOURS
 from microgrid_gym.schema.calendar import When
@@ -11,20 +11,29 @@ from microgrid_gym.schema.tariff import Period
 
 
 def terms_of(house: House) -> Terms:
+    """Return the terms of the house's tariff, and refuse a tariff that leaves an hour without a price."""
     tariff = house.tariff
     if tariff.urdb:
         return read_urdb(tariff.urdb, house.step_minutes, has_panels=house.pv.present)
-    imports = _side("price_eur_per_kwh", tariff.prices or tariff.price_eur_per_kwh, "periods", tariff.periods)
+    imports = _side(
+        key="price_eur_per_kwh",
+        base=tariff.prices or tariff.price_eur_per_kwh,
+        periods_key="periods",
+        periods=tariff.periods,
+    )
     exports = _side(
-        "export_eur_per_kwh",
-        tariff.export_prices or tariff.export_eur_per_kwh,
-        "export_periods",
-        tariff.export_periods,
+        key="export_eur_per_kwh",
+        base=tariff.export_prices or tariff.export_eur_per_kwh,
+        periods_key="export_periods",
+        periods=tariff.export_periods,
     )
     peaks = []
     if peak := tariff.peak:
-        peaks.append(PeakTerms((Rate("tariff.peak", peak.when, peak.eur_per_kw_month),), peak.least_kw))
-    terms = Terms(imports, exports, tariff.vat, tariff.standing_eur_per_day, peaks=tuple(peaks))
+        rate = Rate("tariff.peak", peak.when, peak.eur_per_kw_month)
+        peaks.append(PeakTerms(rates=(rate,), least_kw=peak.least_kw))
+    terms = Terms(
+        imports, exports, vat=tariff.vat, standing_per_day=tariff.standing_eur_per_day, peaks=tuple(peaks)
+    )
 
     # A file of daily periods alone may lean on the paper's prices, and gets a caution. No other may.
     is_plain = not (terms.what_needs_dates() or imports.additions or tariff.export_periods)
@@ -42,13 +51,14 @@ def terms_of(house: House) -> Terms:
     return terms._replace(imports=imports, exports=exports)
 
 
-def _side(key: str, base: object, periods_key: str, periods: tuple[Period, ...]) -> Side:
-    def rates(name: str) -> tuple[Rate, ...]:
-        named = ((f"tariff.{periods_key}[{i}]", each) for i, each in enumerate(periods))
-        return tuple(
-            Rate(key, each.when, getattr(each, name))
-            for key, each in named
-            if getattr(each, name) is not None
-        )
-
-    return Side(f"tariff.{key}", base, rates("price_eur_per_kwh"), rates("add_eur_per_kwh"))  # type: ignore[arg-type]
+def _side(key: str, base: BasePrice, periods_key: str, periods: tuple[Period, ...]) -> Side:
+    """Sort the periods of imports, or of exports, into those that set a price and those that add to it."""
+    prices = []
+    additions = []
+    for i, period in enumerate(periods):
+        period_key = f"tariff.{periods_key}[{i}]"
+        if period.price_eur_per_kwh is not None:
+            prices.append(Rate(period_key, period.when, period.price_eur_per_kwh))
+        if period.add_eur_per_kwh is not None:
+            additions.append(Rate(period_key, period.when, period.add_eur_per_kwh))
+    return Side(key=f"tariff.{key}", base=base, prices=tuple(prices), additions=tuple(additions))

@@ -29,12 +29,12 @@ class Stretches(NamedTuple):
 
     @classmethod
     def of_an_episode(cls, house: House) -> "Stretches":
-        """An episode has no dates. These stand in, for a tariff that does not go by them."""
+        """Return the steps of an episode. It has no dates, so days from a Monday on stand in for them."""
         days, minutes = np.divmod(np.arange(0, house.days * DAY_MINUTES, house.step_minutes), DAY_MINUTES)
         return cls(_A_MONDAY + days, minutes / 60, house.step_minutes)
 
     def by_minute(self, table: Array) -> Array:
-        """A table over the calendar, at each of their minutes: (stretches, minutes)."""
+        """Look up each of their minutes in a table over the calendar. The shape is (stretches, minutes)."""
         months, days = months_and_weekdays(self.dates)
         return table[months[:, None], days[:, None], self.minutes_of_day]
 
@@ -43,11 +43,12 @@ class Stretches(NamedTuple):
         return np.rint(60 * self.clock_h).astype(int)[:, None] + np.arange(self.minutes)
 
     def day_shares(self) -> Array:
-        """Each one's share of its day, which may have 23 or 25 hours."""
+        """Return each stretch's share of its day, which may have 23 or 25 hours."""
         _, which, counts = np.unique(self.dates, return_inverse=True, return_counts=True)
         return 1 / counts[which]
 
     def month_shares(self) -> Array:
+        """Return each stretch's share of its month."""
         months = self.dates.astype("datetime64[M]")
         return self.day_shares() / ((months + 1).astype("datetime64[D]") - months).astype(int)
 
@@ -55,7 +56,7 @@ class Stretches(NamedTuple):
 def prices(
     house: House, terms: Terms, name: str, when: Stretches, from_file: Array | None, is_recorded: bool
 ) -> Array:
-    """One of `PRICE_KEYS`, with all that is added.
+    """Return one of `PRICE_KEYS` in each stretch, with its fees and VAT.
 
     `from_file` has a price for each stretch, if a file does.
     """
@@ -65,18 +66,18 @@ def prices(
         assert isinstance(side.base, PriceSource)
         values = _adjusted(house, PRICE_KEYS[name], side.base, from_file)
     else:
-        own = when.by_minute(side.price_table)
-        values = np.where(np.isnan(own), _base_by_minute(house, side, when, is_recorded), own).mean(axis=1)
+        in_periods = when.by_minute(side.price_table)
+        base = _base_by_minute(house, side, when, is_recorded)
+        values = np.where(np.isnan(in_periods), base, in_periods).mean(axis=1)
     if side.additions:
         values = values + when.by_minute(side.addition_table).mean(axis=1)
     return (values * (1 + terms.vat * is_import)).round(12)
 
 
 def _adjusted(house: House, key: str, source: PriceSource, from_file: Array) -> Array:
-    values, most = (
-        source.scale * from_file + source.add_eur_per_kwh,
-        MAX_PRICE if house.is_in_euros else MAX_AMOUNT,
-    )
+    """Apply the source's scale and fee to a file's prices, and refuse prices that are out of range."""
+    values = source.scale * from_file + source.add_eur_per_kwh
+    most = MAX_PRICE if house.is_in_euros else MAX_AMOUNT
     if np.abs(values).max() > most:
         raise ValueError(
             f"{key}: a price of {np.abs(values).max():g} is outside {-most:g} to {most:g} "
@@ -86,10 +87,11 @@ def _adjusted(house: House, key: str, source: PriceSource, from_file: Array) -> 
 
 
 def list_days(house: House, side: Side, is_recorded: bool) -> int:
-    """How many days a list of prices covers."""
+    """Return how many days a list of prices covers, and refuse a list of any other length."""
     assert isinstance(side.base, tuple)
     choices = [house.tariff.series_minutes] if house.tariff.series_minutes else [15, 30, 60]
-    spans, count = {1, house.days}, len(side.base)
+    spans = {1, house.days}
+    count = len(side.base)
     fitting = {
         minutes: days for minutes in choices for days in spans if count * minutes == days * DAY_MINUTES
     }
@@ -100,7 +102,8 @@ def list_days(house: House, side: Side, is_recorded: bool) -> int:
         )
     if fitting:
         return fitting.popitem()[1]
-    spans |= {WEEK_DAYS} if is_recorded else set()
+    if is_recorded:
+        spans.add(WEEK_DAYS)
     counts = sorted({days * DAY_MINUTES // minutes for minutes in choices for days in spans})
     if count not in counts:
         raise ValueError(
@@ -111,7 +114,10 @@ def list_days(house: House, side: Side, is_recorded: bool) -> int:
 
 
 def _base_by_minute(house: House, side: Side, when: Stretches, is_recorded: bool) -> Array | float:
-    """A week's list starts on Monday. A list of other days starts on the first date, over and over."""
+    """Return the price that applies outside the periods, or NaN if there is none.
+
+    A week's list starts on Monday. A list of other days starts on the first date, and repeats.
+    """
     if not isinstance(side.base, tuple):
         return side.base if isinstance(side.base, float) else np.nan
     days = list_days(house, side, is_recorded)
@@ -121,25 +127,31 @@ def _base_by_minute(house: House, side: Side, when: Stretches, is_recorded: bool
 
 
 def standing_eur(terms: Terms, when: Stretches) -> Array | None:
-    """What is paid in any case, the least of a peak charge included, spread evenly over each day."""
+    """Return what each stretch pays whatever flows, or None if that is nothing.
+
+    That is the standing charge and the least of a peak charge, spread evenly over each day.
+    """
     by_month = np.full(SHAPE[0], terms.standing_per_month)
     for peak in terms.peaks:
-        own = np.zeros(SHAPE[0])
+        eur_per_kw = np.zeros(SHAPE[0])
         for rate in peak.rates:
-            own[list(rate.when.months)] = rate.amount
-        by_month += peak.least_kw * own
+            eur_per_kw[list(rate.when.months)] = rate.amount
+        by_month += peak.least_kw * eur_per_kw
     if not terms.standing_per_day and not by_month.any():
         return None
-    spread = (
-        terms.standing_per_day * when.day_shares()
-        + by_month[months_and_weekdays(when.dates)[0]] * when.month_shares()
-    )
+    months, _ = months_and_weekdays(when.dates)
+    spread = terms.standing_per_day * when.day_shares() + by_month[months] * when.month_shares()
     return (1 + terms.vat) * spread
 
 
 def peaks(terms: Terms, when: Stretches, both_ways_kw: Array) -> tuple[Peak, ...]:
-    """A step counts if any of its minutes does."""
-    months, steps, step_h = when.dates.astype("datetime64[M]"), np.arange(len(when.dates)), when.minutes / 60
+    """Return a `Peak` for each charge on a month's highest import.
+
+    A step counts if any of its minutes does.
+    """
+    months = when.dates.astype("datetime64[M]")
+    steps = np.arange(len(when.dates))
+    step_h = when.minutes / 60
     ends_month = np.append(months[1:] != months[:-1], False) * 1.0
     left_days = ((months + 1).astype("datetime64[D]") - when.dates).astype(int) - when.clock_h / 24
     found = []
@@ -154,13 +166,14 @@ def peaks(terms: Terms, when: Stretches, both_ways_kw: Array) -> tuple[Peak, ...
 
 
 def episode_series(house: House, terms: Terms) -> dict[str, Array | None]:
-    """The tariff's fields of a `Problem` that has no dates."""
+    """Return the tariff's keywords for a `Problem` of generated episodes, which have no dates."""
     if key := terms.what_needs_dates():
         raise ValueError(
             f"{key} goes by the calendar, and these episodes have no dates. It works on recorded days: use "
             "backtest, savings or Microgrid-Recorded-v0"
         )
-    when, series = Stretches.of_an_episode(house), dict[str, Array | None]()
+    when = Stretches.of_an_episode(house)
+    series = dict[str, Array | None]()
     for (name, key), side in zip(PRICE_KEYS.items(), (terms.imports, terms.exports), strict=True):
         from_file = _episode_from_file(house, key, side.base) if isinstance(side.base, PriceSource) else None
         series[name] = prices(house, terms, name, when, from_file, is_recorded=False)
@@ -168,6 +181,7 @@ def episode_series(house: House, terms: Terms) -> dict[str, Array | None]:
 
 
 def _episode_from_file(house: House, key: str, source: PriceSource) -> Array:
+    """Return the prices of an episode's days from a file, a value for each step."""
     readings = open_source(house, key, source)
     if readings.clock.is_utc and not readings.clock.offsets_s.any() and not house.timezone:
         warnings.warn(
@@ -181,7 +195,8 @@ def _episode_from_file(house: House, key: str, source: PriceSource) -> Array:
             f"{key}.date is missing: give the episode's first day, from {dates[0]} to {dates[-1]}"
         )
     wanted = (np.datetime64(date) if date else dates[0]) + np.arange(house.days)
-    if len(missing := np.setdiff1d(wanted, dates[~np.isnan(rows).any(axis=1)])):
+    missing = np.setdiff1d(wanted, dates[~np.isnan(rows).any(axis=1)])
+    if len(missing):
         raise ValueError(
             f"{key}: {source.label} has no whole day of prices for {missing[0]} (it runs from {dates[0]} to "
             f"{dates[-1]}): set {key}.date"

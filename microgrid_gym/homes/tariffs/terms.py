@@ -10,8 +10,13 @@ from microgrid_gym.schema.calendar import SHAPE, When, first_hour
 from microgrid_gym.schema.sources import PriceSource
 from microgrid_gym.support.arrays import Array
 
+# The price outside all periods: one number, a list that repeats, a file, or none.
+BasePrice = float | tuple[float, ...] | PriceSource | None
+
 
 class Rate(NamedTuple):
+    """An amount of money, and when it applies."""
+
     key: str  # what an error calls it
     when: When
     amount: float
@@ -22,20 +27,20 @@ class Side:
     """The price of imports, or of exports, before VAT."""
 
     key: str  # of `base`
-    base: float | tuple[float, ...] | PriceSource | None  # outside `prices`
+    base: BasePrice  # applies outside `prices`
     prices: tuple[Rate, ...] = ()
     additions: tuple[Rate, ...] = ()
 
     @cached_property
     def price_table(self) -> Array:
-        """(months, days, minutes), with NaN where `base` applies."""
+        """The periods' prices, with shape (months, days, minutes), and NaN where `base` applies."""
         table = np.full(SHAPE, np.nan)
         for rate in self.prices:
             inside = rate.when.table()
-            if (twice := inside & ~np.isnan(table)).any():
-                earlier = next(
-                    each for each in self.prices if each.when.table()[tuple(np.argwhere(twice)[0])]
-                )
+            twice = inside & ~np.isnan(table)
+            if twice.any():
+                first_minute = tuple(np.argwhere(twice)[0])
+                earlier = next(other for other in self.prices if other.when.table()[first_minute])
                 raise ValueError(
                     f"{rate.key}, from {rate.when.from_hour:g} to {rate.when.to_hour:g} h, overlaps an "
                     f"earlier period: it and {earlier.key} both give a price {first_hour(twice)}"
@@ -45,21 +50,25 @@ class Side:
 
     @cached_property
     def addition_table(self) -> Array:
+        """The sum of the additions, with shape (months, days, minutes)."""
         return sum((rate.amount * rate.when.table() for rate in self.additions), np.zeros(SHAPE))
 
     def unpriced_hour(self) -> str | None:
-        """In words, the first hour that no period gives a price."""
-        return first_hour(is_open) if (is_open := np.isnan(self.price_table)).any() else None
+        """Describe the first hour to which no period gives a price, or return None if there is none."""
+        is_unpriced = np.isnan(self.price_table)
+        return first_hour(is_unpriced) if is_unpriced.any() else None
 
 
 class PeakTerms(NamedTuple):
-    """One charge on a month's highest import. Its rates, which are a kW and month, agree within a month."""
+    """One charge on a month's highest import. Its rates are for a kW and month, and agree within a month."""
 
     rates: tuple[Rate, ...]
     least_kw: float = 0.0
 
 
 class Terms(NamedTuple):
+    """All that a tariff charges and pays. Amounts are before VAT."""
+
     imports: Side
     exports: Side
     vat: float = 0.0
@@ -70,10 +79,14 @@ class Terms(NamedTuple):
     cautions: tuple[str, ...] = ()
 
     def what_needs_dates(self) -> str | None:
-        """The key of a part that only recorded days can bill."""
+        """Return the key of a part that only recorded days can bill, or None if there is none."""
         if self.title:
             return "tariff.urdb"
         if self.peaks:
             return "tariff.peak"
-        rates = [rate for side in (self.imports, self.exports) for rate in (*side.prices, *side.additions)]
-        return next((rate.key for rate in rates if rate.when[2:] != When()[2:]), None)
+        always = When()
+        for side in (self.imports, self.exports):
+            for rate in (*side.prices, *side.additions):
+                if rate.when.days != always.days or rate.when.months != always.months:
+                    return rate.key
+        return None

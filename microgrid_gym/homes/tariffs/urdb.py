@@ -51,6 +51,7 @@ _HARMLESS = """
 
 
 def read_urdb(path: Path, step_minutes: int, has_panels: bool) -> Terms:
+    """Read the terms of one tariff from a JSON file. Any fault is a ValueError that names the file."""
     if not path.is_file():
         raise FileNotFoundError(f"tariff.urdb: there is no file {path}")
     try:
@@ -61,9 +62,10 @@ def read_urdb(path: Path, step_minutes: int, has_panels: bool) -> Terms:
         raise ValueError(f"tariff.urdb: {path}: {error}") from None
 
 
-def _one_tariff(content: Any) -> dict[str, Any]:
+def _one_tariff(content: object) -> dict[str, Any]:
+    """Return the one tariff in the API's answer, with its field names in lower case."""
     items = content.get("items", [content]) if isinstance(content, dict) else content
-    if not isinstance(items, list) or not all(isinstance(each, dict) for each in items):
+    if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise ValueError("it holds no tariff of OpenEI's")
     if len(items) != 1:
         raise ValueError(f"it holds {len(items)} tariffs in its items: download one, by its label")
@@ -73,35 +75,42 @@ def _one_tariff(content: Any) -> dict[str, Any]:
     return tariff
 
 
-def _is_nothing(value: Any) -> bool:
+def _is_nothing(value: object) -> bool:
+    """Whether a field is empty or holds only zeros, and so charges nothing."""
     if isinstance(value, dict):
-        return all(_is_nothing(each) for name, each in value.items() if name != "unit")
+        return all(_is_nothing(item) for name, item in value.items() if name != "unit")
     return all(map(_is_nothing, value)) if isinstance(value, list) else not value
 
 
-def _number(name: str, value: Any) -> float:
+def _number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         raise ValueError(f"{name} must be a number, not {value!r}")
     return float(value)
 
 
-def _terms(tariff: dict[str, Any], step_minutes: int, has_panels: bool) -> Terms:
+def _is_list_of_tiers(period: object) -> bool:
+    return isinstance(period, list) and bool(period) and all(isinstance(tier, dict) for tier in period)
+
+
+def _refuse_unsupported(tariff: dict[str, Any]) -> None:
+    """Raise a ValueError that lists the fields which would change the bill, but cannot be billed here."""
     known = _USED | set(_HARMLESS.split())
     refused = [name for name, value in tariff.items() if name not in known and not _is_nothing(value)]
     for name in ("energyratestructure", "demandratestructure", "flatdemandstructure"):
         periods = tariff.get(name) or []
-        if not isinstance(periods, list) or not all(
-            isinstance(each, list) and each and all(isinstance(tier, dict) for tier in each)
-            for each in periods
-        ):
+        if not isinstance(periods, list) or not all(map(_is_list_of_tiers, periods)):
             raise ValueError(f"{name} must be a list of periods, each a list of tiers")
-        if any(len(each) > 1 or each[0].get("max") for each in periods):
+        if any(len(tiers) > 1 or tiers[0].get("max") for tiers in periods):
             refused.insert(0, f"tiers in {name}")
-        refused += sorted({f"{key} in {name}" for each in periods for key in each[0]} - _tier_fields(name))
+        refused += sorted({f"{key} in {name}" for tiers in periods for key in tiers[0]} - _tier_fields(name))
     if refused:
         raise ValueError(f"these would change the bill, and are not supported: {', '.join(refused)}")
 
-    energy, schedule = tariff["energyratestructure"], _schedule(tariff, "energy")
+
+def _terms(tariff: dict[str, Any], step_minutes: int, has_panels: bool) -> Terms:
+    _refuse_unsupported(tariff)
+    energy = tariff["energyratestructure"]
+    schedule = _schedule(tariff, "energy")
     imports = _rates("energyratestructure", schedule, _prices("energyratestructure", energy))
     exports, cautions = _exports(tariff, imports, schedule, has_panels)
     peaks = _peaks(tariff)
@@ -115,15 +124,17 @@ def _terms(tariff: dict[str, Any], step_minutes: int, has_panels: bool) -> Terms
         cautions.append(
             f"The tariff has further terms in words, which are not billed: read its {', '.join(worded)}."
         )
+    standing_per_day, standing_per_month = _fixed_charges(tariff)
+    name = tariff.get("name", "A tariff")
+    utility = tariff.get("utility", "an unnamed utility")
     return Terms(
-        Side("tariff.urdb", None, imports),
-        Side("tariff.urdb", None, exports),
-        0.0,
-        *_fixed_charges(tariff),
-        peaks,
-        f"{tariff.get('name', 'A tariff')} of {tariff.get('utility', 'an unnamed utility')}, from OpenEI's "
-        "database",
-        tuple(cautions),
+        imports=Side("tariff.urdb", base=None, prices=imports),
+        exports=Side("tariff.urdb", base=None, prices=exports),
+        standing_per_day=standing_per_day,
+        standing_per_month=standing_per_month,
+        peaks=peaks,
+        title=f"{name} of {utility}, from OpenEI's database",
+        cautions=tuple(cautions),
     )
 
 
@@ -131,41 +142,49 @@ def _tier_fields(structure: str) -> set[str]:
     return {f"{key} in {structure}" for key in ("rate", "adj", "sell", "unit", "max")}
 
 
-def _prices(name: str, periods: list[Any]) -> list[float]:
+def _prices(name: str, periods: list[list[dict[str, Any]]]) -> list[float]:
+    """Return each period's price: the rate of its one tier, plus its adjustment."""
     return [
-        round(sum(_number(f"{key} in {name}", each[0].get(key, 0)) for key in ("rate", "adj")), 9)
-        for each in periods
+        round(sum(_number(f"{key} in {name}", tiers[0].get(key, 0)) for key in ("rate", "adj")), 9)
+        for tiers in periods
     ]
 
 
 def _indices(tariff: dict[str, Any], name: str, structure: str, shape: tuple[int, ...]) -> Array:
+    """Return the schedule `name` as indices of the periods in `structure`, once it is checked."""
     try:
         indices = np.array(tariff[name], float)
     except (KeyError, TypeError, ValueError):
         indices = np.zeros(0)
     if indices.shape != shape:
         raise ValueError(f"{name} must have {' × '.join(map(str, shape))} numbers of periods")
-    if len(odd := np.argwhere(~np.isin(indices, range(len(tariff[structure]))))):
+    odd = np.argwhere(~np.isin(indices, range(len(tariff[structure]))))
+    if len(odd):
         hour = f" at {odd[0][1]:02d}:00" if len(shape) > 1 else ""
         raise ValueError(f"{name} gives month {odd[0][0] + 1}{hour} a period that {structure} does not have")
     return indices.astype(int)
 
 
 def _schedule(tariff: dict[str, Any], kind: str) -> Array:
-    """Each hour's period: (weekday and weekend, months, hours)."""
+    """Return each hour's period, with shape (weekday and weekend, months, hours)."""
     return np.array(
         [_indices(tariff, f"{kind}{days}schedule", f"{kind}ratestructure", (12, 24)) for days in _WEEK]
     )
 
 
 def _rates(name: str, schedule: Array, amounts: list[float]) -> tuple[Rate, ...]:
-    """A rate for each run of hours at one amount, with all the months and then all the days that share it."""
+    """Turn a schedule into few rates.
+
+    Each run of hours at one amount is a rate, with all the months and then all the days that share it.
+    """
     months_of = defaultdict(list)
     for days, by_month in zip(_WEEK.values(), schedule, strict=True):
         for month, periods in enumerate(by_month):
             by_hour = [amounts[period] for period in periods]
             runs = [(amount, list(run)) for amount, run in groupby(range(24), by_hour.__getitem__)]
-            spans = [(hours[0], hours[-1] + 1, amount) for amount, hours in runs]
+            spans = [
+                (hours[0], hours[-1] + 1, amount) for amount, hours in runs
+            ]  # from hour, to hour, amount
             if len(spans) > 1 and spans[0][2] == spans[-1][2]:  # one period that runs past midnight
                 spans = [*spans[1:-1], (spans[-1][0], *spans[0][1:])]
             for span in spans:
@@ -182,6 +201,7 @@ def _rates(name: str, schedule: Array, amounts: list[float]) -> tuple[Rate, ...]
 def _exports(
     tariff: dict[str, Any], imports: tuple[Rate, ...], schedule: Array, has_panels: bool
 ) -> tuple[tuple[Rate, ...], list[str]]:
+    """Return the rates that exports earn under the tariff's `dgrules`, and cautions about them."""
     rule = tariff.get("dgrules") or ("Net Metering" if tariff.get("usenetmetering") else None)
     if rule == "Net Metering":
         return imports, [
@@ -190,7 +210,7 @@ def _exports(
         ]
     if rule not in (None, "Net Billing Instantaneous", "Net Billing Hourly"):
         raise ValueError(f"this would change the bill, and is not supported: dgrules = {rule!r}")
-    sold = [_number("sell", each[0].get("sell", 0)) for each in tariff["energyratestructure"]]
+    sold = [_number("sell", tiers[0].get("sell", 0)) for tiers in tariff["energyratestructure"]]
     cautions = []
     if has_panels and not any(sold):
         cautions.append("The tariff's file gives no price for exports, so they earn nothing.")
@@ -204,7 +224,7 @@ def _exports(
 
 
 def _fixed_charges(tariff: dict[str, Any]) -> tuple[float, float]:
-    """A day, and a month."""
+    """Return the fixed charge a day, and that a month."""
     name = "fixedchargefirstmeter" if "fixedchargefirstmeter" in tariff else "fixedmonthlycharge"
     charge = _number(name, tariff.get(name) or 0)
     unit = str(tariff.get("fixedchargeunits")) if charge and name == "fixedchargefirstmeter" else "$/month"
@@ -219,14 +239,17 @@ def _check_demand_units(tariff: dict[str, Any]) -> None:
         if _is_nothing(tariff.get(structure)):
             continue
         units = [(name, tariff.get(name)) for name in names]
-        units += [(f"unit in {structure}", each[0].get("unit")) for each in tariff[structure]]
+        units += [(f"unit in {structure}", tiers[0].get("unit")) for tiers in tariff[structure]]
         for name, unit in units:
             if unit not in (None, "kW"):
                 raise ValueError(f"this would change the bill, and is not supported: {name} = {unit!r}")
 
 
 def _peaks(tariff: dict[str, Any]) -> tuple[PeakTerms, ...]:
-    """Each period has a highest import of its own. Periods that share no month can share one stock."""
+    """Return the demand charges.
+
+    Each period has a highest import of its own. Periods that share no month can share one stock.
+    """
     _check_demand_units(tariff)
     charges: list[tuple[Rate, ...]] = []
     if not _is_nothing(tariff.get("demandratestructure")):
@@ -239,11 +262,14 @@ def _peaks(tariff: dict[str, Any]) -> tuple[PeakTerms, ...]:
         charges.append(_rates("flatdemandstructure", np.tile(months[:, None], (2, 1, 24)), prices))
 
     stocks: list[list[Rate]] = []
-    for rates in filter(None, ([rate for rate in each if rate.amount] for each in charges)):
+    for charge in charges:
+        rates = [rate for rate in charge if rate.amount]
+        if not rates:
+            continue
         if min(rate.amount for rate in rates) < 0:
             raise ValueError(f"{rates[0].key} has a rate below zero, which is not supported")
-        own = {month for rate in rates for month in rate.when.months}
-        free = [each for each in stocks if all(own.isdisjoint(rate.when.months) for rate in each)]
+        charged = {month for rate in rates for month in rate.when.months}
+        free = [stock for stock in stocks if all(charged.isdisjoint(rate.when.months) for rate in stock)]
         if free:
             free[0] += rates
         else:
@@ -252,4 +278,4 @@ def _peaks(tariff: dict[str, Any]) -> tuple[PeakTerms, ...]:
         raise ValueError(
             f"demandratestructure has more than {_MOST_PEAKS} charges in one month, which is not supported"
         )
-    return tuple(PeakTerms(tuple(each)) for each in stocks)
+    return tuple(PeakTerms(tuple(rates)) for rates in stocks)
