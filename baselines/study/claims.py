@@ -1,6 +1,7 @@
 """The paper's claims, each judged from the computed figures by a test that is stated with it."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,150 +14,184 @@ from microgrid_gym import optimisation_days
 from microgrid_gym.presets.seasons import SEASONS, season_problem
 from microgrid_gym.support.arrays import Array
 
-Claim = tuple[str, str, str]  # what the paper says, the verdict, the evidence
-_FULL_KWH = 2.95
+_STEPS_PER_HOUR = 4
+_FULL_BATTERY_KWH = 2.95
+_USABLE_BATTERY_KWH = 2.5
+
+
+class Claim(NamedTuple):
+    statement: str  # what the paper says
+    verdict: str  # "holds", "does not hold" or "undecided"
+    evidence: str
+
+
+class Judgement(NamedTuple):
+    verdict: str
+    interval: str  # the mean and its half-width, as text
 
 
 def claims(study: Study) -> pd.DataFrame:
-    rows = [*_setting(study), *_costs(study), *_times(study), *_trajectories(study), *_uncertainty(study)]
+    """A row for each claim."""
+    rows = [
+        *_demand_claims(),
+        _heating_claim(study),
+        *_bill_claims(study),
+        *_day_by_day_claims(study),
+        *_time_claims(study),
+        *_trajectory_claims(study),
+        _uncertainty_claim(study),
+    ]
     return pd.DataFrame(rows, columns=["The paper's claim", "Verdict", "Evidence"])
 
 
-def _verdict(holds: object) -> str:
+def judge_positive(differences: Array) -> Judgement:
+    """Judge whether the mean is above zero. It is undecided if the 95 % interval includes zero."""
+    mean = float(differences.mean())
+    margin = half_width(differences)
+    verdict = _verdict(mean > 0) if abs(mean) > margin else "undecided"
+    return Judgement(verdict, interval(mean, margin, sign="+"))
+
+
+def _verdict(holds: bool | np.bool_) -> str:
     return "holds" if holds else "does not hold"
 
 
-def judge_positive(differences: Array) -> tuple[str, str]:
-    """Whether the mean is above zero, by its 95 % interval, and that interval as text."""
-    mean, half = float(differences.mean()), half_width(differences)
-    return _verdict(mean > 0) if abs(mean) > half else "undecided", interval(mean, half, sign="+")
+def _worst(verdicts: list[str]) -> str:
+    return min(verdicts, key=["does not hold", "undecided", "holds"].index)
 
 
-def _all(verdicts: list[str]) -> str:
-    return next(each for each in ("does not hold", "undecided", "holds") if each in verdicts)
-
-
-def _setting(study: Study) -> Iterator[Claim]:
-    hourly_kw = (
-        optimisation_days(season_problem("summer"))["load_kw"].mean(axis=0).reshape(24, 4).mean(axis=1)
-    )
+def _demand_claims() -> Iterator[Claim]:
+    load_kw = optimisation_days(season_problem("summer"))["load_kw"].mean(axis=0)
+    hourly_kw = load_kw.reshape(24, _STEPS_PER_HOUR).mean(axis=1)
     night_kw = hourly_kw[1:5].mean()
-    yield (
+    yield Claim(
         "Demand is almost nil at night.",
         _verdict(night_kw < 0.25 * hourly_kw.max()),
         f"{night_kw:.2f} kW from 01:00 to 05:00 (test: under a quarter of the peak, {hourly_kw.max():.2f} "
         "kW).",
     )
-    for name, first_h in (("midday", 11), ("20:00", 18)):
-        peak_kw = hourly_kw[first_h : first_h + 3].max()
-        around_kw = max(hourly_kw[first_h - 2 : first_h].mean(), hourly_kw[first_h + 3 : first_h + 5].mean())
-        yield (
+    for name, first_h in {"midday": 11, "20:00": 18}.items():
+        end_h = first_h + 3
+        peak_kw = hourly_kw[first_h:end_h].max()
+        around_kw = max(hourly_kw[first_h - 2 : first_h].mean(), hourly_kw[end_h : end_h + 2].mean())
+        yield Claim(
             f"Demand has a peak around {name}.",
             _verdict(peak_kw > around_kw),
-            f"{peak_kw:.3f} kW from {first_h}:00 to {first_h + 3}:00 at most, against {around_kw:.3f} kW "
-            "in the two hours before or after.",
+            f"{peak_kw:.3f} kW from {first_h}:00 to {end_h}:00 at most, against {around_kw:.3f} kW in the "
+            "two hours before or after.",
         )
-    sddp, mpc = (
-        [study.results("main", season).steps(agent)["heater_kw"].sum(axis=1).mean() / 4 for season in SEASONS]
-        for agent in ("sddp", "mpc")
-    )
-    yield (
+
+
+def _heating_claim(study: Study) -> Claim:
+    def heating_kwh(season: str, agent: str) -> float:
+        heater_kw = study.results("main", season).steps(agent)["heater_kw"]
+        return heater_kw.sum(axis=1).mean() / _STEPS_PER_HOUR
+
+    sddp_kwh = [heating_kwh(season, "sddp") for season in SEASONS]
+    mpc_kwh = [heating_kwh(season, "mpc") for season in SEASONS]
+    return Claim(
         "Heating is greatest in winter, medium in spring and nil in summer.",
-        _verdict(all(winter > spring > 0.1 > summer for winter, spring, summer in (sddp, mpc))),
-        "kWh a day: SDDP {:.1f}, {:.1f} and {:.2f}; MPC {:.1f}, {:.1f} and {:.2f}.".format(*sddp, *mpc),
-    )
-
-
-def _costs(study: Study) -> Iterator[Claim]:
-    main = {season: study.results("main ties", season) for season in SEASONS}
-
-    def bills(season: str, agent: str) -> Array:
-        return main[season].scores[agent].costs[:, 0]
-
-    judged = [
-        judge_positive(bills(season, "rule") - bills(season, agent))
-        for season in SEASONS
-        for agent in ("mpc", "sddp")
-    ]
-    yield (
-        "MPC and SDDP both have lower bills than the rule.",
-        _all([verdict for verdict, _ in judged]),
-        "The rule's bill less SDDP's, from winter to summer: "
-        + ", ".join(text for _, text in judged[1::2])
-        + " €.",
-    )
-    verdict, text = judge_positive(bills("winter", "mpc") - bills("winter", "sddp"))
-    total = judge_positive(main["winter"].costs("mpc") - main["winter"].costs("sddp"))[1]
-    yield (
-        "In winter SDDP's bill is slightly below MPC's.",
-        verdict,
-        f"MPC less SDDP: {text} € on the bill, {total} € in total.",
-    )
-    spring = bills("spring", "mpc") - bills("spring", "sddp")
-    yield (
-        "In spring the two bills are equivalent.",
-        _verdict(abs(spring.mean()) < 0.02 * bills("spring", "mpc").mean()),
-        f"MPC less SDDP: {judge_positive(spring)[1]} €, or "
-        f"{spring.mean() / bills('spring', 'mpc').mean():.1%} (test: within 2 %).",
-    )
-    ratio, spending = (
-        bills("summer", "sddp").mean() / bills("summer", agent).mean() for agent in ("mpc", "mpc-spend")
-    )
-    yield (
-        "In summer SDDP almost halves MPC's bill.",
-        _verdict(ratio <= 0.6),
-        f"SDDP pays {ratio:.0%} of MPC's bill (test: at most 60 %), and {spending:.0%} if MPC's ties go to "
-        "storing little.",
-    )
-    won = {
-        season: [main[season].paired("sddp", agent)["days_won"] for agent in ("mpc", "mpc-spend")]
-        for season in SEASONS
-    }
-    yield (
-        f"SDDP beats MPC on about {paper.SUMMER_DAYS_WON:.0%} of summer days.",
-        _verdict(abs(won["summer"][0] - paper.SUMMER_DAYS_WON) <= 0.05),
-        "It wins {:.0%} (test: within 5 points), and {:.0%} if MPC's ties go to storing little.".format(
-            *won["summer"]
+        _verdict(all(winter > spring > 0.1 > summer for winter, spring, summer in (sddp_kwh, mpc_kwh))),
+        "kWh a day: SDDP {:.1f}, {:.1f} and {:.2f}; MPC {:.1f}, {:.1f} and {:.2f}.".format(
+            *sddp_kwh, *mpc_kwh
         ),
     )
-    yield (
+
+
+def _bill_claims(study: Study) -> Iterator[Claim]:
+    results = {season: study.results("main ties", season) for season in SEASONS}
+
+    def bills(season: str, agent: str) -> Array:
+        return results[season].scores[agent].costs[:, 0]
+
+    mpc_savings = [judge_positive(bills(season, "rule") - bills(season, "mpc")) for season in SEASONS]
+    sddp_savings = [judge_positive(bills(season, "rule") - bills(season, "sddp")) for season in SEASONS]
+    intervals = ", ".join(saving.interval for saving in sddp_savings)
+    yield Claim(
+        "MPC and SDDP both have lower bills than the rule.",
+        _worst([saving.verdict for saving in mpc_savings + sddp_savings]),
+        f"The rule's bill less SDDP's, from winter to summer: {intervals} €.",
+    )
+
+    on_bill = judge_positive(bills("winter", "mpc") - bills("winter", "sddp"))
+    in_total = judge_positive(results["winter"].costs("mpc") - results["winter"].costs("sddp"))
+    yield Claim(
+        "In winter SDDP's bill is slightly below MPC's.",
+        on_bill.verdict,
+        f"MPC less SDDP: {on_bill.interval} € on the bill, {in_total.interval} € in total.",
+    )
+
+    differences = bills("spring", "mpc") - bills("spring", "sddp")
+    mpc_bill = bills("spring", "mpc").mean()
+    yield Claim(
+        "In spring the two bills are equivalent.",
+        _verdict(abs(differences.mean()) < 0.02 * mpc_bill),
+        f"MPC less SDDP: {judge_positive(differences).interval} €, or {differences.mean() / mpc_bill:.1%} "
+        "(test: within 2 %).",
+    )
+
+    sddp_bill = bills("summer", "sddp").mean()
+    share_of_mpc = sddp_bill / bills("summer", "mpc").mean()
+    share_of_spending_mpc = sddp_bill / bills("summer", "mpc-spend").mean()
+    yield Claim(
+        "In summer SDDP almost halves MPC's bill.",
+        _verdict(share_of_mpc <= 0.6),
+        f"SDDP pays {share_of_mpc:.0%} of MPC's bill (test: at most 60 %), and {share_of_spending_mpc:.0%} "
+        "if MPC's ties go to storing little.",
+    )
+
+
+def _day_by_day_claims(study: Study) -> Iterator[Claim]:
+    results = {season: study.results("main ties", season) for season in SEASONS}
+    days_won = {season: results[season].paired("sddp", "mpc")["days_won"] for season in SEASONS}
+    summer = results["summer"]
+    won_against_spending = summer.paired("sddp", "mpc-spend")["days_won"]
+    yield Claim(
+        f"SDDP beats MPC on about {paper.SUMMER_DAYS_WON:.0%} of summer days.",
+        _verdict(abs(days_won["summer"] - paper.SUMMER_DAYS_WON) <= 0.05),
+        f"It wins {days_won['summer']:.0%} (test: within 5 points), and {won_against_spending:.0%} if MPC's "
+        "ties go to storing little.",
+    )
+    yield Claim(
         "Winter and spring look alike: SDDP wins most days.",
-        _verdict(min(won["winter"][0], won["spring"][0]) > 0.5),
-        f"It wins {won['winter'][0]:.0%} and {won['spring'][0]:.0%}.",
+        _verdict(min(days_won["winter"], days_won["spring"]) > 0.5),
+        f"It wins {days_won['winter']:.0%} and {days_won['spring']:.0%}.",
     )
-    low, middle, high = np.quantile(
-        main["summer"].costs("sddp") - main["summer"].costs("mpc"), [0.01, 0.5, 0.99]
-    )
-    yield (
+    low, median, high = np.quantile(summer.costs("sddp") - summer.costs("mpc"), [0.01, 0.5, 0.99])
+    yield Claim(
         "The summer differences have a heavy tail in SDDP's favour.",
-        _verdict(middle - low > 2 * (high - middle)),
-        f"Percentiles 1, 50 and 99 of SDDP less MPC: {low:.2f}, {middle:.2f} and {high:.2f} € (test: one "
+        _verdict(median - low > 2 * (high - median)),
+        f"Percentiles 1, 50 and 99 of SDDP less MPC: {low:.2f}, {median:.2f} and {high:.2f} € (test: one "
         "tail twice the other).",
     )
 
 
-def _times(study: Study) -> Iterator[Claim]:
+def _time_claims(study: Study) -> Iterator[Claim]:
     slowest_s = max(study.history("convergence", season, "sddp")[-1, 0] for season in SEASONS)
-    yield (
+    yield Claim(
         "SDDP's offline work takes under a minute.",
         _verdict(slowest_s < 60),
         f"{slowest_s:.0f} s in the slowest season.",
     )
+
     decision_ms = tables.times(study).set_index("Agent")["Decision (ms)"]
-    yield (
+    yield Claim(
         "MPC decides faster than SDDP.",
         _verdict(decision_ms["mpc"] < decision_ms["sddp"]),
         f"MPC takes {decision_ms['mpc']:.2g} ms and SDDP {decision_ms['sddp']:.2g} ms.",
     )
-    few, many = study.size.points[0], study.size.points[-1]
-    coarse, fine = (study.results("points", level=points).scores["sddp"] for points in (few, many))
-    verdict, text = judge_positive(coarse.gaps - fine.gaps)
-    yield (
+
+    few = study.size.points[0]
+    many = study.size.points[-1]
+    coarse = study.results("points", level=few).scores["sddp"]
+    fine = study.results("points", level=many).scores["sddp"]
+    improvement = judge_positive(coarse.gaps - fine.gaps)
+    yield Claim(
         "More quantisation points make SDDP more accurate.",
-        verdict,
-        f"The gap at S = {few} less that at S = {many}: {text} €.",
+        improvement.verdict,
+        f"The gap at S = {few} less that at S = {many}: {improvement.interval} €.",
     )
-    yield (
+    yield Claim(
         "More points make its decisions slower.",
         _verdict(fine.decision_ms > 1.1 * coarse.decision_ms),
         f"{coarse.decision_ms:.2g} ms at S = {few} and {fine.decision_ms:.2g} ms at S = {many} (test: a "
@@ -164,47 +199,62 @@ def _times(study: Study) -> Iterator[Claim]:
     )
 
 
-def _trajectories(study: Study) -> Iterator[Claim]:
-    results, agents = study.results("main ties"), ("sddp", "mpc", "mpc-spend")
-    battery, tank = ([results.steps(agent)[key] for agent in agents] for key in ("battery_kwh", "tank_kwh"))
-    three = "SDDP {}, MPC {}, and MPC with ties to storing little {}."
-    noon = [each[:, 47].mean() for each in battery]
-    yield (
+def _trajectory_claims(study: Study) -> Iterator[Claim]:
+    results = study.results("main ties", "summer")
+    agents = ("sddp", "mpc", "mpc-spend")
+    steps = {agent: results.steps(agent) for agent in agents}  # each series is (days, steps)
+    by_agent = "SDDP {}, MPC {}, and MPC with ties to storing little {}."
+
+    noon_kwh = {agent: steps[agent]["battery_kwh"][:, 12 * _STEPS_PER_HOUR - 1].mean() for agent in agents}
+    yield Claim(
         "SDDP charges the battery earlier than MPC.",
-        _verdict(noon[0] > noon[1] + 0.05),
-        "At noon: " + three.format(*(f"{each:.2f} kWh" for each in noon)),
+        _verdict(noon_kwh["sddp"] > noon_kwh["mpc"] + 0.05),
+        "At noon: " + by_agent.format(*(f"{noon_kwh[agent]:.2f} kWh" for agent in agents)),
     )
-    full = [(each.max(axis=1) > _FULL_KWH).mean() for each in battery]
-    yield (
+
+    days_full = {
+        agent: (steps[agent]["battery_kwh"].max(axis=1) > _FULL_BATTERY_KWH).mean() for agent in agents
+    }
+    yield Claim(
         "SDDP fills the battery and MPC does not.",
-        _verdict(full[0] > 0.5 > full[1]),
-        "Days with a full battery: " + three.format(*(f"{each:.0%}" for each in full)),
+        _verdict(days_full["sddp"] > 0.5 > days_full["mpc"]),
+        "Days with a full battery: " + by_agent.format(*(f"{days_full[agent]:.0%}" for agent in agents)),
     )
-    given = [(-results.steps(agent)["battery_kw"]).clip(0).mean(axis=0) / 4 for agent in agents[:2]]
-    evening, cycles = [each[72:].sum() / each.sum() for each in given], [each.sum() / 2.5 for each in given]
-    yield (
+
+    evening_shares = []
+    cycles = []
+    for agent in ("sddp", "mpc"):
+        discharged_kwh = (-steps[agent]["battery_kw"]).clip(0).mean(axis=0) / _STEPS_PER_HOUR
+        evening_shares.append(discharged_kwh[18 * _STEPS_PER_HOUR :].sum() / discharged_kwh.sum())
+        cycles.append(discharged_kwh.sum() / _USABLE_BATTERY_KWH)
+    yield Claim(
         "Both discharge in the evening, for one cycle a day at most.",
-        _verdict(min(evening) > 0.5 and max(cycles) < 1.1),
+        _verdict(min(evening_shares) > 0.5 and max(cycles) < 1.1),
         "SDDP and MPC discharge {:.0%} and {:.0%} after 18:00, in {:.2f} and {:.2f} cycles.".format(
-            *evening, *cycles
+            *evening_shares, *cycles
         ),
     )
-    means, ends = [each.mean() for each in tank], [each[:, -1].mean() for each in tank]
-    yield (
+
+    mean_kwh = {agent: steps[agent]["tank_kwh"].mean() for agent in agents}
+    final_kwh = {agent: steps[agent]["tank_kwh"][:, -1].mean() for agent in agents}
+    yield Claim(
         "SDDP keeps more in the tank, and ends the day with more.",
-        _verdict(means[0] > means[1] and ends[0] > ends[1]),
+        _verdict(mean_kwh["sddp"] > mean_kwh["mpc"] and final_kwh["sddp"] > final_kwh["mpc"]),
         "Mean and final kWh: "
-        + three.format(*(f"{mean:.2f} and {end:.2f}" for mean, end in zip(means, ends, strict=True))),
+        + by_agent.format(*(f"{mean_kwh[agent]:.2f} and {final_kwh[agent]:.2f}" for agent in agents)),
     )
 
 
-def _uncertainty(study: Study) -> Iterator[Claim]:
-    calm, noisy = (study.results("pv", level=study.size.pv_sigmas[i]) for i in (0, -1))
-    rise = {agent: noisy.costs(agent) - calm.costs(agent) for agent in ("mpc", "sddp")}
-    verdict, text = judge_positive(rise["mpc"] - rise["sddp"])
-    yield (
+def _uncertainty_claim(study: Study) -> Claim:
+    sigmas = study.size.pv_sigmas
+    calm = study.results("pv", level=sigmas[0])
+    noisy = study.results("pv", level=sigmas[-1])
+    mpc_rise = noisy.costs("mpc") - calm.costs("mpc")
+    sddp_rise = noisy.costs("sddp") - calm.costs("sddp")
+    difference = judge_positive(mpc_rise - sddp_rise)
+    return Claim(
         "MPC's cost rises faster with PV uncertainty than SDDP's.",
-        verdict,
-        f"Up to σ_T = {study.size.pv_sigmas[-1]:g}, MPC adds {rise['mpc'].mean():.3f} € and SDDP "
-        f"{rise['sddp'].mean():.3f} €: {text} € apart.",
+        difference.verdict,
+        f"Up to σ_T = {sigmas[-1]:g}, MPC adds {mpc_rise.mean():.3f} € and SDDP {sddp_rise.mean():.3f} €: "
+        f"{difference.interval} € apart.",
     )

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from baselines.reporting.figures import colours, new_figure
+from baselines.reporting.figures import add_legend, colours, new_figure
 from baselines.study import paper, tables
 from baselines.study.plan import AGENTS, SDDPS
 from baselines.study.store import Study
@@ -12,19 +12,21 @@ from microgrid_gym.model.devices.tank import KWH_PER_LITRE
 from microgrid_gym.presets.seasons import SEASONS, season_problem
 
 _COLOUR = colours(AGENTS)
-_HOURS = (np.arange(96) + 0.5) / 4
-_DAY = {"xlabel": "Time (h)", "xlim": (0, 24), "xticks": range(0, 25, 6)}
+_HOURS = (np.arange(96) + 0.5) / 4  # the middle of each step
+_TIME_AXIS = {"xlabel": "Time (h)", "xlim": (0, 24), "xticks": range(0, 25, 6)}
 
 
 def demand() -> Figure:
+    """The generated load and hot water through a day."""
     days = optimisation_days(season_problem("summer"))
-    figure, panels = new_figure(1, 2, (10, 3.6))
+    figure, panels = new_figure(columns=2, size_in=(10, 3.6))
     series = {
         "Load (kW)": days["load_kw"],
         "Hot water (l in 15 minutes)": days["hot_water_kwh"] / KWH_PER_LITRE,
     }
     for axes, (label, values) in zip(panels, series.items(), strict=True):
-        axes.plot(_HOURS, values[:100].T, color="0.55", lw=0.4, alpha=0.5)[0].set_label("100 days")
+        day_lines = axes.plot(_HOURS, values[:100].T, color="0.55", lw=0.4, alpha=0.5)
+        day_lines[0].set_label("100 days")
         axes.fill_between(
             _HOURS,
             *np.quantile(values, [0.05, 0.95], axis=0),
@@ -35,14 +37,15 @@ def demand() -> Figure:
             zorder=3,
         )
         axes.plot(_HOURS, values.mean(axis=0), color="k", lw=2, label="mean", zorder=4)
-        axes.set(ylabel=label, **_DAY)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+        axes.set(ylabel=label, **_TIME_AXIS)
+    add_legend(figure, panels[0])
     return figure
 
 
 def pv_band() -> Figure:
+    """The noisy PV output: its band, and a few days."""
     problem = season_problem("summer", pv_sigma=paper.PV_SIGMA_SHOWN)
-    figure, (band, samples) = new_figure(1, 2, (10, 3.4), sharey=True)
+    figure, (band, samples) = new_figure(columns=2, size_in=(10, 3.4), sharey=True)
     band.fill_between(
         _HOURS,
         problem.noisy_pv_kw(np.array(-1.96)),
@@ -54,19 +57,19 @@ def pv_band() -> Figure:
     samples.plot(_HOURS, optimisation_days(problem, 8)["pv_kw"].T, color="#EE7733", lw=0.7)
     for axes, title in ((band, "Forecast and 95 % band"), (samples, "Eight days")):
         axes.plot(_HOURS, problem.weather.pv_kw, color="k")
-        axes.set(title=title, ylabel="PV output (kW)", **_DAY)
+        axes.set(title=title, ylabel="PV output (kW)", **_TIME_AXIS)
     return figure
 
 
 def pv_uncertainty(study: Study) -> Figure:
+    """Each agent's cost against the PV noise."""
     figure, axes = new_figure()
-    for (agent, rows), marker in zip(
-        tables.pv_uncertainty(study).groupby("Agent", sort=False), "osD", strict=True
-    ):
+    by_agent = tables.pv_uncertainty(study).groupby("Agent", sort=False)
+    for (agent, rows), marker in zip(by_agent, ("o", "s", "D"), strict=True):
         axes.errorbar(
             rows["PV noise"],
             rows["Total cost (€)"],
-            rows["Total cost (€) ±"],
+            yerr=rows["Total cost (€) ±"],
             marker=marker,
             color=_COLOUR[agent],
             label=agent,
@@ -82,30 +85,32 @@ def pv_uncertainty(study: Study) -> Figure:
 
 
 def convergence(study: Study) -> Figure:
-    figure, panels = new_figure(1, 3, (10, 3.4))
+    """Each SDDP's value against its training time, in each season."""
+    figure, panels = new_figure(columns=3, size_in=(10, 3.4))
     for axes, season in zip(panels, SEASONS, strict=True):
         for agent in SDDPS:
-            axes.plot(
-                *study.history("convergence", season, agent).T, ".-", ms=4, color=_COLOUR[agent], label=agent
-            )
+            seconds, values_eur = study.history("convergence", season, agent).T
+            axes.plot(seconds, values_eur, ".-", ms=4, color=_COLOUR[agent], label=agent)
         axes.axhline(study.lower_bound(season), color="k", ls=":", label="shipped bound")
         axes.set(title=season, xlabel="Training time (s)", ylabel="Value of its own model (€ a day)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    add_legend(figure, panels[0])
     return figure
 
 
 def quantisation(study: Study) -> Figure:
-    table, (figure, panels) = tables.quantisation(study), new_figure(1, 3, (10, 3))
-    for axes, column, label in zip(
-        panels,
-        ("Gap (€)", "Offline (s)", "Decision (ms)"),
-        ("Gap (€ a day)", "Offline time (s)", "Time a decision (ms)"),
-        strict=True,
-    ):
+    """SDDP's gap and times against its quantisation size."""
+    table = tables.quantisation(study)
+    figure, panels = new_figure(columns=3, size_in=(10, 3))
+    labels = {
+        "Gap (€)": "Gap (€ a day)",
+        "Offline (s)": "Offline time (s)",
+        "Decision (ms)": "Time a decision (ms)",
+    }
+    for axes, (column, label) in zip(panels, labels.items(), strict=True):
         axes.errorbar(
             table["Points S"],
             table[column],
-            table.get(f"{column} ±"),
+            yerr=table.get(f"{column} ±"),
             marker="o",
             color=_COLOUR["sddp"],
             capsize=3,
@@ -120,23 +125,19 @@ def quantisation(study: Study) -> Figure:
 
 
 def ties(study: Study) -> Figure:
-    results, (figure, panels) = study.results("main ties"), new_figure(1, 2, (10, 3.4))
-    lines = (
-        ("sddp", "sddp", "-", "sddp"),
-        ("mpc", "mpc", "-", "mpc, storing"),
-        ("mpc-spend", "mpc", "--", "mpc, storing little"),
-    )
-    for axes, key, label in zip(
-        panels, ("battery_kwh", "tank_kwh"), ("Mean battery (kWh)", "Mean tank (kWh)"), strict=True
-    ):
-        for agent, colour, style, legend in lines:
-            axes.plot(
-                _HOURS + 0.125,
-                results.steps(agent)[key].mean(axis=0),
-                style,
-                color=_COLOUR[colour],
-                label=legend,
-            )
-        axes.set(ylabel=label, **_DAY)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    """The mean battery and tank through a summer day, for SDDP and for MPC's two ways to break ties."""
+    results = study.results("main ties")
+    figure, panels = new_figure(columns=2, size_in=(10, 3.4))
+    lines = {
+        "sddp": {"color": _COLOUR["sddp"], "label": "sddp"},
+        "mpc": {"color": _COLOUR["mpc"], "label": "mpc, storing"},
+        "mpc-spend": {"color": _COLOUR["mpc"], "label": "mpc, storing little", "linestyle": "--"},
+    }
+    labels = {"battery_kwh": "Mean battery (kWh)", "tank_kwh": "Mean tank (kWh)"}
+    step_ends_h = _HOURS + 0.125
+    for axes, (key, label) in zip(panels, labels.items(), strict=True):
+        for agent, style in lines.items():
+            axes.plot(step_ends_h, results.steps(agent)[key].mean(axis=0), **style)
+        axes.set(ylabel=label, **_TIME_AXIS)
+    add_legend(figure, panels[0])
     return figure

@@ -19,11 +19,12 @@ _PACKAGES = ("microgrid-gym", "gymnasium", "highspy", "numpy", "scipy", "pandas"
 
 
 def write_report(study: Study, folder: Path, command: str) -> Path:
-    page = Page(folder, "Controlling a domestic microgrid: the study repeated")
-    parts = (_verdicts, _costs, _days, _uncertainty, _solvers, _recorded)
-    with progress_bar("Writing the report", len(parts)) as update:
-        for done, part in enumerate(parts, 1):
-            part(page, study)
+    """Write the page, its figures and its tables into `folder`, and return the page's path."""
+    page = Page(folder, title="Controlling a domestic microgrid: the study repeated")
+    sections = (_verdicts, _costs, _days, _uncertainty, _solvers, _recorded)
+    with progress_bar("Writing the report", len(sections)) as update:
+        for done, add_section in enumerate(sections, start=1):
+            add_section(page, study)
             update(done, "sections")
     _provenance(page, command)
     return page.write()
@@ -100,7 +101,7 @@ def _days(page: Page, study: Study) -> None:
     for season in SEASONS:
         results = study.results("main", season)
         won = results.paired("sddp", "mpc")["days_won"]
-        quoted = f" (the paper: {paper.SUMMER_DAYS_WON:.0%})" * (season == "summer")
+        quoted = f" (the paper: {paper.SUMMER_DAYS_WON:.0%})" if season == "summer" else ""
         page.figure(
             f"differences-{season}",
             plots.plot_differences(results),
@@ -152,17 +153,17 @@ def _solvers(page: Page, study: Study) -> None:
 
 
 def _recorded(page: Page, study: Study) -> None:
-    if study.files:
-        page.section("Recorded days")
-        page.text(
-            "These days did not come from the generator, so no gap applies. Controllers are fitted on "
-            "generated days of the household whose mean load is nearest the file's, and the networks are "
-            "the shipped ones. The generator was "
-            "itself fitted on StROBe's days: for those files this tests its form, and is no test on unseen "
-            "data."
-        )
-        sizes = ", ".join(f"{file.name}: {len(file.days['load_kw']):,} days" for file in study.files)
-        page.table("recorded", tables.recorded(study), f"Every agent on recorded days ({sizes}).")
+    if not study.files:
+        return
+    page.section("Recorded days")
+    page.text(
+        "These days did not come from the generator, so no gap applies. Controllers are fitted on generated "
+        "days of the household whose mean load is nearest the file's, and the networks are the shipped ones. "
+        "The generator was itself fitted on StROBe's days: for those files this tests its form, and is no "
+        "test on unseen data."
+    )
+    sizes = ", ".join(f"{file.name}: {len(file.days['load_kw']):,} days" for file in study.files)
+    page.table("recorded", tables.recorded(study), f"Every agent on recorded days ({sizes}).")
 
 
 def _provenance(page: Page, command: str) -> None:

@@ -13,27 +13,26 @@ from baselines.study.plan import AGENTS, RecordedFile, Size, plan
 from baselines.study.tasks import MEAN, TRACED, Task
 from microgrid_gym.support.arrays import Array
 
+KIND = "study task"
 FORMAT_VERSION = 1
 
 
 class Study:
+    """The study's tasks and their results, of which `folder` holds a file each."""
+
     def __init__(self, folder: Path, size: Size, files: list[RecordedFile]) -> None:
-        self.size, self.files, self.tasks, self._folder = size, files, plan(size, files), folder
-        self._done: dict[Task, dict[str, Array]] = {}
+        self.size = size
+        self.files = files
+        self.tasks = plan(size, files)
+        self._folder = folder
+        self._results: dict[Task, dict[str, Array]] = {}
 
     def complete(self, workers: int, scheduler: str | None) -> None:
         """Run the tasks that have no stored result, and store each as it finishes."""
         self._folder.mkdir(parents=True, exist_ok=True)
-        paths = {task: self._folder / f"{task.name}.npz" for task in self.tasks}
-        for task, path in paths.items():
-            if path.exists():
-                try:
-                    with read_archive(path, "study task", FORMAT_VERSION) as (_, arrays):
-                        self._done[task] = arrays
-                except ValueError as error:
-                    say(f"Doing a task again: {error}")
-        missing = [task for task in self.tasks if task not in self._done]
-        say(f"{len(self._done)} of {len(self.tasks)} tasks are stored already.")
+        self._read_stored()
+        missing = [task for task in self.tasks if task not in self._results]
+        say(f"{len(self._results)} of {len(self.tasks)} tasks are stored already.")
         if not missing:
             return
         with (
@@ -42,54 +41,78 @@ class Study:
                 enumerate(missing), workers, scheduler, lambda i: f"the task {missing[i].name}"
             ) as finished,
         ):
-            update(len(self._done), "tasks")
-            for i, arrays in finished:
-                header = {"task": repr(missing[i]), "release": version("microgrid-gym")}
-                write_archive(paths[missing[i]], "study task", FORMAT_VERSION, header, arrays)
-                self._done[missing[i]] = arrays
-                update(len(self._done), "tasks")
+            update(len(self._results), "tasks")
+            for index, arrays in finished:
+                task = missing[index]
+                header = {"task": repr(task), "release": version("microgrid-gym")}
+                write_archive(self._path(task), KIND, FORMAT_VERSION, header, arrays)
+                self._results[task] = arrays
+                update(len(self._results), "tasks")
+
+    def _path(self, task: Task) -> Path:
+        return self._folder / f"{task.name}.npz"
+
+    def _read_stored(self) -> None:
+        for task in self.tasks:
+            path = self._path(task)
+            if not path.exists():
+                continue
+            try:
+                with read_archive(path, KIND, FORMAT_VERSION) as (_, arrays):
+                    self._results[task] = arrays
+            except ValueError as error:
+                say(f"Doing a task again: {error}")
 
     def _select(self, experiments: str, season: str, level: float) -> list[Task]:
         return [
             task
             for task in self.tasks
-            if task.experiment in experiments.split() and (task.season, task.level) == (season, level)
+            if task.experiment in experiments.split() and task.season == season and task.level == level
         ]
 
     def results(self, experiments: str, season: str = "summer", level: float = 0) -> Results:
         """One or more experiments, separated by spaces, as `compare` would have returned them."""
-        tasks, parts = self._select(experiments, season, level), dict[str, list[Score]]()
-        for task in sorted(tasks, key=lambda task: ([*AGENTS, task.agent].index(task.agent), task.first)):
-            done = self._done[task]
-            steps = {key: done[key] for key in TRACED if key in done} or None
-            means = {key.removeprefix(MEAN): done[key] for key in done if key.startswith(MEAN)} or None
-            offline_s, decision_ms = done["times"].tolist()
-            parts.setdefault(task.agent, []).append(
-                Score(
-                    done["costs"], done["gaps"], offline_s, decision_ms, task.agent == "oracle", steps, means
-                )
-            )
-        recorded = tasks[0].days is not None
-        facts = describe(
-            tasks[0].problem,
-            "recorded" if recorded else "assessment",
-            None,
-            "the days are replayed" * recorded,
-        )
+        tasks = self._select(experiments, season, level)
+        scores: dict[str, list[Score]] = {}
+        for task in sorted(tasks, key=_order_in_tables):
+            scores.setdefault(task.agent, []).append(self._score(task))
+        if tasks[0].days is None:
+            facts = describe(tasks[0].problem, "assessment", None, no_gap="")
+        else:
+            facts = describe(tasks[0].problem, "recorded", None, no_gap="the days are replayed")
         return Results(
-            {name: Score.join(each) for name, each in parts.items()},
+            {agent: Score.join(parts) for agent, parts in scores.items()},
             facts,
-            "sddp" if "sddp" in parts else None,
+            reference="sddp" if "sddp" in scores else None,
             best_powers_kw=best_powers_kw(shipped_certificate(season)),
         )
 
-    def history(self, experiment: str, season: str, agent: str, level: float = 0) -> Array:
-        """A row an iteration: seconds, value."""
-        return next(
-            self._done[task]["history"]
-            for task in self._select(experiment, season, level)
-            if task.agent == agent
+    def _score(self, task: Task) -> Score:
+        arrays = self._results[task]
+        steps = {key: arrays[key] for key in TRACED if key in arrays}
+        means = {key.removeprefix(MEAN): values for key, values in arrays.items() if key.startswith(MEAN)}
+        offline_s, decision_ms = arrays["times"].tolist()
+        return Score(
+            costs=arrays["costs"],
+            gaps=arrays["gaps"],
+            offline_s=offline_s,
+            decision_ms=decision_ms,
+            perfect_foresight=task.agent == "oracle",
+            steps=steps or None,
+            means=means or None,
         )
 
+    def history(self, experiment: str, season: str, agent: str, level: float = 0) -> Array:
+        """An SDDP's training, with a row an iteration: the seconds so far, and the value."""
+        task = next(task for task in self._select(experiment, season, level) if task.agent == agent)
+        return self._results[task]["history"]
+
     def lower_bound(self, season: str) -> float:
+        """The shipped bound on a day's expected cost, in euros."""
         return shipped_certificate(season).lower_bound
+
+
+def _order_in_tables(task: Task) -> tuple[int, int]:
+    """By agent as in `AGENTS`, with any other last, and then by day."""
+    rank = AGENTS.index(task.agent) if task.agent in AGENTS else len(AGENTS)
+    return rank, task.first

@@ -21,7 +21,7 @@ from microgrid_gym.presets.seasons import season_problem
 from microgrid_gym.support.arrays import Array
 
 NETWORKS = ("ppo", "imitation", "gradient")
-TRACED = ("bill", "battery_kwh", "tank_kwh", "indoor_c", "heater_kw", "battery_kw")
+TRACED = ("bill", "battery_kwh", "tank_kwh", "indoor_c", "heater_kw", "battery_kw")  # stored step by step
 MEAN = "mean "  # starts the name of each of a score's means by step
 _TRACED_DAYS = 125
 # Part of each task's name. Give an agent a new one when its results change, so that stored ones are not
@@ -45,7 +45,7 @@ class Task:
     train: tuple[tuple[str, Any], ...] | None = None  # SDDP's settings; None takes the shipped agent
     iterations: int | None = None
     batched: bool = False  # has no effect, but stored tasks are named after it
-    days: Days | None = field(default=None, repr=False, compare=False)  # in place of the assessment set
+    days: Days | None = field(default=None, repr=False, compare=False)  # in place of the test set
 
     @property
     def problem(self) -> Problem:
@@ -61,6 +61,7 @@ class Task:
         return f"{self.experiment}-{self.season}-{self.agent}-{digest.hexdigest()[:12]}"
 
     def __call__(self) -> dict[str, Array]:
+        """Run the task, and return the arrays to store."""
         problem = self.problem
         agent = self._agent(problem)
         if self.days is None:
@@ -68,20 +69,15 @@ class Task:
         else:
             days = checked_days(problem, self.days, None)
         has_gap = self.days is None and is_shipped(problem) and self.experiment != "pv"
-        certificate, parts = shipped_certificate(self.season) if has_gap else None, []
+        certificate = shipped_certificate(self.season) if has_gap else None
+        parts = []
         for first, chunk in chunks(problem, agent, days):
             traced = self.experiment in ("main", "ties") and self.first + first == 0
             parts.append(score(agent, play(problem, agent, chunk), certificate, traced))
-        whole = Score.join(parts)
-        result = {
-            "costs": whole.costs,
-            "gaps": whole.gaps,
-            "times": np.array([whole.offline_s, whole.decision_ms]),
-        }
+        arrays = _as_arrays(Score.join(parts))
         if self.train is not None and isinstance(agent, SDDP | MarkovSDDP):
-            result["history"] = agent.history.to_numpy()
-        result |= {MEAN + key: values for key, values in (whole.means or {}).items()}
-        return result | {key: whole.steps[key][:_TRACED_DAYS] for key in TRACED if whole.steps}
+            arrays["history"] = agent.history.to_numpy()
+        return arrays
 
     def _agent(self, problem: Problem) -> Any:
         if self.agent == "mpc-spend":
@@ -90,6 +86,19 @@ class Task:
             return pretrained(self.agent, season_problem(self.season))
         if self.train is None:
             return build_agents([self.agent], problem)[self.agent]
-        kind = MarkovSDDP if self.agent == "markov-sddp" else SDDP
-        agent = kind(problem, **dict(self.train)).train(self.iterations, progress=False)
+        sddp_class = MarkovSDDP if self.agent == "markov-sddp" else SDDP
+        agent = sddp_class(problem, **dict(self.train)).train(self.iterations, progress=False)
         return HybridMPC(problem, agent) if self.agent == "hybrid-mpc" else agent
+
+
+def _as_arrays(whole: Score) -> dict[str, Array]:
+    arrays = {
+        "costs": whole.costs,
+        "gaps": whole.gaps,
+        "times": np.array([whole.offline_s, whole.decision_ms]),
+    }
+    if whole.means:
+        arrays |= {MEAN + key: values for key, values in whole.means.items()}
+    if whole.steps:
+        arrays |= {key: whole.steps[key][:_TRACED_DAYS] for key in TRACED}
+    return arrays
