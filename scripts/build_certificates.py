@@ -8,5 +8,6 @@ from microgrid_gym.presets.seasons import SEASONS, season_problem
 if __name__ == "__main__":
     for season in SEASONS:
         path = shipped_path("certificate", season)
-        certify(pretrained("markov-sddp", season_problem(season))).save(path)
+        sddp = pretrained("markov-sddp", season_problem(season))
+        certify(sddp).save(path)
         print(f"{path.name}: {path.stat().st_size:,} bytes")

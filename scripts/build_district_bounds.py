@@ -8,6 +8,9 @@ from microgrid_gym.presets.seasons import SEASONS
 if __name__ == "__main__":
     for season in SEASONS:
         for houses in SHIPPED_HOUSES:
-            found = decompose(default_district(season, houses), progress=False)
-            found.save(district_path("bound", season, houses))
-            print(f"{found.district}: {found.lower_bound:.4f} € in {found.seconds:.0f} s", flush=True)
+            district = default_district(season, houses)
+            decomposition = decompose(district, progress=False)
+            decomposition.save(district_path("bound", season, houses))
+            print(
+                f"{district}: {decomposition.lower_bound:.4f} € in {decomposition.seconds:.0f} s", flush=True
+            )

@@ -16,6 +16,7 @@ if __name__ == "__main__":
     runs = parser.parse_args().runs
     for season in SEASONS:
         for houses in SHIPPED_HOUSES:
-            district, folder = default_district(season, houses), runs / f"{season}-{houses}-gradient"
+            district = default_district(season, houses)
+            folder = runs / f"{season}-{houses}-gradient"
             train(district, GRADIENT, folder, resume=(folder / RECORD).exists())
             district_agent(str(folder), district).save(district_path(GRADIENT, season, houses))

@@ -20,19 +20,23 @@ def main() -> None:
     parser.add_argument("--seasons", nargs="+", choices=SEASONS, default=list(SEASONS))
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="runs found here are resumed")
-    given = parser.parse_args()
-    steps, length = (SHIPPED_STEPS, "long") if given.ship else (None, "default")
-    for season in given.seasons:
-        env, agents, validation_costs = MicrogridEnv(season), {}, {}
-        for seed in given.seeds:
-            folder = given.runs / f"{season}-gradient-{length}-{seed}"
+    args = parser.parse_args()
+    steps = SHIPPED_STEPS if args.ship else None
+    length = "long" if args.ship else "default"
+    for season in args.seasons:
+        env = MicrogridEnv(season)
+        agents = {}
+        validation_costs = {}
+        for seed in args.seeds:
+            folder = args.runs / f"{season}-gradient-{length}-{seed}"
             train(env.problem, GRADIENT, folder, steps=steps, seed=seed, resume=(folder / RECORD).exists())
             agents[folder.name] = load_agent(folder, env)
             validation_costs[folder.name] = min(row["cost"] for row in Run.read(folder).curve)
         results = compare(env, agents | {"sddp": pretrained("sddp", env)})
-        print(results, f"Median gap: {results.summary.loc[list(agents), 'gap'].median():.4f} €", sep="\n")
-        if given.ship:
-            best = min(validation_costs, key=validation_costs.__getitem__)
+        print(results)
+        print(f"Median gap: {results.summary.loc[list(agents), 'gap'].median():.4f} €")
+        if args.ship:
+            best = min(validation_costs, key=lambda name: validation_costs[name])
             agents[best].save(shipped_path(GRADIENT, season))
             print(f"Shipped {best}", flush=True)
 

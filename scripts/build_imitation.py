@@ -8,16 +8,17 @@ from shipping import ship
 from baselines import pretrained
 from baselines.rl.imitation import imitate
 from microgrid_gym.presets.seasons import SEASONS, season_problem
+from microgrid_gym.support.arrays import Array
 
 
 def build(season: str) -> None:
     agent, network = imitate(pretrained("markov-sddp", season_problem(season)))
-    ship(
-        "imitation",
-        season,
-        agent,
-        lambda each: network(torch.tensor(agent.policy.features(each))).detach().clip(-1, 1).numpy(),
-    )
+
+    def torch_actions(observations: Array) -> Array:
+        features = torch.tensor(agent.policy.features(observations))
+        return network(features).detach().clip(-1, 1).numpy()
+
+    ship("imitation", season, agent, torch_actions)
 
 
 if __name__ == "__main__":

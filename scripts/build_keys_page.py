@@ -1,9 +1,9 @@
 """Write docs/keys.md from the schema of the house file. A key with no meaning here is an error."""
 
 from pathlib import Path
-from typing import Any
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from microgrid_gym.schema.errors import section_of
 from microgrid_gym.schema.house import House
@@ -142,41 +142,46 @@ _MEANINGS = {
 }
 
 
-def _default(field: Any) -> str:
+def _default(field: FieldInfo) -> str:
+    """A key's default, as a house file would write it."""
     if field.is_required():
         return "needed"
     value = field.default
     if value is None or value == ():
         return ""
-    return (
-        f"{value:g}"
-        if isinstance(value, float)
-        else str(list(value) if isinstance(value, tuple) else value).lower()
-    )
+    if isinstance(value, float):
+        return f"{value:g}"
+    if isinstance(value, tuple):
+        value = list(value)
+    return str(value).lower()
 
 
 def _tables(model: type[BaseModel], path: str, title: str) -> list[str]:
-    lines, inner = [f"\n## {title}\n", "| key | default | meaning | it must be |", "|---|---|---|---|"], []
+    """The lines of a section's table, followed by those of the sections inside it."""
+    lines = [f"\n## {title}\n", "| key | default | meaning | it must be |", "|---|---|---|---|"]
+    inner_tables = []
     for name, field in model.model_fields.items():
-        key, section = f"{path}.{name}".lstrip("."), section_of(field.annotation)
+        key = f"{path}.{name}".lstrip(".")
+        section = section_of(field.annotation)
         if section and section not in _SHARED:
-            inner += _tables(section, key, f"`[{key}]`")
+            inner_tables += _tables(section, path=key, title=f"`[{key}]`")
             continue
         allowed = field.description
         if section:
-            link = f"[{_SHARED[section].lower()}](#{_SHARED[section].lower().replace(' ', '-')})"
+            heading = _SHARED[section].lower()
+            link = f"[{heading}](#{heading.replace(' ', '-')})"
             allowed = f"a list, each {link}" if section is Period else link
-        lines.append(
-            f"| `{name}` | {_default(field)} | {_MEANINGS.get(key) or _MEANINGS[name]} | {allowed} |"
-        )
-    return lines + inner
+        meaning = _MEANINGS.get(key) or _MEANINGS[name]
+        lines.append(f"| `{name}` | {_default(field)} | {meaning} | {allowed} |")
+    return lines + inner_tables
 
 
 def page() -> str:
-    shared = [
-        line for model in (Period, PriceSource) for line in _tables(model, _SHARED[model], _SHARED[model])
-    ]
-    return "\n".join([_HEAD.rstrip(), *_tables(House, "", "Above the first section"), *shared, ""])
+    """The text of docs/keys.md."""
+    lines = [_HEAD.rstrip(), *_tables(House, path="", title="Above the first section")]
+    for model in (Period, PriceSource):
+        lines += _tables(model, path=_SHARED[model], title=_SHARED[model])
+    return "\n".join([*lines, ""])
 
 
 if __name__ == "__main__":

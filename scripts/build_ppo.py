@@ -16,36 +16,38 @@ from microgrid_gym import MicrogridEnv
 from microgrid_gym.presets.seasons import SEASONS, season_problem
 
 
-def report(algorithm: str, season: str, folders: list[Path]) -> None:
+def best_validation_cost(folder: Path) -> float:
+    return min(row["cost"] for row in Run.read(folder).curve)
+
+
+def report(season: str, folders: list[Path]) -> None:
+    """Score the runs in these folders beside Markov SDDP and the rule."""
     env = MicrogridEnv(season)
-    agents = {each.name: SavedAgent(each, env) for each in folders}
-    results = compare(
-        env,
-        agents | {"markov-sddp": pretrained("markov-sddp", env), "rule": RuleBased(env)},
-        reference="markov-sddp",
+    agents = {folder.name: SavedAgent(folder, env) for folder in folders}
+    rivals = {"markov-sddp": pretrained("markov-sddp", env), "rule": RuleBased(env)}
+    results = compare(env, agents | rivals, reference="markov-sddp")
+    print(results)
+    print(f"Median gap: {np.median(results.summary.loc[list(agents), 'gap']):.4f} €\n", flush=True)
+
+
+def ship_ppo(season: str, folder: Path) -> None:
+    """Make the run in this folder the season's shipped PPO."""
+    env = MicrogridEnv(season)
+    model = SavedAgent(folder, env).model
+    run = Run.read(folder)
+    facts = {
+        "method": "PPO from scratch",
+        "seed": run.seed,
+        "steps": run.steps,
+        "offline_s": run.curve[-1]["seconds"],
+    }
+    ship(
+        "ppo",
+        season,
+        agent=export_ppo(env.problem, model, facts),
+        torch_actions=lambda observations: model.predict(observations, deterministic=True)[0],
     )
-    print(
-        results,
-        f"Median gap: {np.median(results.summary.loc[list(agents), 'gap']):.4f} €\n",
-        sep="\n",
-        flush=True,
-    )
-    if algorithm == "ppo":
-        best = min(folders, key=lambda each: min(row["cost"] for row in Run.read(each).curve))
-        model, run = agents[best.name].model, Run.read(best)
-        facts = {
-            "method": "PPO from scratch",
-            "seed": run.seed,
-            "steps": run.steps,
-            "offline_s": run.curve[-1]["seconds"],
-        }
-        ship(
-            "ppo",
-            season,
-            export_ppo(env.problem, model, facts),
-            lambda each: model.predict(each, deterministic=True)[0],
-        )
-        print(f"Shipped {best.name}\n")
+    print(f"Shipped {folder.name}\n")
 
 
 def main() -> None:
@@ -55,24 +57,27 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="runs found here are resumed")
     parser.add_argument("--workers", type=int, default=2)
-    given = parser.parse_args()
+    args = parser.parse_args()
     folders = {
-        (season, seed): given.runs / f"{season}-{given.algo}-{seed}"
-        for season in given.seasons
-        for seed in given.seeds
+        (season, seed): args.runs / f"{season}-{args.algo}-{seed}"
+        for season in args.seasons
+        for seed in args.seeds
     }
-    Parallel(given.workers)(
+    Parallel(n_jobs=args.workers)(
         delayed(train)(
             season_problem(season),
-            given.algo,
+            args.algo,
             folder,
             seed=seed,
             resume=(folder / RECORD).exists(),
         )
         for (season, seed), folder in folders.items()
     )
-    for season in given.seasons:
-        report(given.algo, season, [folders[season, seed] for seed in given.seeds])
+    for season in args.seasons:
+        season_folders = [folders[season, seed] for seed in args.seeds]
+        report(season, season_folders)
+        if args.algo == "ppo":
+            ship_ppo(season, min(season_folders, key=best_validation_cost))
 
 
 if __name__ == "__main__":

@@ -13,12 +13,8 @@ if __name__ == "__main__":
     for season, day in SEASONS.items():
         weather = vars(paris_day(*day, Surfaces()))
         tables[season] = {name: values.round(6).tolist() for name, values in weather.items()}
-        print(
-            season,
-            {
-                name + "h": round(float(values.sum()) / 4, 2)
-                for name, values in weather.items()
-                if "kw" in name
-            },
-        )
+        daily_energy = {
+            f"{name}h": round(float(values.sum()) / 4, 2) for name, values in weather.items() if "kw" in name
+        }
+        print(season, daily_energy)
     write_text(Path(__file__).parents[1] / "microgrid_gym/data/weather.json", json.dumps(tables) + "\n")

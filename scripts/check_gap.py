@@ -15,20 +15,25 @@ from microgrid_gym.presets.seasons import SEASONS, season_problem
 
 
 def check(season: str, name: str, count: int, sample: int) -> None:
-    problem, certificate = season_problem(season), shipped_certificate(season)
-    agent, costs, gaps = build_agents([name], problem)[name], [], []
+    """Play an agent on `count` days, and try the gap's interval on each run of `sample` of them."""
+    problem = season_problem(season)
+    certificate = shipped_certificate(season)
+    agent = build_agents([name], problem)[name]
+    costs = []
+    gaps = []
     for first, days in chunks(problem, agent, fixed_days(problem, "validation", count)):
         record = play(problem, agent, days, first)
         costs.append(record.costs.sum(axis=1) - certificate.lower_bound)
         gaps.append(regrets(certificate, record).sum(axis=1))
-    plain, gap = np.concatenate(costs), np.concatenate(gaps)
-    low, high = np.array(
-        [skewed_interval(each) for each in gap[: count // sample * sample].reshape(-1, sample)]
-    ).T
+    plain = np.concatenate(costs)
+    gap = np.concatenate(gaps)
+    samples = gap[: count // sample * sample].reshape(-1, sample)
+    low, high = np.array([skewed_interval(sample_gaps) for sample_gaps in samples]).T
+    coverage = np.mean((low <= gap.mean()) & (gap.mean() <= high))
     print(
         f"{season}, {name}: plain mean less the bound {plain.mean():.4f} ± {half_width(plain):.4f}, gap "
         f"{gap.mean():.4f} ± {half_width(gap):.4f}. Of {len(low)} intervals on {sample} days, "
-        f"{np.mean((low <= gap.mean()) & (gap.mean() <= high)):.1%} cover it.",
+        f"{coverage:.1%} cover it.",
         flush=True,
     )
 
@@ -39,7 +44,7 @@ if __name__ == "__main__":
     parser.add_argument("--agents", nargs="+", default=["rule", "imitation"])
     parser.add_argument("--days", type=int, default=30_000)
     parser.add_argument("--sample", type=int, default=50, help="days in each interval")
-    given = parser.parse_args()
-    for season in given.seasons:
-        for name in given.agents:
-            check(season, name, given.days, given.sample)
+    args = parser.parse_args()
+    for season in args.seasons:
+        for name in args.agents:
+            check(season, name, args.days, args.sample)

@@ -12,10 +12,10 @@ if __name__ == "__main__":
     parser.add_argument("--agents", default="rule,timer,selfish,mpc,dadp,gradient")
     parser.add_argument("--houses", nargs="+", type=int, default=SHIPPED_HOUSES)
     parser.add_argument("--workers", type=int)
-    given = parser.parse_args()
+    args = parser.parse_args()
     for season in SEASONS:
-        for houses in given.houses:
-            results = compare(DistrictEnv(season, houses), given.agents.split(","), workers=given.workers)
+        for houses in args.houses:
+            results = compare(DistrictEnv(season, houses), args.agents.split(","), workers=args.workers)
             columns = ["cost", "gap", "gap_low", "gap_high", "offline_s", "decision_ms"]
             print(results.facts["problem"], f"bound {results.facts['lower_bound']:.4f}")
             print(results.summary[columns].round(4), flush=True)

@@ -18,18 +18,20 @@ def main() -> None:
     parser.add_argument("days", type=Path, help=".npz with load_kw and hot_water_l, each of shape (days, 96)")
     parser.add_argument("household", choices=EDGES_KW, help="whose band edges to use")
     parser.add_argument("--out", type=Path, help="write the tables to this JSON file")
-    arguments = parser.parse_args()
+    args = parser.parse_args()
     try:
-        days = read_days(arguments.days)
-        chain = fit_chain(days["load_kw"], days["hot_water_kwh"], EDGES_KW[arguments.household])
-        if arguments.out:
-            write_text(arguments.out, chain.to_json())
+        days = read_days(args.days)
+        chain = fit_chain(days["load_kw"], days["hot_water_kwh"], EDGES_KW[args.household])
+        if args.out:
+            write_text(args.out, chain.to_json())
     except (OSError, ValueError) as error:
         parser.error(str(error))
 
     steps = days["load_kw"].shape[1]
     uniform = np.random.default_rng(0).random((SAMPLE_DAYS, steps + 1))
-    generated = demand_statistics(*chain.sample_days(np.arange(steps) * 24 // steps, uniform)[1:])
+    hours = np.arange(steps) * 24 // steps
+    _, load_kw, hot_water_kwh = chain.sample_days(hours, uniform)
+    generated = demand_statistics(load_kw, hot_water_kwh)
     print(f"{'':34}{'file':>9}{'chain':>9}")
     for name, value in demand_statistics(days["load_kw"], days["hot_water_kwh"]).items():
         print(f"{name:34}{value:9.3f}{generated[name]:9.3f}")

@@ -18,21 +18,22 @@ if __name__ == "__main__":
     parser.add_argument("--homes", nargs="+", type=int, default=[*NIGHT_HOMES, *SPOT_HOMES])
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="runs found here are resumed")
-    given, costs = parser.parse_args(), {}
-    for number in given.homes:
-        keys = home(given.folder, number)
+    args = parser.parse_args()
+    costs = {}
+    for number in args.homes:
+        keys = home(args.folder, number)
         keys["meter"]["assess_from"] = "2012-01-01" if number in NIGHT_HOMES else "2024-07-01"
-        env, agents = RecordedEnv(keys), {name: name for name in ("self-consumption", "adaptive")}
-        for seed in given.seeds:
-            run = given.runs / f"home-{number}-{given.algo}-{seed}"
-            train(env.whole_timeline(), given.algo, run, seed=seed, resume=(run / RECORD).exists())
+        env = RecordedEnv(keys)
+        agents = {name: name for name in ("self-consumption", "adaptive")}
+        for seed in args.seeds:
+            run = args.runs / f"home-{number}-{args.algo}-{seed}"
+            train(env.whole_timeline(), args.algo, run, seed=seed, resume=(run / RECORD).exists())
             agents[f"seed {seed}"] = str(run)
         costs[number] = backtest(env, agents).summary["cost_per_day"]
         print(number, costs[number].round(4).to_dict(), flush=True)
     for numbers in (NIGHT_HOMES, SPOT_HOMES):
         if set(numbers) <= set(costs):
-            mean = pd.concat([costs[each] for each in numbers], axis=1).mean(axis=1)
+            mean = pd.concat([costs[number] for number in numbers], axis=1).mean(axis=1)
             saved = mean["self-consumption"] - mean
-            print(
-                pd.DataFrame({"mean": mean, "share of adaptive's saving": saved / saved["adaptive"]}).round(4)
-            )
+            table = pd.DataFrame({"mean": mean, "share of adaptive's saving": saved / saved["adaptive"]})
+            print(table.round(4))

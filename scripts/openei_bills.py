@@ -11,12 +11,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="it holds citylearn.csv")
     parser.add_argument("tariffs", type=Path, nargs="+")
-    given = parser.parse_args()
-    table = pd.read_csv(given.folder / "citylearn.csv").iloc[:8760]
+    args = parser.parse_args()
+    table = pd.read_csv(args.folder / "citylearn.csv").iloc[:8760]
     table.index = pd.date_range("2018-01-01", periods=len(table), freq="h")
-    load, pv = {"load": table["Load 2 (kWh)"]}, {"pv": table["PV 2 (kWh)"]}
-    for tariff in given.tariffs:
-        for name, meter in (("load alone", load), ("with its panels", load | pv)):
+    meters = {
+        "load alone": {"load": table["Load 2 (kWh)"]},
+        "with its panels": {"load": table["Load 2 (kWh)"], "pv": table["PV 2 (kWh)"]},
+    }
+    for tariff in args.tariffs:
+        for name, meter in meters.items():
             house = {"step_minutes": 60, "tank": False, "heater": False, "pv": "pv" in meter}
-            found = savings(house | {"tariff": {"urdb": tariff}, "meter": meter}, [0], workers=1)
-            print(f"{tariff.name}, {name}: {found.bill_per_year:,.2f}", flush=True)
+            result = savings(house | {"tariff": {"urdb": tariff}, "meter": meter}, [0], workers=1)
+            print(f"{tariff.name}, {name}: {result.bill_per_year:,.2f}", flush=True)

@@ -14,6 +14,7 @@ from baselines.store.run import GRADIENT, RECORD
 
 
 def home(folder: Path, number: int, assess_from: str) -> dict[str, Any]:
+    """The keys of the house file for the home with this number."""
     table = pd.read_csv(folder / "citylearn.csv").iloc[:8760]
     table.index = pd.date_range("2023-01-01", periods=len(table), freq="h")
     return {
@@ -39,16 +40,16 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--runs", type=Path, help="train the gradient learner here, and play from July on")
-    given = parser.parse_args()
+    args = parser.parse_args()
     for number in SPOT_HOMES:
-        env: Any = gym.make(
-            "Microgrid-Recorded-v0",
-            config=home(given.folder, number, "2023-07-01" if given.runs else "2023-02-01"),
-        )
+        assess_from = "2023-07-01" if args.runs else "2023-02-01"
+        env: Any = gym.make("Microgrid-Recorded-v0", config=home(args.folder, number, assess_from))
         agents = {name: name for name in ("self-consumption", "adaptive", "oracle")}
-        if given.runs:
-            run = given.runs / f"peak-{number}"
+        if args.runs:
+            run = args.runs / f"peak-{number}"
             train(env.unwrapped.whole_timeline(), GRADIENT, run, resume=(run / RECORD).exists())
-        agents |= {GRADIENT: str(run)} if given.runs else {"mpc": "mpc"}
+            agents[GRADIENT] = str(run)
+        else:
+            agents["mpc"] = "mpc"
         summary = backtest(env, agents).summary[["bill_per_day", "share_of_oracle", "seconds"]]
         print(f"home {number}", summary.round(4), sep="\n", flush=True)

@@ -19,7 +19,7 @@ if __name__ == "__main__":
     model = PPO(
         "MlpPolicy",
         envs,
-        1e-3,
+        learning_rate=1e-3,
         n_steps=96,
         batch_size=2048,
         n_epochs=4,

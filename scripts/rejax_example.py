@@ -35,11 +35,10 @@ if __name__ == "__main__":
 
     @jax.jit
     def mean_actions(observations: jax.Array) -> jax.Array:  # Rejax's own make_act would sample
-        seen = ppo.normalize_obs(trained.obs_rms_state, observations)
+        normalised = ppo.normalize_obs(trained.obs_rms_state, observations)
         actor = ppo.actor.bind(trained.actor_ts.params)
-        return actor.action_mean(actor.features(seen))
+        return actor.action_mean(actor.features(normalised))
 
     env = gym.make("Microgrid-Summer-v0")
-    print(
-        compare(env, {"rule": RuleBased(env), "sddp": pretrained("sddp", env), "ppo": batched(mean_actions)})
-    )
+    agents = {"rule": RuleBased(env), "sddp": pretrained("sddp", env), "ppo": batched(mean_actions)}
+    print(compare(env, agents))

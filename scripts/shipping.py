@@ -14,11 +14,14 @@ from microgrid_gym.support.files import write_text
 
 
 def ship(name: str, season: str, agent: NetworkAgent, torch_actions: Callable[[Array], Array]) -> None:
+    """Save the agent as a shipped one, and torch's actions on every fifth observation of a day."""
     env = MicrogridEnv(agent.problem)
-    seen = [env.reset(seed=0)[0]]
-    for _ in range(95):
-        seen.append(env.step(agent.act(seen[-1]))[0])
-    observations = np.array(seen[::5]).astype(float).round(4)
+    observation, _ = env.reset(seed=0)
+    day = [observation]
+    for _ in range(agent.problem.steps - 1):
+        observation, *_ = env.step(agent.act(observation))
+        day.append(observation)
+    observations = np.array(day[::5]).astype(float).round(4)
     actions = torch_actions(observations.astype(np.float32)).astype(float).round(6)
     answers = {"observations": observations.tolist(), "actions": actions.tolist()}
     agent.save(shipped_path(name, season))

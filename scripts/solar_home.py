@@ -11,11 +11,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the benchmark's CSV file, with the columns GC and GG")
     parser.add_argument("--agents", default="idle-battery,self-consumption,timer,mpc,adaptive,oracle")
-    arguments = parser.parse_args()
+    args = parser.parse_args()
     keys = House.read(Path(__file__).parents[1] / "docs/solar-home.toml").model_dump(exclude_unset=True)
-    keys["meter"]["load"]["file"] = keys["meter"]["pv"]["file"] = arguments.data
+    keys["meter"]["load"]["file"] = keys["meter"]["pv"]["file"] = args.data
     try:
-        results = backtest(keys, arguments.agents)
+        results = backtest(keys, args.agents)
     except (OSError, ValueError) as error:
         parser.error(str(error))
     print(results, results.summary["cost_per_day"].round(6).to_string(), sep="\n\n")
