@@ -30,7 +30,8 @@ def test_the_ranking_and_the_gap(season, gap_limit, ci_limit):
 
 @pytest.mark.parametrize("name", ["rule", "mpc", "sddp", "markov-sddp", "hybrid-mpc", "ppo", "imitation"])
 def test_no_agent_fails_on_a_day_unlike_any_other(name):
-    env, shape = make("winter"), (3, 96)
+    env = make("winter")
+    shape = (3, 96)
     level = np.array([[0], [30], [1e4]])
     days = {
         "load_kw": np.ones(shape) * level,

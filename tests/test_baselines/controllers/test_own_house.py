@@ -32,7 +32,8 @@ HOUSES = {
 @pytest.mark.parametrize("name", HOUSES)
 def test_every_controller_follows_the_house(name):
     env = house(step_minutes=60, **HOUSES[name])
-    sddp, oracle = SDDP(env).train(12), PerfectForesight(env)
+    sddp = SDDP(env).train(12)
+    oracle = PerfectForesight(env)
     planners = {
         "mpc": MPC(env),
         "sddp": sddp,

@@ -25,14 +25,17 @@ def test_a_tanks_value_is_markov_sddps_at_the_same_prices(measure_first):
     house = replace(house, measure_first=measure_first)
     district = District("one", (house,), (0,), Grid())
     assert decompose(district).lower_bound == pytest.approx(MarkovSDDP(house).train(25).lower_bound, abs=5e-5)
-    coarse, fine = (TankValues(parts_of(district)[0], prices, levels).value for levels in (9, 2049))
+    tank = parts_of(district)[0]
+    coarse = TankValues(tank, prices, levels=9).value
+    fine = TankValues(tank, prices, levels=2049).value
     assert coarse < fine
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_oracles_plan_costs_what_its_lp_says(seed):
     district = random_district(seed, exact=True)
-    oracle, days = district_agent("oracle", district), fixed_days(district, "validation", 0, 1)
+    oracle = district_agent("oracle", district)
+    days = fixed_days(district, "validation", 0, 1)
     oracle.fresh_copy = lambda: oracle
     cost = score(district, oracle, play(district, oracle, days, 0), None, False).costs.sum()
     assert cost == pytest.approx(oracle.objective, abs=1e-4)

@@ -28,11 +28,14 @@ def test_ties_decide_what_mpc_costs_in_summer():
 def test_the_last_steps_basis_saves_pivots_and_leaves_the_optimum_alone(kind):
     agent = kind(make("winter"))
     now = agent.read(make("winter").reset(seed=0)[0][None])
-    before, cold, warm = agent._build_lp(60, 0), agent._build_lp(61, 0), agent._build_lp(61, 0)
+    before = agent._build_lp(60, 0)
+    cold = agent._build_lp(61, 0)
+    warm = agent._build_lp(61, 0)
     before.solve(agent._inputs(now._replace(t=60))[0])
     warm.start_from(before)
     for lp in (cold, warm):
         lp.solve(agent._inputs(now._replace(t=61))[0])
     assert warm.objective == pytest.approx(cold.objective, abs=1e-8)
-    cold_pivots, warm_pivots = (lp._lp._highs.getInfo().simplex_iteration_count for lp in (cold, warm))
+    cold_pivots = cold._lp._highs.getInfo().simplex_iteration_count
+    warm_pivots = warm._lp._highs.getInfo().simplex_iteration_count
     assert warm_pivots < cold_pivots / 2

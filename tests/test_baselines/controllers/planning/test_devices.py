@@ -76,17 +76,18 @@ BY_HAND = {
 @pytest.mark.parametrize("name", BY_HAND)
 def test_the_oracle_finds_the_optimum_worked_out_by_hand(name):
     keys, day, optimum = BY_HAND[name]
-    env, day = house(**BARE | keys), {"load_kw": np.ones(24), "hot_water_kwh": np.zeros(24)} | day
-    results = compare(
-        env, {"oracle": PerfectForesight(env)}, scenarios={key: [each] for key, each in day.items()}
-    )
+    env = house(**BARE | keys)
+    day = {"load_kw": np.ones(24), "hot_water_kwh": np.zeros(24)} | day
+    scenarios = {key: [values] for key, values in day.items()}
+    results = compare(env, {"oracle": PerfectForesight(env)}, scenarios=scenarios)
     assert results.costs("oracle")[0] == pytest.approx(optimum, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_lps_cost_of_any_plan_is_the_environments(seed):
     env = house(**random_house(seed))
-    problem, rng = env.unwrapped.problem, np.random.default_rng(seed)
+    problem = env.unwrapped.problem
+    rng = np.random.default_rng(seed)
     played = rollout(env, lambda _: rng.uniform(-1, 0.8, env.action_space.shape), seed=seed)[1]
     noise = stage_noise(played["load_kw"] - played["pv_kw"], played["hot_water_kwh"])
     stages = [house_stage(problem, t, known=known_range(noise[t])) for t in range(25)]

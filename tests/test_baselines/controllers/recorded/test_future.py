@@ -12,7 +12,8 @@ from baselines import backtest
 from baselines.controllers.base import Controller
 from microgrid_gym import ForecastObservation
 
-STAMPS, FIRST_PLAYED = times("2024-05-01", 11), 24 * 8
+STAMPS = times("2024-05-01", 11)
+FIRST_PLAYED = 24 * 8
 OURS = ["idle-battery", "self-consumption", "timer", "mpc", "adaptive"]
 
 
@@ -21,7 +22,8 @@ def write_weather(later):
     year = times("2023-01-01", 365)
     added = np.zeros(len(year))
     first = year.get_loc("2023-05-01 00:00")
-    added[first : first + len(later)], added[first + len(later) :] = later, later[-1]
+    added[first : first + len(later)] = later
+    added[first + len(later) :] = later[-1]
     sun = 300 * np.sin(np.pi * (year.hour - 5) / 14).to_numpy().clip(0) * (1 + added / 40)
     rows = [
         f"2023,{at.month},{at.day},{at.hour + 1},0,x,{8 + more},0,50,100000,0,0,0,{w:.0f},0,{w:.0f}"
@@ -36,7 +38,8 @@ def world(now, factor, gap=False, forecast=True, peak=False, first_played=FIRST_
 
     The readings are by the half hour, so that each step's bill has a part that its mean flow hides.
     """
-    rng, steps = np.random.default_rng(0), np.arange(2 * len(STAMPS)) // 2
+    rng = np.random.default_rng(0)
+    steps = np.arange(2 * len(STAMPS)) // 2
     halves = times(STAMPS[0], len(STAMPS) // 24, 30)
     unseen = now + keys.get("measure_first", True)
     unpublished = 24 * (now // 24 + 1 + (now % 24 >= 13))
@@ -82,11 +85,10 @@ def numbers_in(value, seen):
         inner = value
     else:
         names = {*getattr(value, "__dict__", ())}
-        names |= (
-            {each.name for each in dataclasses.fields(value)} if dataclasses.is_dataclass(value) else set()
-        )
+        if dataclasses.is_dataclass(value):
+            names |= {field.name for field in dataclasses.fields(value)}
         inner = [getattr(value, name) for name in sorted(names) if not name.startswith("_")]
-    return [each for part in inner for each in numbers_in(part, seen)]
+    return [numbers for part in inner for numbers in numbers_in(part, seen)]
 
 
 class Spy(Controller):
@@ -94,7 +96,8 @@ class Spy(Controller):
 
     def __init__(self, env):
         super().__init__(env)
-        self.env, self.read = env, [np.concatenate(numbers_in(env, {}))]
+        self.env = env
+        self.read = [np.concatenate(numbers_in(env, {}))]
 
     def inform(self, knowledge):
         told = [knowledge, knowledge.ahead(49), knowledge.pv_forecasts_kw(), knowledge.published_steps]
@@ -123,7 +126,8 @@ class Spy(Controller):
     ("first_played", "hour"), [(FIRST_PLAYED, 0), (FIRST_PLAYED, 12), (FIRST_PLAYED, 20), (0, 12)]
 )
 def test_all_that_an_agent_can_read_is_blind_to_the_future(first_played, hour, keys):
-    now, read = first_played + hour, []
+    now = first_played + hour
+    read = []
     for factor in (1, 3):
         env = world(now, factor, first_played=first_played, tank={}, heater={}, **keys)
         backtest(env, {"spy": (spy := Spy(env))})
@@ -137,13 +141,13 @@ def test_all_that_an_agent_can_read_is_blind_to_the_future(first_played, hour, k
 )
 @pytest.mark.parametrize("hour", [12, 20])
 def test_our_controllers_are_blind_to_the_future(hour, keys):
-    first, second = (backtest(world(FIRST_PLAYED + hour, factor, **keys), OURS) for factor in (1, 3))
+    runs = [backtest(world(FIRST_PLAYED + hour, factor, **keys), OURS) for factor in (1, 3)]
     for name in OURS:
         powers_kw = [
-            np.column_stack([each.steps(name)[key] for key in ("battery_kw", "tank_kw", "heater_kw")])
-            for each in (first, second)
+            np.column_stack([run.steps(name)[key] for key in ("battery_kw", "tank_kw", "heater_kw")])
+            for run in runs
         ]
-        assert np.array_equal(*(each[: hour + 1] for each in powers_kw)), name
+        assert np.array_equal(*(run_kw[: hour + 1] for run_kw in powers_kw)), name
         assert name == "idle-battery" or not np.array_equal(*powers_kw)
 
 

@@ -21,7 +21,9 @@ from microgrid_gym.presets.seasons import season_problem
 
 
 def chain(edges_kw, start, transition, load_kw, load_probability, draw_probability):
-    hourly = (np.tile(each, (24, 1, 1)) for each in (transition, load_kw, load_probability, draw_probability))
+    hourly = (
+        np.tile(table, (24, 1, 1)) for table in (transition, load_kw, load_probability, draw_probability)
+    )
     transition, load_kw, load_probability, draw_probability = hourly
     return DemandChain(
         np.array(edges_kw),
@@ -48,7 +50,8 @@ STOCKED = {"battery": Battery(start_kwh=0.8), "tank": Tank(start_kwh=1.0)}
 
 def tree_optimum(problem, branches, roots):
     """`branches(t, regime)` yields (probability, regime, net load, draw)."""
-    lp, costs = highspy.Highs(), []
+    lp = highspy.Highs()
+    costs = []
     lp.silent()
     matrix, drift = problem.thermal
 
@@ -64,23 +67,23 @@ def tree_optimum(problem, branches, roots):
             ):
                 costs.append(odds * 0.25 * kwh * positive_part(start - end))
             return
-        charge, discharge, tank, heater = (lp.addVariable(0, limit) for limit in (0.6, 0.6, 2, 6))
-        battery, hot = (
-            stocks[0] + 0.25 * (0.95 * charge - discharge * (1 / 0.95)),
-            stocks[1] + 0.25 * 0.97 * tank,
-        )
+        charge = lp.addVariable(0, 0.6)
+        discharge = lp.addVariable(0, 0.6)
+        tank = lp.addVariable(0, 2)
+        heater = lp.addVariable(0, 6)
+        battery = stocks[0] + 0.25 * (0.95 * charge - discharge * (1 / 0.95))
+        hot = stocks[1] + 0.25 * 0.97 * tank
         lp.addConstrs([battery >= 0.5, battery <= 3, hot <= 6.28])
-        wall, air = (
-            a * stocks[2] + b * stocks[3] + c * heater + d
-            for (a, b, c), d in zip(matrix.tolist(), drift[t].tolist(), strict=True)
-        )
+        (wall_wall, wall_air, wall_heat), (air_wall, air_air, air_heat) = matrix.tolist()
+        wall_drift, air_drift = drift[t].tolist()
+        wall = wall_wall * stocks[2] + wall_air * stocks[3] + wall_heat * heater + wall_drift
+        air = air_wall * stocks[2] + air_air * stocks[3] + air_heat * heater + air_drift
         costs.append(odds * 0.25 * positive_part(float(problem.threshold_c[t]) - stocks[3]))
-        price, export = float(problem.price_eur_per_kwh[t]), float(problem.export_eur_per_kwh[t])
+        price = float(problem.price_eur_per_kwh[t])
+        export = float(problem.export_eur_per_kwh[t])
         for chance, following, net_kw, draw_kwh in branches(t, regime):
-            grid, unmet = (
-                charge - discharge + tank + heater + float(net_kw),
-                positive_part(float(draw_kwh) - hot),
-            )
+            grid = charge - discharge + tank + heater + float(net_kw)
+            unmet = positive_part(float(draw_kwh) - hot)
             costs.append(
                 float(odds * chance)
                 * (0.25 * ((price - export) * positive_part(grid) + export * grid) + 0.5 * unmet)
@@ -134,12 +137,11 @@ def test_the_papers_sddp_reaches_the_optimum_of_its_sample():
 
 @pytest.mark.parametrize("season", ["winter", "summer"])
 def test_cuts_lie_below_freshly_solved_values(season):
-    agent, rng = MarkovSDDP(make(season)).train(3, progress=False), np.random.default_rng(0)
-    model, cuts, converged = (
-        agent.model,
-        agent.approximation.cuts,
-        pretrained("markov-sddp", make(season)).approximation.cuts,
-    )
+    agent = MarkovSDDP(make(season)).train(3, progress=False)
+    rng = np.random.default_rng(0)
+    model = agent.model
+    cuts = agent.approximation.cuts
+    converged = pretrained("markov-sddp", make(season)).approximation.cuts
 
     def expected(t, future, state):
         regimes, outcomes = np.indices(model.probability[t].shape[1:]).reshape(2, -1)
@@ -149,18 +151,20 @@ def test_cuts_lie_below_freshly_solved_values(season):
     for t in (0, 25, 50, 80, 94, 95):
         for state in rng.uniform([0.5, 0, 17.5, 17.5], [3, 6.28, 21, 22], (4, 4)):
             assert (
-                [height(each, state[None]).max() for each in cuts[t]] <= expected(t + 1, cuts, state) + 1e-7
+                [height(regime_cuts, state[None]).max() for regime_cuts in cuts[t]]
+                <= expected(t + 1, cuts, state) + 1e-7
             ).all()
             if t == 95:  # the last cuts can be held against the exact final cost
                 assert (
-                    [height(each, state[None]).max() for each in converged[t]]
+                    [height(regime_cuts, state[None]).max() for regime_cuts in converged[t]]
                     <= expected(96, cuts, state) + 1e-9
                 ).all()
 
 
 def test_the_expected_import_under_pv_noise_is_the_integral():
     problem = season_problem("summer", pv_sigma=1.5)
-    mean, deviation = problem.weather.pv_kw[60], problem.pv_deviation_kw[60]
+    mean = problem.weather.pv_kw[60]
+    deviation = problem.pv_deviation_kw[60]
     for demand in (-0.3, 0.5, 4.0):
         truth = quad(
             lambda z, d=demand: max(d - max(mean + deviation * z, 0), 0) * norm.pdf(z),
@@ -173,7 +177,8 @@ def test_the_expected_import_under_pv_noise_is_the_integral():
 
 def test_the_lp_never_overstates_the_bill_under_pv_noise():
     problem = replace(season_problem("summer"), pv_sigma=0.5)
-    use_kw, (load_kw, probability) = np.linspace(-0.6, 8.6, 500), load_law(problem, 60)
+    use_kw = np.linspace(-0.6, 8.6, 500)
+    load_kw, probability = load_law(problem, 60)
     exact = 0.25 * 0.1593 * probability @ expected_import_kw(problem, 60, use_kw + load_kw[:, None])[0]
     rows = markov_model(problem).stages[60].rows[:, 2:]
     modelled = (-rows[..., [2]] * use_kw - rows[..., [-1]]).max(axis=1).clip(0)

@@ -33,7 +33,8 @@ def test_lloyd_max_finds_the_known_quantiser_of_a_gaussian():
 
 @pytest.mark.parametrize("kind", [SDDP, MarkovSDDP])
 def test_training_repeats_from_its_seed_and_resumes_exactly(kind, monkeypatch):
-    whole, iterate = kind(SHORT).train(6), agents.iterate
+    whole = kind(SHORT).train(6)
+    iterate = agents.iterate
     assert not same_cuts(whole, kind(SHORT, seed=1).train(6))
 
     def interrupted(*arguments):
@@ -53,7 +54,10 @@ def test_training_repeats_from_its_seed_and_resumes_exactly(kind, monkeypatch):
 
 
 def test_the_cuts_are_the_same_on_one_core_and_on_two(monkeypatch):
-    problem, launch, start, sent = short_problem(24), helper.Helper.launch, helper.Helper.start, []
+    problem = short_problem(24)
+    launch = helper.Helper.launch
+    start = helper.Helper.start
+    sent = []
 
     def launch_and_wait(self, module):
         launch(self, module)
@@ -102,7 +106,8 @@ def test_the_wrong_file_is_refused():
 
 
 def test_only_a_trained_risk_neutral_markov_sddp_has_a_bound():
-    cautious, neutral = MarkovSDDP(SHORT, risk_weight=0.3).train(8), MarkovSDDP(SHORT).train(8)
+    cautious = MarkovSDDP(SHORT, risk_weight=0.3).train(8)
+    neutral = MarkovSDDP(SHORT).train(8)
     assert cautious.history["value_eur"].iloc[-1] > neutral.lower_bound + 0.01
     assert not any(
         hasattr(agent, "lower_bound") for agent in (cautious, MarkovSDDP(SHORT), SDDP(SHORT).train(1))
@@ -115,10 +120,8 @@ def test_only_a_trained_risk_neutral_markov_sddp_has_a_bound():
 def test_deciding_in_a_batch_costs_the_same(name):
     agent = pretrained(name, make("spring"))
     days = assessment_days(agent.problem, 10)
-    together, singly = (
-        play_together(agent.problem, agent.act_batch, days),
-        play_singly(make("spring"), agent, days),
-    )
+    together = play_together(agent.problem, agent.act_batch, days)
+    singly = play_singly(make("spring"), agent, days)
     np.testing.assert_allclose(together.costs, singly.costs, atol=1e-3)
 
 
@@ -130,7 +133,8 @@ def test_shipped_agents_refuse_other_settings(settings):
 
 def test_shipped_files_keep_to_their_size():
     def size(*patterns):
-        return sum(path.stat().st_size for each in patterns for path in (ROOT / "baselines/data").glob(each))
+        paths = [path for pattern in patterns for path in (ROOT / "baselines/data").glob(pattern)]
+        return sum(path.stat().st_size for path in paths)
 
     assert 0 < size("*sddp*") < 3e6 and 0 < size("ppo*", "imitation*") < 2e6
 
