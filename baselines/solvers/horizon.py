@@ -64,12 +64,12 @@ class HorizonLP:
         )
         self._first_binaries = np.array([choice.binary for choice in self._choices], int)
         # Neighbouring stages of one shape are added together, which is much quicker than one by one.
-        alike = groupby(range(1, len(stages)), lambda k: (k < open_stages, stages[k].rows.shape))
+        alike = groupby(range(1, len(stages)), lambda t: (t < open_stages, stages[t].rows.shape))
         runs = [(is_open, list(run)) for (is_open, _), run in alike]
         for future, values in enumerate(noise):
             state = shared
             for is_open, run in runs:
-                chain = [stages[k] for k in run]
+                chain = [stages[t] for t in run]
                 state = self._add_stages(chain, state, values[run], is_open, future, weight=1 / len(noise))
             if end_cuts is not None:
                 self._add_end_cuts(end_cuts, state, weight=1 / len(noise))
@@ -133,13 +133,13 @@ class HorizonLP:
         high[:, :-state_size] = np.inf
         rows = self._add_rows(block, np.hstack([columns, states])[:, None], low, high)
 
-        for k, stage in enumerate(stages):
+        for t, stage in enumerate(stages):
             for decision, expressions in stage.choices:
                 choice = _Choice(
-                    binary=decisions[k, decision],
-                    columns=columns[k],
+                    binary=decisions[t, decision],
+                    columns=columns[t],
                     coefficients=expressions[:, :free],
-                    constants=expressions[:, free:] @ known[k],
+                    constants=expressions[:, free:] @ known[t],
                 )
                 self._choices.append(choice)
         places = zip(np.hstack([decisions, states]), rows, strict=True)

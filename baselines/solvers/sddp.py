@@ -177,7 +177,7 @@ def iterate(
             cuts |= new_cuts
             points |= new_points
         # The lower bound is the mean, over the starts, of each start's own cut at that start.
-        first_cuts = backward(model, 0, cuts[0], model.starts, risk)[0]
+        first_cuts = backward(model, t=0, cuts=cuts[0], states=model.starts, risk=risk)[0]
         bound = height(first_cuts, model.starts).diagonal().mean()
         bounds = [*known.bounds, max([float(bound), *known.bounds[-1:]])]
         known = Approximation(cuts=list(cuts.values()), trial_points=list(points.values()), bounds=bounds)

@@ -63,9 +63,13 @@ class Battery(Device):
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
-        self._check_range("minimum_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
+        self._check_range("minimum_kwh", low=0, high=self.capacity_kwh, unit="kWh", why="up to capacity_kwh")
         self._check_range(
-            "start_kwh", self.lowest_kwh, self.capacity_kwh, "kWh", "minimum_kwh to capacity_kwh"
+            "start_kwh",
+            low=self.lowest_kwh,
+            high=self.capacity_kwh,
+            unit="kWh",
+            why="minimum_kwh to capacity_kwh",
         )
         return self
 
@@ -79,7 +83,7 @@ class Tank(Device):
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
-        self._check_range("start_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
+        self._check_range("start_kwh", low=0, high=self.capacity_kwh, unit="kWh", why="up to capacity_kwh")
         return self
 
 
@@ -104,9 +108,9 @@ class Car(Device):
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
-        self._check_range("start_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
-        self._check_range("ready_kwh", 0, self.capacity_kwh, "kWh", "up to capacity_kwh")
-        self._check_range("trip_kwh", 0, self.ready_kwh, "kWh", "up to ready_kwh")
+        self._check_range("start_kwh", low=0, high=self.capacity_kwh, unit="kWh", why="up to capacity_kwh")
+        self._check_range("ready_kwh", low=0, high=self.capacity_kwh, unit="kWh", why="up to capacity_kwh")
+        self._check_range("trip_kwh", low=0, high=self.ready_kwh, unit="kWh", why="up to ready_kwh")
         if touches(np.arange(24.0), 1, self.leaves_hour, self.returns_hour).all():
             raise ValueError(
                 "returns_hour must be a time from 0 to 24 h that leaves the car at home for a whole hour of "
@@ -144,7 +148,9 @@ class Envelope(Section):
 
     @model_validator(mode="after")
     def _check_windows_fit(self) -> Self:
-        self._check_range("facade_m2", max(self.windows_m2), 1000, "m²", "it includes its windows")
+        self._check_range(
+            "facade_m2", low=max(self.windows_m2), high=1000, unit="m²", why="it includes its windows"
+        )
         return self
 
 

@@ -24,7 +24,7 @@ def find_data(rows: list[list[str]]) -> tuple[int, int]:
     marked = []  # for each row that is not blank: its index, and the column of its first date
     for i, row in enumerate(rows):
         if any(map(str.strip, row)):
-            at = next((k for k, cell in enumerate(row) if looks_like_stamp(cell)), None)
+            at = next((place for place, cell in enumerate(row) if looks_like_stamp(cell)), None)
             marked.append((i, at if len(row) > 1 else None))
     runs = [(at, list(run)) for at, run in groupby(marked, key=lambda mark: mark[1]) if at is not None]
     if not runs:

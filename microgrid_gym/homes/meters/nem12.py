@@ -51,7 +51,7 @@ def _spans(minutes: int) -> list[str]:
 def _values(line: int, row: Row, count: int) -> Row:
     """Return the values of a 300 record. They end at its flag, which starts with a letter."""
     cells = row[2:]
-    flag_at = next((k for k, cell in enumerate(cells) if re.fullmatch(r"[A-Z]\d*", cell)), None)
+    flag_at = next((i for i, cell in enumerate(cells) if re.fullmatch(r"[A-Z]\d*", cell)), None)
     found = len(",".join(cells).rstrip(",").split(",")) if flag_at is None else flag_at
     if found != count:
         raise ValueError(

@@ -91,7 +91,14 @@ def read_meter(
     if unit is not None and not find_unit(unit, whole=True):
         raise ValueError(f"the unit {unit!r} is unknown: give one of {UNIT_NAMES}")
     wanted = [column] if isinstance(column, str) else list(column or [])
-    hints = checked_hints(time_column, time_format, year, date, header_row, transpose)
+    hints = checked_hints(
+        time_column=time_column,
+        time_format=time_format,
+        year=year,
+        date=date,
+        header_row=header_row,
+        transpose=transpose,
+    )
     if isinstance(path, pd.Series):
         path = SeriesText.of(path)
     ledger = Ledger()

@@ -94,7 +94,7 @@ def _why_no_table(top: list[Row], separator: str) -> str:
 
 def _columns(names: Row, rows: Iterator[Row], first_line: int, separator: str) -> tuple[list[Column], int]:
     """Pack the rows into columns, and return those and the number of rows."""
-    columns = [Column(name or f"column {k + 1}", []) for k, name in enumerate(names)]
+    columns = [Column(name or f"column {i + 1}", []) for i, name in enumerate(names)]
     count = 0
     while chunk := list(islice(rows, _CHUNK_ROWS)):
         cells = list(zip_longest(*chunk, fillvalue=""))
@@ -135,10 +135,12 @@ def side_by_side(table: Table) -> list[Table]:
     is_number = [is_numeric(sample) and not date for sample, date in zip(samples, is_date, strict=True)]
     names = [re.sub(r"[\W\d_]", "", column.name) for column in table.columns]
     starts = [0]
-    for k in np.flatnonzero(is_date)[1:].tolist():
-        is_apart = names[k] == names[is_date.index(True)] or (not samples[k - 1] and names[k - 1] == "column")
-        if is_apart and any(is_number[starts[-1] : k]) and any(is_number[k:]):
-            starts.append(k)
+    for place in np.flatnonzero(is_date)[1:].tolist():
+        is_apart = names[place] == names[is_date.index(True)] or (
+            not samples[place - 1] and names[place - 1] == "column"
+        )
+        if is_apart and any(is_number[starts[-1] : place]) and any(is_number[place:]):
+            starts.append(place)
     return [
         replace(table, columns=table.columns[first:end]) for first, end in pairwise([*starts, len(names)])
     ]

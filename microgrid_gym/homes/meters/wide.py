@@ -36,15 +36,19 @@ def as_long_rows(top: list[Row], rest: Iterator[Row], header_row: int | None = N
         header = top[i]
         body = enumerate(chain(top[i + 1 :], rest), i + 2)
         if len(header) > _FEWEST_TIMES and (times := _times_of(header)):
-            others = [k for k, name in enumerate(header) if k not in times and not TOTAL_WORDS.search(name)]
             others = [
-                k
-                for k in others
-                if k < min(times) or re.search("unit|uom|dat|day|tag|giorno|fecha", header[k], re.I)
+                column
+                for column, name in enumerate(header)
+                if column not in times and not TOTAL_WORDS.search(name)
+            ]
+            others = [
+                column
+                for column in others
+                if column < min(times) or re.search("unit|uom|dat|day|tag|giorno|fecha", header[column], re.I)
             ]
             titles = [cell.strip() for row in top[:i] for cell in row if cell.strip()]
             time_name = "Time" if ":" in next(iter(times.values())) else "Period"
-            names = [*(header[k].strip() for k in others), time_name, "Value"]
+            names = [*(header[column].strip() for column in others), time_name, "Value"]
             return Long([*titles, header[min(times)]], names, _by_time(header, others, times, body))
         if i > 20 and all(any(map(looks_like_stamp, row)) for row in top[i : i + 2]):
             return None  # readings have begun
@@ -74,7 +78,7 @@ def transposed(rows: list[Row], header: int) -> list[Row]:
     """
     body = [row for row in rows[header:] if any(map(str.strip, row))]
     turned = [list(column) for column in zip_longest(*body, fillvalue="")]
-    first = next((k for k, row in enumerate(turned) if re.search(r"\d", row[0])), 1)
+    first = next((i for i, row in enumerate(turned) if re.search(r"\d", row[0])), 1)
     names = [
         " ".join(f"({cell})" if find_unit(cell, whole=True) else cell for cell in labels if cell)
         for labels in zip(*turned[:first], strict=True)
@@ -88,19 +92,21 @@ def _times_of(header: Row) -> dict[int, str]:
     if any(map(looks_like_stamp, header[:8])):
         return {}
     spelt = [name if ":" in name else _HOUR_OF_HALF_DAY.sub(r"\1:00 \2", name) for name in header]
-    times = {k: found[0] for k, name in enumerate(spelt) if (found := _TIME_IN_NAME.search(name))}
+    times = {column: found[0] for column, name in enumerate(spelt) if (found := _TIME_IN_NAME.search(name))}
     if len(times) >= _FEWEST_TIMES and len(set(times.values())) > len(times) * 0.9:
         if re.fullmatch(r"0?0:00(:00)?|12:00 ?am", times[max(times)], re.I):
             times[max(times)] = "24:00"
         return times
     numbers = {
-        k: int(found[1]) for k, name in enumerate(header) if (found := _NUMBERED.fullmatch(name.strip()))
+        column: int(found[1])
+        for column, name in enumerate(header)
+        if (found := _NUMBERED.fullmatch(name.strip()))
     }
-    for _, run in groupby(numbers, lambda k: k - numbers[k]):
+    for _, run in groupby(numbers, lambda column: column - numbers[column]):
         columns = list(run)
         is_a_day = len(columns) in (24, 25, 48, 50, 96, 100) and numbers[columns[0]] <= 1
         if is_a_day:
-            return {k: str(numbers[k]) for k in columns}
+            return {column: str(numbers[column]) for column in columns}
     return {}
 
 
@@ -113,11 +119,11 @@ def _by_time(
         if row == header:
             continue
         # A number beside the date, such as a customer's, names the row and is no reading.
-        labels = [row[k].strip() for k in others]
+        labels = [row[column].strip() for column in others]
         labels = [
-            f"{header[k]} {cell}" if is_numeric([cell]) and not looks_like_stamp(cell) else cell
-            for k, cell in zip(others, labels, strict=True)
+            f"{header[column]} {cell}" if is_numeric([cell]) and not looks_like_stamp(cell) else cell
+            for column, cell in zip(others, labels, strict=True)
         ]
-        for k, time in times.items():
-            if row[k].strip() or ":" in time:  # only one day a year has a 25th hour
-                yield line, [*labels, time, row[k]]
+        for column, time in times.items():
+            if row[column].strip() or ":" in time:  # only one day a year has a 25th hour
+                yield line, [*labels, time, row[column]]

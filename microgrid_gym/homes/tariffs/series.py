@@ -161,7 +161,17 @@ def peaks(terms: Terms, when: Stretches, both_ways_kw: Array) -> tuple[Peak, ...
         next_counted = np.minimum.accumulate(np.where(eur_per_kw > 0, steps, np.inf)[::-1])[::-1]
         wait_h = np.minimum(step_h * (next_counted - steps), MOST_HOURS_SHOWN)
         name = f"peak{i + 1}" if i else "peak"
-        found.append(Peak(name, peak.least_kw, eur_per_kw, ends_month, left_days, wait_h, both_ways_kw))
+        found.append(
+            Peak(
+                name=name,
+                least_kw=peak.least_kw,
+                eur_per_kw=eur_per_kw,
+                ends_month=ends_month,
+                month_left_days=left_days,
+                counts_in_h=wait_h,
+                both_ways_kw=both_ways_kw,
+            )
+        )
     return tuple(found)
 
 

@@ -17,11 +17,13 @@ class Home:
 
     def __init__(self, seed):
         self.rng = rng = np.random.default_rng(seed)
-        self.zone, self.first = self.pick(*ZONES), self.pick(*FIRST_DAYS)
+        self.zone = self.pick(*ZONES)
+        self.first = self.pick(*FIRST_DAYS)
         self.step_minutes = self.pick(30, 60)
         self.stamps = stamps = times(self.first, 5, self.pick(15, 30, self.step_minutes), self.zone)
         sun = np.sin(np.pi * (stamps.hour.to_numpy() - 6) / 12).clip(0)
-        self.load, self.pv = rng.gamma(2, 0.15, len(stamps)).round(3), (sun * rng.random(len(sun))).round(3)
+        self.load = rng.gamma(2, 0.15, len(stamps)).round(3)
+        self.pv = (sun * rng.random(len(sun))).round(3)
         self.export = np.full(len(stamps), self.pick(0, 0.08))
         if self.pick(True, False):
             self.export = rng.uniform(-0.05, 0.2, len(stamps)).round(3)
@@ -67,7 +69,9 @@ def test_energy_balances_in_every_step(seed):
         "ev": home.pick(None, {"discharge": True}),
         "grid": {"export_limit_kw": home.pick(None, 0, 0.5), "curtail": home.pick(True, False)},
     }
-    size, step_h, battery = 4 if keys["ev"] else 3, home.step_minutes / 60, home.battery
+    size = 4 if keys["ev"] else 3
+    step_h = home.step_minutes / 60
+    battery = home.battery
     agents = {"any": lambda observation: home.rng.uniform(-1, 1, size), "timer": "timer"}
     results = backtest(keys, agents | {"self-consumption": "self-consumption"})
     for name in results.runs:
@@ -108,7 +112,8 @@ def test_a_battery_saves_nothing_at_one_price_without_panels(seed):
 @pytest.mark.parametrize("seed", SEEDS[:6])
 def test_one_home_has_one_answer_from_either_pair_of_readings_and_in_any_zone(seed):
     home = Home(seed)
-    net_kwh, first = (home.load - home.pv).round(3), figures(home.keys())
+    net_kwh = (home.load - home.pv).round(3)
+    first = figures(home.keys())
     registers = figures(home.keys(grid_import=net_kwh.clip(0), grid_export=(-net_kwh).clip(0)))
     assert registers == pytest.approx(first, abs=0.01)
     assert figures(home.keys(home.stamps.tz_convert("Pacific/Chatham"))) == pytest.approx(first, abs=1e-6)

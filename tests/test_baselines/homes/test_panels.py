@@ -22,7 +22,8 @@ MAY = times("2025-05-01", 10)
 
 def write_epw():
     """Brussels under a clear sky that is dimmed at random. Returns the weather, at each hour's middle."""
-    place, rng = pvlib.location.Location(50.8, 4.35, "Etc/GMT-1"), np.random.default_rng(0)
+    place = pvlib.location.Location(50.8, 4.35, "Etc/GMT-1")
+    rng = np.random.default_rng(0)
     middles = pd.date_range("2025-01-01 00:30", periods=8760, freq="h", tz=place.tz)
     ghi = place.get_clearsky(middles, "haurwitz")["ghi"] * rng.uniform(0.2, 1, 365).repeat(24)
     weather = pvlib.irradiance.erbs(ghi, place.get_solarposition(middles)["zenith"], middles).assign(ghi=ghi)
@@ -65,8 +66,8 @@ def test_recorded_output_is_scaled_and_set_against_today(is_own):
     today = 4 * 0.3 * is_own
     assert found.bill_per_year == pytest.approx(365 * (7.2 - today))
     saved = {
-        (each.pv_kwp, each.battery_kwh): each.saving_per_year["self-consumption"] / 365
-        for each in found.options
+        (option.pv_kwp, option.battery_kwh): option.saving_per_year["self-consumption"] / 365
+        for option in found.options
     }
     expected = {(0, 0): 0, (0, 3): 0, (2, 0): 1.2, (2, 3): 1.2, (6, 0): 1.6, (6, 3): 1.6 + 3 * 0.25}
     assert saved == pytest.approx({pair: eur - today for pair, eur in expected.items()})
@@ -105,7 +106,7 @@ def test_from_the_import_register_and_a_weather_file_to_a_page():
     )
     yearly_kwh = 36.5 * build_timeline(keys).measured["pv_kw"][:240].sum()
     assert printed["bill_per_year"] == pytest.approx(8760 * 5 * 0.3)
-    assert [each["saving_per_year"]["oracle"] for each in printed["options"]] == pytest.approx(
+    assert [option["saving_per_year"]["oracle"] for option in printed["options"]] == pytest.approx(
         [0, 0.3 * yearly_kwh]
     )
     assert "export price" in " ".join(printed["cautions"]) and "not used" not in " ".join(printed["cautions"])

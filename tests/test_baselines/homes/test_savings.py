@@ -14,7 +14,8 @@ from baselines.homes.savings_page import write_savings_page
 from microgrid_gym import House
 
 TIMES = pd.date_range("2024-05-01", periods=24 * 40, freq="h")
-LOAD_KWH, PV_KWH = np.ones(len(TIMES)), np.where(TIMES.hour.isin([11, 12, 13, 14]), 3.0, 0)  # 8 kWh to spare
+LOAD_KWH = np.ones(len(TIMES))
+PV_KWH = np.where(TIMES.hour.isin([11, 12, 13, 14]), 3.0, 0)  # 8 kWh to spare
 LOSSLESS = {
     "capacity_kwh": 10,
     "minimum_kwh": 2,
@@ -27,7 +28,7 @@ HOME["tariff"] = {"price_eur_per_kwh": 0.3, "export_eur_per_kwh": 0.1}
 
 
 def export(**columns):
-    pd.DataFrame({"time": TIMES} | {f"{name} (kWh)": each for name, each in columns.items()}).to_csv(
+    pd.DataFrame({"time": TIMES} | {f"{name} (kWh)": kwh for name, kwh in columns.items()}).to_csv(
         "m.csv", index=False
     )
 
@@ -61,7 +62,7 @@ def test_what_the_heater_saves_is_not_put_down_to_the_battery():
         found.without["self-consumption"].daily_cost.mean() > found.without["adaptive"].daily_cost.mean() + 1
     )
     assert max(map(abs, found.options[0].saving_per_year.values())) < 0.5
-    assert any("heater.present = false" in each for each in found.cautions)
+    assert any("heater.present = false" in caution for caution in found.cautions)
 
 
 @pytest.mark.slow

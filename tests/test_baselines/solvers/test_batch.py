@@ -10,7 +10,9 @@ from baselines.solvers.highs import SolverError, WarmLP
 
 @pytest.mark.parametrize("season", ["winter", "summer"])
 def test_the_batch_solver_agrees_with_scipy(season, monkeypatch):
-    agent, rng, by_highs = pretrained("markov-sddp", make(season)), np.random.default_rng(0), []
+    agent = pretrained("markov-sddp", make(season))
+    rng = np.random.default_rng(0)
+    by_highs = []
     solve_each = batch.solve_each
     monkeypatch.setattr(
         batch,
@@ -18,12 +20,15 @@ def test_the_batch_solver_agrees_with_scipy(season, monkeypatch):
         lambda lp, regimes, inputs: by_highs.extend(regimes) or solve_each(lp, regimes, inputs),
     )
     for t in (3, 30, 60, 95):
-        lp, regimes = agent.model.lp(t, agent.approximation.cuts[t]), np.arange(5).repeat(6)
+        lp = agent.model.lp(t, agent.approximation.cuts[t])
+        regimes = np.arange(5).repeat(6)
         inputs = rng.uniform([0.5, 0, 18, 18, 0, 0], [3, 6.28, 20.5, 21, 3, 0], (30, 6))
-        solved, n = batch.solve_batch(lp, regimes, inputs), len(lp.low)
+        solved = batch.solve_batch(lp, regimes, inputs)
+        n = len(lp.low)
 
         def truth(regime, given, lp=lp, n=n):
-            data, rows = np.append(given, 1), lp.rows[regime]
+            data = np.append(given, 1)
+            rows = lp.rows[regime]
             options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
             return (
                 linprog(

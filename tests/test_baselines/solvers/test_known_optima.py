@@ -25,11 +25,11 @@ def stage(high, cost, rows, following, capacity):
 
 
 def solve(stages, outcomes, start, risk=None):
-    noise = [np.array(each, float)[:, None] for each in outcomes]
+    noise = [np.array(values, float)[:, None] for values in outcomes]
     model = Multistage(
         stages,
         noise,
-        [np.full((1, 1, len(each)), 1 / len(each)) for each in noise],
+        [np.full((1, 1, len(values)), 1 / len(values)) for values in noise],
         np.array([[start]], float),
         -100.0,
     )

@@ -51,7 +51,8 @@ def test_ctrl_c_stops_the_oracles_search(monkeypatch):
     monkeypatch.setattr("baselines.controllers.planning.oracle._TIME_LIMIT_S", 60)
     keys = home(33, 3, tank={}, tariff={"price_eur_per_kwh": 0.2, "export_eur_per_kwh": 0.3})
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer, due = threading.Timer(4, os.kill, (os.getpid(), signal.SIGINT)), time.monotonic() + 4
+    timer = threading.Timer(4, os.kill, (os.getpid(), signal.SIGINT))
+    due = time.monotonic() + 4
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -60,6 +61,6 @@ def test_ctrl_c_stops_the_oracles_search(monkeypatch):
         timer.cancel()
         signal.signal(signal.SIGINT, earlier)
     assert time.monotonic() - due < 2
-    for thread in (each for each in threading.enumerate() if each.name == "highs"):
+    for thread in (thread for thread in threading.enumerate() if thread.name == "highs"):
         thread.join(30)
         assert not thread.is_alive()

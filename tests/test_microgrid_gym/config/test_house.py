@@ -100,12 +100,15 @@ def test_negative_prices_and_dear_exports_are_billed():
     env = house(step_minutes=60, tariff={"price_eur_per_kwh": prices.tolist(), "export_eur_per_kwh": 0.15})
     observations, s = rollout(env, lambda _: np.array([0.2, 0.1, 0]), seed=0)
     np.testing.assert_allclose(s["bill"], np.where(s["grid_kw"] > 0, prices, 0.15) * s["grid_kw"], atol=1e-12)
-    assert s["grid_kw"].min() < 0 and all(each in env.observation_space for each in observations)
+    assert s["grid_kw"].min() < 0 and all(
+        observation in env.observation_space for observation in observations
+    )
 
 
 def test_a_heat_pump_heats_like_a_larger_heater():
     pump, plain = (
-        rollout(house(heater=each), random_actions(0), seed=0)[1] for each in ({"power_kw": 2, "cop": 3}, {})
+        rollout(house(heater=heater), random_actions(0), seed=0)[1]
+        for heater in ({"power_kw": 2, "cop": 3}, {})
     )
     np.testing.assert_allclose(pump["indoor_c"], plain["indoor_c"])
     np.testing.assert_allclose(3 * pump["heater_kw"], plain["heater_kw"])
@@ -125,11 +128,11 @@ def test_the_pv_array_scales_the_output():
 
 def write_epw(path, year, trailing=""):
     rows = [
-        f"{each.year},{each.month},{each.day},{each.hour + 1},0,?,{each.day},0,0,0,0,0,0,{sky},0,{sky}"
+        f"{time.year},{time.month},{time.day},{time.hour + 1},0,?,{time.day},0,0,0,0,0,0,{sky},0,{sky}"
         + ",0" * 19
         + trailing
-        for each in pd.date_range(str(year), f"{year}-12-31 23:00", freq="h")
-        for sky in [200 * (each.hour == 12)]
+        for time in pd.date_range(str(year), f"{year}-12-31 23:00", freq="h")
+        for sky in [200 * (time.hour == 12)]
     ]
     Path(path).write_text("\n".join(["LOCATION,Here,,,,,50,4,1,0" + trailing, *["COMMENTS"] * 7, *rows]))
 

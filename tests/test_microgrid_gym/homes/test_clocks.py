@@ -37,7 +37,8 @@ def written(stamps, values, form, unit="kWh"):
 @pytest.mark.parametrize("turn", range(4))
 def test_each_file_may_be_in_another_zone(zone, first, turn):
     forms = np.roll(["local", "UTC", "Asia/Kolkata", "named elsewhere"], turn)
-    stamps, rng = times(first, 7, 30, zone), np.random.default_rng(turn)
+    stamps = times(first, 7, 30, zone)
+    rng = np.random.default_rng(turn)
     load, pv, price, export = rng.random((4, len(stamps))).round(3)
     tariff = {
         "prices": written(stamps, price, forms[2], "EUR/kWh"),
@@ -60,7 +61,7 @@ def test_periods_and_the_car_follow_the_clock(zone, first, form):
     car = {"leaves_hour": 17, "returns_hour": 2.5, "start_kwh": 30}
     steps = backtest(keys | {"ev": car}, ["timer"]).steps("timer")
     leaves = stamps[np.diff(steps["ev_kwh"], prepend=30) < -1]
-    assert [f"{each:%H:%M}" for each in leaves] == ["17:00"] * 7 and steps["shortage"].sum() < 1e-4
+    assert [f"{time:%H:%M}" for time in leaves] == ["17:00"] * 7 and steps["shortage"].sum() < 1e-4
 
 
 @pytest.mark.parametrize("shows", ["spring", "autumn"])

@@ -24,7 +24,7 @@ def bills(net_kwh):
 
 
 def said(keys, words):
-    return [each for each in build_timeline(keys).cautions if words in each]
+    return [caution for caution in build_timeline(keys).cautions if words in caution]
 
 
 def flows(pair):
@@ -55,7 +55,7 @@ def test_days_of_coarse_readings_are_left_out_and_counted(pair, which, form, len
 @pytest.mark.parametrize("pair", PAIRS)
 def test_days_of_zeros_are_left_out_with_a_caution(pair):
     is_down = STAMPS.day.isin([6, 7])
-    keys = home({key: each.mask(is_down, 0) for key, each in zip(pair, flows(pair), strict=True)})
+    keys = home({key: flow.mask(is_down, 0) for key, flow in zip(pair, flows(pair), strict=True)})
     assert idle_bills(keys) == pytest.approx(bills((LOAD - PV)[~is_down]))
     assert said(keys, "logger is down: 2 (the first is 2024-06-06)")
 
@@ -71,11 +71,12 @@ def test_a_day_on_which_only_the_load_is_zero_is_played_with_a_caution(files):
 @pytest.mark.parametrize("pair", [*PAIRS, ("load",)])
 def test_readings_a_little_below_zero_stay_in_the_net_flow(pair):
     drawn, given = flows(pair)
-    drawn, given = drawn.mask(STAMPS.hour == 12, -0.05), given.mask(given == 0, -0.09) * (len(pair) - 1)
+    drawn = drawn.mask(STAMPS.hour == 12, -0.05)
+    given = given.mask(given == 0, -0.09) * (len(pair) - 1)
     keys = home(dict(zip(pair, (drawn, given), strict=False)))
     assert idle_bills(keys) == pytest.approx(bills(drawn - given))
     timeline = build_timeline(keys)
-    assert min(each.min() for each in timeline.measured.values()) == 0
+    assert min(values.min() for values in timeline.measured.values()) == 0
     assert f"meter.{pair[0]}: 0.5 kWh below zero count as output." in timeline.notes
 
 
@@ -128,7 +129,8 @@ def test_a_series_on_local_time_is_not_asked_for_its_zone(zone, first, is_doubtf
     ],
 )
 def test_a_file_with_one_offset_joins_one_that_names_no_zone(zone, first, days, written_in):
-    long, short = times("2024-03-20", 60, zone=zone), times(first, days, zone=zone)
+    long = times("2024-03-20", 60, zone=zone)
+    short = times(first, days, zone=zone)
     load = source(long.tz_localize(None), 1.0 * (long.hour == 12))
     keys = home({"load": load, "pv": source(short.tz_convert(written_in), 1.0 * (short.hour == 12))})
     assert idle_bills(keys) == pytest.approx(np.zeros(days))

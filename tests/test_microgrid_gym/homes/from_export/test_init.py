@@ -19,10 +19,14 @@ from microgrid_gym.config.timeline import build_timeline
 from microgrid_gym.homes.from_export.names import kind_of
 
 TIMES = pd.date_range("2024-05-01", periods=24 * 4, freq="h")
-NOON, EVENING, NIGHT = TIMES.hour.isin([11, 12, 13]), TIMES.hour >= 14, TIMES.hour < 2
-USE, SOLAR = np.full(len(TIMES), 0.5), 2.5 * NOON
+NOON = TIMES.hour.isin([11, 12, 13])
+EVENING = TIMES.hour >= 14
+NIGHT = TIMES.hour < 2
+USE = np.full(len(TIMES), 0.5)
+SOLAR = 2.5 * NOON
 NET = USE - SOLAR
-IMPORT, EXPORT = NET.clip(0), (-NET).clip(0)
+IMPORT = NET.clip(0)
+EXPORT = (-NET).clip(0)
 WITH_BATTERY = {
     "Grid import": 0.5 * ~(NOON | EVENING),
     "Grid export": NOON / 3,
@@ -48,8 +52,8 @@ def init(*options):
         warnings.simplefilter("always")
         assert "Wrote" in run("init", "--from", "m.csv", *options)
     comments = " ".join(Path("house.toml").read_text(encoding="utf-8").replace("\n# ", " ").split())
-    assert all(str(each.message) in comments for each in caught)
-    return " ".join(str(each.message) for each in caught)
+    assert all(str(warning.message) in comments for warning in caught)
+    return " ".join(str(warning.message) for warning in caught)
 
 
 def filled_in(keys=("price_eur", "export_eur", "add_eur")):
@@ -70,12 +74,13 @@ def net_kw():
 
 
 def write_nem12(days):
-    slots, nmi = np.arange(48), "4100000011"
+    slots = np.arange(48)
+    nmi = "4100000011"
     noon = (slots >= 20) & (slots < 30)
     lines = ["100,NEM12,202501010000,MDP,RETAILER"]
     for suffix, values in {"E1": 0.3 * ~noon, "E2": 1.0 * (slots < 4), "B1": 1.0 * noon}.items():
         lines.append(f"200,{nmi},E1E2B1,1,{suffix},N1,123,kWh,30,")
-        cells = ",".join(f"{each:.3f}" for each in values)
+        cells = ",".join(f"{value:.3f}" for value in values)
         lines += [f"300,{day:%Y%m%d},{cells},A,,," for day in pd.date_range("2024-05-01", periods=days)]
     Path("m.csv").write_text("\n".join([*lines, "900", ""]))
 
@@ -180,7 +185,8 @@ def test_doubts_that_the_user_can_judge_are_warnings(columns, options, said):
 
 
 def test_a_battery_that_charges_from_the_grid_is_not_billed_both_ways():
-    charge, discharge = 2.5 * NIGHT, 0.5 * EVENING
+    charge = 2.5 * NIGHT
+    discharge = 0.5 * EVENING
     grid = {"Import": IMPORT + charge - discharge, "Export": EXPORT}
     export(grid | {"Battery charge": charge, "Battery discharge": discharge})
     assert "trades with the grid" in init()
@@ -240,7 +246,7 @@ def test_names(name, kind):
 
 
 def rows(time_format, header="When,Consumption (kWh)"):
-    return "\n".join([header, *(f"{each:{time_format}},0.5" for each in TIMES)])
+    return "\n".join([header, *(f"{time:{time_format}},0.5" for time in TIMES)])
 
 
 ISO = "%Y-%m-%d %H:%M"
@@ -262,7 +268,9 @@ def test_layout_options_are_written_as_keys(text, options):
     assert (found["start"], found["total_kwh"]) == ("2024-05-01T00:00:00", 48)
     init(*options)
     written = House.read("house.toml").meter.load.model_fields_set
-    assert {each[2:].replace("-", "_") for each in options if each[:2] == "--"} - written <= {"timezone"}
+    assert {option[2:].replace("-", "_") for option in options if option[:2] == "--"} - written <= {
+        "timezone"
+    }
     assert net_kw() == pytest.approx(USE) and str(timeline().dates[0]) == "2024-05-01"
     assert not timeline().cautions
 

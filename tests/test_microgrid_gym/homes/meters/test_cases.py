@@ -11,7 +11,7 @@ from microgrid_gym.homes.meters.summary import summarise
 
 FOLDER = ROOT / "tests/data/exports"
 CASES = [
-    each for each in json.loads((FOLDER / "cases.json").read_text()) if re.search("csv|xls", each["file"])
+    case for case in json.loads((FOLDER / "cases.json").read_text()) if re.search("csv|xls", case["file"])
 ]
 NAMES = {"first_start": "start", "last_end": "end", "step_minutes": "interval_minutes"}
 

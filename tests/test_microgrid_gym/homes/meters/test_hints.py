@@ -184,7 +184,7 @@ def test_daylight_hours_with_no_date_fall_on_their_own_days():
     by_day = (STARTS.hour > 7) & (STARTS.hour < 17)
     write("time,kWh", *rows("{s:%H:%M},{v}", STARTS[by_day], KWH[by_day]))
     starts_s = read_meter("meter.csv", date="2023-12-30").series[0].start_s
-    assert starts_s.tolist() == [each.timestamp() for each in STARTS[by_day]]
+    assert starts_s.tolist() == [start.timestamp() for start in STARTS[by_day]]
 
 
 def test_only_a_leap_year_takes_29_february_but_any_takes_24_00_on_the_28th():

@@ -160,8 +160,8 @@ def test_clock_changes_lose_and_invent_nothing(day, hours, form, zone):
     starts = pd.date_range(day, periods=2 * hours + (form == "counter"), freq="30min", tz="Europe/Paris")
     values = 500 + np.r_[0, KWH.cumsum()] if form == "counter" else KWH
     rows = [
-        f"{each.isoformat() if form == 'offsets' else each.tz_localize(None)},{value:.3f}"
-        for each, value in zip(starts, values, strict=False)
+        f"{start.isoformat() if form == 'offsets' else start.tz_localize(None)},{value:.3f}"
+        for start, value in zip(starts, values, strict=False)
     ]
     rows = (
         sorted(rows, key=lambda row: row[:19])
@@ -179,7 +179,8 @@ def test_clock_changes_lose_and_invent_nothing(day, hours, form, zone):
 def test_a_long_gap_costs_its_day_and_a_short_one_is_bridged():
     kept = np.setdiff1d(np.arange(len(KWH)), [10, *range(60, 70)])
     readings = read_meter(write(lines("time,kW", lambda s, e, v: f"{s},{2 * v}", STARTS[kept], KWH[kept])))
-    rows, summary = readings.by_day(30)[1], summarise(readings)
+    rows = readings.by_day(30)[1]
+    summary = summarise(readings)
     assert np.isnan(rows).any(axis=1).tolist() == [False, True, False, False]
     assert min(KWH[[9, 11]]) <= rows[0, 10] <= max(KWH[[9, 11]])
     assert (summary["gaps"], summary["gap_hours"], summary["days_left_out"]) == (2, 5.5, 1)
@@ -226,7 +227,7 @@ def test_prices_are_averaged_and_may_be_negative():
         (PLAIN + "2024-01-30 00:00:00,5\n", "duplicates", "last", KWH[1:].sum() + 5),
         (lines("t,kWh", lambda s, e, v: f"{s},{v}", STARTS[:4], [1, 2, 3, 4]), "values", "cumulative", 3),
     ],
-    ids=lambda each: each if isinstance(each, str) and len(each) < 12 else "",
+    ids=lambda value: value if isinstance(value, str) and len(value) < 12 else "",
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(text, option, value, total):
     with pytest.raises(ValueError, match="--" + option.replace("_", "-")):
@@ -265,7 +266,7 @@ def wide(header, cell=comma, title=""):
 
 
 MORE_SHAPES = {
-    "a column for each end": wide([f"{each + HALF_HOUR:%H:%M}" for each in STARTS[:48]], title="In kWh"),
+    "a column for each end": wide([f"{start + HALF_HOUR:%H:%M}" for start in STARTS[:48]], title="In kWh"),
     "a column for each period": wide([f"P{i}" for i in range(1, 49)], title="kWh"),
     "a column for each day": "\n".join(
         [";".join(["kWh", *STARTS[::48].strftime("%d.%m.%Y")])]

@@ -40,7 +40,7 @@ def rewards(env):
 
 def test_a_series_keeps_its_instants_and_values():
     intervals = read_meter(LOAD).series[0]
-    assert intervals.start_s.tolist() == [each.timestamp() for each in TIMES]
+    assert intervals.start_s.tolist() == [time.timestamp() for time in TIMES]
     assert intervals.value.tolist() == LOAD.tolist()
 
 
@@ -52,7 +52,8 @@ def test_nan_is_a_gap_and_the_unit_may_be_given():
 
 @pytest.mark.parametrize("source", [lambda series: series, lambda series: {"file": series}])
 def test_a_house_of_series_is_that_of_their_files_also_when_stored(source):
-    right, env = rewards(make(as_file)), make(source)
+    right = rewards(make(as_file))
+    env = make(source)
     assert rewards(env) == right
     assert rewards(pickle.loads(pickle.dumps(env.unwrapped))) == right
     assert rewards(gymnasium.make(EnvSpec.from_json(env.spec.to_json()))) == right

@@ -15,7 +15,7 @@ def starts(stamps, header="time", **options):
 
 
 def instants(stamps):
-    return [each.timestamp() for each in stamps]
+    return [stamp.timestamp() for stamp in stamps]
 
 
 @pytest.mark.parametrize("house", [None, "Europe/Helsinki"])
@@ -42,7 +42,7 @@ def test_a_zone_in_the_header_is_followed(header, zone, house):
 @pytest.mark.parametrize("options", [{}, {"time_format": "%d.%m.%Y %H:%M"}])
 def test_so_is_one_over_ranges(options):
     local = YEAR[:48].tz_convert("Europe/Berlin")
-    ranges = [f"{each:%d.%m.%Y %H:%M} - {each + pd.Timedelta('1h'):%d.%m.%Y %H:%M}" for each in local]
+    ranges = [f"{start:%d.%m.%Y %H:%M} - {start + pd.Timedelta('1h'):%d.%m.%Y %H:%M}" for start in local]
     assert starts(ranges, "MTU (CET/CEST)", timezone="Europe/Helsinki", **options) == instants(local)
 
 

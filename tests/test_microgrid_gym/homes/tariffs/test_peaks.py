@@ -31,7 +31,9 @@ def home(load_kw=RANDOM_KW, assess_from="2025-01-20", **peak):
 
 def peak_charge(import_kw, stamps, counts=True):
     by_month = pd.Series(import_kw * counts, stamps).groupby(stamps.month)
-    return sum(6 * max(each.max(), 2) * len(each) / 24 / each.index[0].days_in_month for _, each in by_month)
+    return sum(
+        6 * max(month.max(), 2) * len(month) / 24 / month.index[0].days_in_month for _, month in by_month
+    )
 
 
 def test_each_month_pays_its_share_of_its_peak():
@@ -54,21 +56,25 @@ def test_the_peak_is_of_the_import_register_in_full():
 
 
 def test_an_episode_shows_the_peak_and_charges_each_rise_in_all_three_forms():
-    keys, steps = home(assess_from="2025-01-24") | {"days": 4}, 96
+    keys = home(assess_from="2025-01-24") | {"days": 4}
+    steps = 96
     keys["meter"] = meter(
         STAMPS + pd.Timedelta(days=10), "2025-02-03", load=RANDOM_KW
     )  # one episode, of two months
-    stamps, load_kw = (STAMPS + pd.Timedelta(days=10))[:steps], RANDOM_KW[:steps]
-    env, vector = (
-        pickle.loads(pickle.dumps(gym.make(RECORDED, config=keys))),
-        gym.make_vec(RECORDED, 2, config=keys),
-    )
-    compiled, key = microgrid_gym.jax.make(RECORDED, config=keys)[0], jax.random.key(0)
+    stamps = (STAMPS + pd.Timedelta(days=10))[:steps]
+    load_kw = RANDOM_KW[:steps]
+    env = pickle.loads(pickle.dumps(gym.make(RECORDED, config=keys)))
+    vector = gym.make_vec(RECORDED, 2, config=keys)
+    compiled = microgrid_gym.jax.make(RECORDED, config=keys)[0]
+    key = jax.random.key(0)
     check_env(env.unwrapped, skip_render_check=True)
-    observation, state, total = env.reset(seed=0)[0], compiled.reset(key)[1], 0
+    observation = env.reset(seed=0)[0]
+    state = compiled.reset(key)[1]
+    total = 0
     vector.reset(seed=0)
     for t in range(steps):
-        peak_kw, share = max([2, *load_kw[48 * (t >= 48) : t]]), 2 / stamps[t].days_in_month
+        peak_kw = max([2, *load_kw[48 * (t >= 48) : t]])
+        share = 2 / stamps[t].days_in_month
         assert decode_observation(observation, env)["peak_kw"] == pytest.approx(peak_kw)
         observation, reward, *_ = env.step(np.zeros(3))
         assert -reward == pytest.approx(
@@ -84,12 +90,14 @@ def test_the_oracle_matches_a_plain_lp():
     played = (STAMPS >= "2025-01-29") & (STAMPS < "2025-02-03")
     keys = home(assess_from="2025-01-29")
     keys["meter"]["assess_to"] = "2025-02-02"
-    load_kw, count = RANDOM_KW[played], played.sum()
+    load_kw = RANDOM_KW[played]
+    count = played.sum()
     # Columns: each step's import, and the two months' peaks. Exports never pay here.
-    stored, of_month = np.tri(count), np.eye(2)[STAMPS[played].month - 1]
+    stored = np.tri(count)
+    of_month = np.eye(2)[STAMPS[played].month - 1]
     rows = np.block([[stored, 0 * of_month], [-stored, 0 * of_month], [np.eye(count), -of_month]])
     limits = np.concatenate([4 + load_kw.cumsum(), -load_kw.cumsum(), np.zeros(count)])
-    bounds = [(max(each - 5, 0), each + 5) for each in load_kw] + [(2, None)] * 2
+    bounds = [(max(kw - 5, 0), kw + 5) for kw in load_kw] + [(2, None)] * 2
     best = linprog([*[0.3] * count, 6 * 3 / 31, 6 * 2 / 28], rows, limits, bounds=bounds).fun
     assert backtest(keys, ["oracle"]).daily["bill"].sum() == pytest.approx(best, abs=1e-5)
 
@@ -103,7 +111,8 @@ def test_planners_shave_a_peak_that_comes_every_evening():
 
 
 def test_no_planner_learns_from_the_share_when_the_run_ends():
-    keys, powers_kw = home(assess_from="2025-02-01"), []
+    keys = home(assess_from="2025-02-01")
+    powers_kw = []
     for last in ("2025-02-03", "2025-02-06"):
         keys["meter"]["assess_to"] = last
         results = backtest(keys, ["mpc", "adaptive"])

@@ -47,7 +47,8 @@ def test_calendars_vat_and_a_standing_charge():
     }
     price = np.where(WORKDAY, np.where(between(STAMPS, 17, 21) & (STAMPS.month == 3), 4.5, 2.5), 1.5)
     export = np.where((STAMPS.day_of_week == 4) & ~between(STAMPS, 6, 22), 0.9, 0.5)
-    bills, keys = by_day(1.25 * price, export) + 7.5, home(tariff, currency="SEK")
+    bills = by_day(1.25 * price, export) + 7.5
+    keys = home(tariff, currency="SEK")
     assert idle_bills(keys) == pytest.approx(bills)
     found = savings(keys | {"battery": IDEAL}, [0], workers=1)
     assert found.bill_per_year == pytest.approx(365 * bills.mean())
@@ -91,8 +92,9 @@ def test_yen_are_euros_at_another_size():
         return backtest(keys, ["self-consumption", "adaptive", "oracle"])
 
     for devices in ({}, {"heater": {}, "weather": {"season": "winter"}, "step_minutes": 60}):
-        euros, yen = played(1, **devices), played(1500, currency="JPY", **devices)
-        costs = [each.summary["cost_per_day"].to_numpy() for each in (euros, yen)]
+        euros = played(1, **devices)
+        yen = played(1500, currency="JPY", **devices)
+        costs = [results.summary["cost_per_day"].to_numpy() for results in (euros, yen)]
         assert costs[1] == pytest.approx(1500 * costs[0], rel=0.005)
     yen.to_json("r.json")
     assert "in JPY a day" in str(Backtest.from_json("r.json")) and "€" not in str(yen)
