@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from baselines.agents.adapter import batched
-    from baselines.agents.catalogue import district_agent
+    from baselines.agents.building import district_agent
     from baselines.controllers.mpc.hybrid import HybridMPC
     from baselines.controllers.mpc.scenario import ScenarioMPC
     from baselines.controllers.mpc.single import MPC
@@ -58,7 +58,7 @@ _MODULES = {
     "Timer": "controllers.rules.timer",
     "batched": "agents.adapter",
     "compare": "scoring.comparison",
-    "district_agent": "agents.catalogue",
+    "district_agent": "agents.building",
     "pretrained": "controllers.shipped",
     "Savings": "homes.savings_results",
     "savings": "homes.savings",

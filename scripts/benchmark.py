@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from baselines import MPC, SDDP, MarkovSDDP, RuleBased, backtest, compare, pretrained
 from baselines.controllers.district.decomposition import decompose
-from baselines.scoring.rollout import play
+from baselines.scoring.house.play import play
 from baselines.solvers.sddp import Approximation, Risk, iterate
 from microgrid_gym import assessment_days
 from microgrid_gym.config.district import default_district

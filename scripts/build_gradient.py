@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from baselines import compare, pretrained
-from baselines.agents.registry import load_agent
+from baselines.agents.loading import load_agent
 from baselines.controllers.shipped import shipped_path
 from baselines.rl.training import train
 from baselines.store.run import GRADIENT, RECORD, Run

@@ -9,7 +9,8 @@ from shipping import ship
 
 from baselines import RuleBased, compare, pretrained
 from baselines.agents.sb3_files import SavedAgent
-from baselines.rl.recipes import RECIPES, export_ppo
+from baselines.rl.export import export_ppo
+from baselines.rl.recipes import RECIPES
 from baselines.rl.training import train
 from baselines.store.run import RECORD, Run
 from microgrid_gym import MicrogridEnv

@@ -4,12 +4,10 @@ import argparse
 
 import numpy as np
 
-from baselines.agents.registry import build_agents
+from baselines.agents.building import build_agents
 from baselines.scoring.bounds.certificate import shipped_certificate
-from baselines.scoring.bounds.house_gap import regrets
-from baselines.scoring.comparison import chunks
+from baselines.scoring.house.task import HouseTask
 from baselines.scoring.intervals import half_width, skewed_interval
-from baselines.scoring.rollout import play
 from microgrid_gym.model.days import fixed_days
 from microgrid_gym.presets.seasons import SEASONS, season_problem
 
@@ -21,10 +19,11 @@ def check(season: str, name: str, count: int, sample: int) -> None:
     agent = build_agents([name], problem)[name]
     costs = []
     gaps = []
-    for first, days in chunks(problem, agent, fixed_days(problem, "validation", count)):
-        record = play(problem, agent, days, first)
-        costs.append(record.costs.sum(axis=1) - certificate.lower_bound)
-        gaps.append(regrets(certificate, record).sum(axis=1))
+    task = HouseTask(problem, days=fixed_days(problem, "validation", count), certificate=certificate)
+    for chunk in task.chunks(agent):
+        score = chunk.run(agent).score
+        costs.append(score.costs.sum(axis=1) - certificate.lower_bound)
+        gaps.append(score.gaps)
     plain = np.concatenate(costs)
     gap = np.concatenate(gaps)
     samples = gap[: count // sample * sample].reshape(-1, sample)

@@ -18,7 +18,7 @@ import pytest
 from support import ROOT, house, make, microgrid, short_problem
 
 from baselines import SDDP, Backtest, MarkovSDDP, Results, backtest, compare
-from baselines.agents.registry import build_agents
+from baselines.agents.building import build_agents
 from baselines.store.archive import peek_header
 from baselines.store.cache import cache_folder
 from baselines.store.run import Run

@@ -1,140 +1,190 @@
 """Users' agents for a district: one for all the houses, one that each house runs, or one for each."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from baselines.agents.adapter import as_agent, generator_kinds, is_sb3
-from baselines.controllers.base import Controller
-from baselines.controllers.district.base import DistrictController
-from baselines.controllers.protocols import ActsInBatch, Foresees, stands_for_act
+from baselines.agents.adapter import AgentLike, as_agent
+from baselines.agents.optional import is_random_generator, is_sb3
+from baselines.controllers.base import Controller, Env
+from baselines.controllers.district.base import DistrictController, EachAlone
+from baselines.controllers.protocols import ActsInBatch, Agent, Foresees, acts_in_batch, reset_agent
+from microgrid_gym import Problem
 from microgrid_gym.envs.shared import action_space, checked_action
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.arrays import Array
 
 
+def is_pettingzoo(env: object) -> bool:
+    """Return whether this is PettingZoo's form of a district, with any wrappers."""
+    return hasattr(env, "possible_agents")
+
+
 class OneHouse(gymnasium.Env):
-    """The spaces of one house in a district, for what checks a model against its environment."""
+    """The spaces of one house in a district, to check a model against."""
 
     def __init__(self, env: Any) -> None:
-        self.problem = env.unwrapped.problem
-        if hasattr(env, "possible_agents"):
-            first = env.possible_agents[0]
-            self.observation_space, self.action_space = env.observation_space(first), env.action_space(first)
+        self.problem: District = env.unwrapped.problem
+        if is_pettingzoo(env):
+            first_house = env.possible_agents[0]
+            self.observation_space = env.observation_space(first_house)
+            self.action_space = env.action_space(first_house)
         else:
             self.observation_space = env.unwrapped.houses.view.space
             self.action_space = action_space(self.problem.connection)
 
 
-class _Alone:
-    """One of our controllers for a single house. It is shown only that house's own fields."""
-
-    def __init__(self, controller: Controller, actions: int) -> None:
-        self._controller, self._actions = controller.fresh_copy(), actions
-
-    def reset(self) -> None:
-        self._controller.reset()
-
-    def act(self, observation: Array) -> Array:
-        action = self._controller.act(observation[: len(self._controller.problem.layout.fields)])
-        return np.pad(action, (0, self._actions - len(action)))
-
-
 class EachHouse:
     """An agent for each house. It takes and gives flat arrays, as a controller of all of them does."""
 
-    def __init__(self, district: District, agents: list[Any]) -> None:
-        self.agents, self._district = agents, district
+    def __init__(self, district: District, agents: Sequence[Agent]) -> None:
+        self.agents = agents
+        self._district = district
         if hasattr(agents[0], "offline_s"):
             self.offline_s = agents[0].offline_s
 
     def reset(self) -> None:
         for agent in self.agents:
-            if hasattr(agent, "reset"):
-                agent.reset()
+            reset_agent(agent)
 
-    def act_for_each(self, observations: Sequence[Any]) -> Sequence[Any]:
-        # An agent may write each action into one array.
-        return [copy.copy(agent.act(each)) for agent, each in zip(self.agents, observations, strict=True)]
+    def act_for_each(self, observations: Sequence[Any]) -> Sequence[Any] | Array:
+        """Return each house's action for its own observation."""
+        # An agent may write every action into one array, so each is copied.
+        return [
+            copy.copy(agent.act(observation))
+            for agent, observation in zip(self.agents, observations, strict=True)
+        ]
 
     def act(self, observation: Array) -> Array:
         actions = self.act_for_each(list(observation.reshape(self._district.houses, -1)))
-        return np.concatenate([checked_action(each, self._district.layout.action_names) for each in actions])
+        action_names = self._district.layout.action_names
+        return np.concatenate([checked_action(action, action_names) for action in actions])
 
 
 class SharedByAll(EachHouse):
-    """One agent that takes batches. Each house of each day is a row of its own."""
+    """One agent that takes batches, and serves every house. Each house of each day is a row of its own."""
 
-    def act_for_each(self, observations: Sequence[Any]) -> Sequence[Any]:
-        return self.agents[0].act_batch(np.array(observations))
+    def __init__(self, district: District, agent: Agent) -> None:
+        super().__init__(district, [agent])
+        assert isinstance(agent, ActsInBatch)
+        self._shared = agent
+
+    def act_for_each(self, observations: Sequence[Any]) -> Array:
+        return self._shared.act_batch(np.array(observations))
 
     def act_batch(self, observations: Array) -> Array:
-        rows = observations.reshape(len(observations) * self._district.houses, -1)
-        return np.asarray(self.agents[0].act_batch(rows)).reshape(len(observations), -1)
+        days = len(observations)
+        rows = observations.reshape(days * self._district.houses, -1)
+        return np.asarray(self._shared.act_batch(rows)).reshape(days, -1)
 
 
-def as_district_agent(given: Any, env: Any, name: str) -> Any:
-    """In PettingZoo's form an agent serves one house at a time. In Gymnasium's, it serves them all."""
+class _OwnFieldsOnly:
+    """A `Controller` in a district. It sees only its house's own fields, and leaves other devices idle."""
+
+    def __init__(self, controller: Controller, n_actions: int) -> None:
+        self._controller = controller.fresh_copy()
+        self._n_fields = len(controller.problem.layout.fields)
+        self._n_actions = n_actions
+
+    def reset(self) -> None:
+        self._controller.reset()
+
+    def act(self, observation: Array) -> Array:
+        action = self._controller.act(observation[: self._n_fields])
+        return np.pad(action, (0, self._n_actions - len(action)))
+
+
+def as_district_agent(given: AgentLike, env: Env, name: str) -> Agent:
+    """Return `given` as an agent for the whole district.
+
+    In PettingZoo's form, a user's agent serves one house at a time. In Gymnasium's it serves them all, unless
+    it is plainly made for one house.
+    """
     if isinstance(given, DistrictController | EachHouse):
         return given
-    district, house = env.unwrapped.problem, OneHouse(env)
-    names = [f"house_{i}" for i in range(district.houses)]
+    house = OneHouse(env)
     if isinstance(given, Mapping):
-        if odd := sorted(set(given) ^ set(names), key=str):
-            raise ValueError(f"{name} must map each of house_0 to {names[-1]} to its agent: see {odd[0]!r}")
-        return _one_each(district, [given[each] for each in names], house, name)
-    is_for_one = isinstance(given, Controller) or (is_sb3(given) and given.action_space == house.action_space)
-    if not is_for_one and not hasattr(env, "possible_agents"):
-        return as_agent(given, env, name)
-    return for_every_house(given, house, name)
+        return _one_agent_each(_in_house_order(given, house.problem, name), house, name)
+
+    has_one_houses_actions = is_sb3(given) and getattr(given, "action_space", None) == house.action_space
+    if isinstance(given, Controller) or has_one_houses_actions or is_pettingzoo(env):
+        return for_every_house(given, house, name)
+    return as_agent(given, env, name)
 
 
-def for_every_house(given: Any, house: OneHouse, name: str) -> EachHouse:
-    district, agent = house.problem, as_agent(given, house, name)
-    if (
-        isinstance(agent, ActsInBatch)
-        and stands_for_act(agent, "act_batch")
-        and not isinstance(agent, Controller)
-    ):
-        return SharedByAll(district, [agent])
-    return _one_each(district, [given] * district.houses, house, name)
+def for_every_house(given: AgentLike, house: OneHouse, name: str) -> EachHouse:
+    """Let every house run the same agent."""
+    agent = as_agent(given, house, name)
+    if acts_in_batch(agent) and not isinstance(agent, Controller):
+        return SharedByAll(house.problem, agent)
+    return _one_agent_each([given] * house.problem.houses, house, name)
 
 
-def _one_each(district: District, given: list[Any], house: OneHouse, name: str) -> EachHouse:
-    """An agent with memory that serves several houses is copied, so that each has a memory of its own."""
-    agents, generators = [], dict[int, dict[int, Any]]()
-    for i, (own, kind) in enumerate(zip(given, district.kind_of, strict=True)):
-        agent = as_agent(own, house, f"{name}, for house_{i},")
+def controllers_for_each_house(district: District, build: Callable[[Problem], Controller]) -> AgentLike:
+    """Build a controller for each kind of house, and let every house run its kind's."""
+    controllers = [build(kind) for kind in district.kinds]
+    if all(acts_in_batch(controller) for controller in controllers):
+        by_kind = {id(kind): controller for kind, controller in zip(district.kinds, controllers, strict=True)}
+        return EachAlone(district, lambda kind: by_kind[id(kind)])
+    return {f"house_{index}": controllers[kind] for index, kind in enumerate(district.kind_of)}
+
+
+def _in_house_order(by_house: Mapping[str, AgentLike], district: District, name: str) -> list[AgentLike]:
+    houses = [f"house_{index}" for index in range(district.houses)]
+    mismatches = sorted(set(by_house) ^ set(houses), key=str)
+    if mismatches:
+        raise ValueError(
+            f"{name} must map each of house_0 to {houses[-1]} to its agent: see {mismatches[0]!r}"
+        )
+    return [by_house[house] for house in houses]
+
+
+def _one_agent_each(given: Sequence[AgentLike], house: OneHouse, name: str) -> EachHouse:
+    """Give each house its agent. One with memory that serves several houses is copied for each."""
+    district = house.problem
+    agents: list[Agent] = []
+    generators: dict[int, dict[int, object]] = {}  # of each agent with memory that serves a house already
+    for index, (original, kind) in enumerate(zip(given, district.kind_of, strict=True)):
+        agent = as_agent(original, house, f"{name}, for house_{index},")
         if isinstance(agent, Foresees):
             raise ValueError(f"{name} has foresight of one house: for a district, use the name oracle")
+
         if isinstance(agent, Controller):
-            if agent.problem.fingerprint != district.kinds[kind].fingerprint:
-                raise ValueError(
-                    f"{name} was built for another house ({agent.problem}) than {district.kinds[kind]}: use "
-                    "a name such as rule or selfish, or give each house an agent for its own problem.kinds"
-                )
-            agent = _Alone(agent, len(district.layout.actions))
-        elif hasattr(agent, "reset") and not is_sb3(own):
-            if id(own) in generators:
-                agent = as_agent(_copy_of(own, generators[id(own)], name), house, name)
+            _check_same_house(agent, district.kinds[kind], name)
+            agent = _OwnFieldsOnly(agent, n_actions=len(district.layout.actions))
+        elif hasattr(agent, "reset") and not is_sb3(original):  # a model's memory is in its adapter
+            if id(original) in generators:
+                agent = as_agent(_copy_of(original, generators[id(original)], name), house, name)
             else:
-                generators[id(own)] = {}
+                generators[id(original)] = {}
         agents.append(agent)
     return EachHouse(district, agents)
 
 
-def _copy_of(agent: Any, generators: dict[int, Any], name: str) -> Any:
-    """Copies share their random generators, or all houses would draw the same numbers and peak together."""
+def _check_same_house(controller: Controller, house: Problem, name: str) -> None:
+    if controller.problem.fingerprint != house.fingerprint:
+        raise ValueError(
+            f"{name} was built for another house ({controller.problem}) than {house}: use a name such as "
+            "rule or selfish, pass its class, or give each house an agent for its own problem.kinds"
+        )
+
+
+def _copy_of(agent: AgentLike, generators: dict[int, object], name: str) -> AgentLike:
+    """Copy an agent, all but its random generators, which are collected in `generators` by their ids.
+
+    With generators of their own, all houses would draw the same numbers and peak together.
+    """
     if not generators:
         memo: dict[int, Any] = {}
         copy.deepcopy(agent, memo)
-        kinds = generator_kinds()
-        # The memo's own entry keeps the originals alive, so it lists them.
-        generators |= {id(each): each for each in memo.get(id(memo), []) if isinstance(each, kinds)}
-    if (copied := copy.deepcopy(agent, dict(generators))) is agent:
+        originals = memo.get(id(memo), [])  # deepcopy keeps all that it copied alive in this list
+        generators.update({id(value): value for value in originals if is_random_generator(value)})
+
+    copied = copy.deepcopy(agent, dict(generators))
+    if copied is agent:
         raise ValueError(
             f"{name} has a reset, but cannot be copied, so the houses would share its memory: give a mapping "
             "from each house to an agent of its own"

@@ -1,118 +1,125 @@
-"""From the names on a command line to agents."""
+"""The names of our controllers. `compare`, `backtest` and the command line all look them up here.
 
-import importlib
-import inspect
-import sys
-from collections.abc import Callable, Collection
-from difflib import get_close_matches
-from pathlib import Path
-from typing import Any
+To add a controller, write its class in `controllers/`, and give it a line in `REGISTRY`.
+"""
 
-from baselines.agents.sb3_files import SavedAgent
-from baselines.controllers.base import problem_of
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from functools import partial
+
+from baselines.controllers.base import Controller, EnvOrProblem, problem_of
+from baselines.controllers.district.base import EachAlone, district_of
+from baselines.controllers.district.dadp import DADP
+from baselines.controllers.district.planning import DistrictMPC, DistrictOracle
 from baselines.controllers.mpc.hybrid import HybridMPC
 from baselines.controllers.mpc.scenario import ScenarioMPC
 from baselines.controllers.mpc.single import MPC
-from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.planning.oracle import PerfectForesight
+from baselines.controllers.protocols import Agent
+from baselines.controllers.recorded.adaptive import adaptive
+from baselines.controllers.recorded.rolling import RollingMPC
 from baselines.controllers.rules.rule import RuleBased, SelfConsumption
 from baselines.controllers.rules.timer import Timer
 from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
 from baselines.controllers.shipped import pretrained, trained
-from baselines.store.archive import peek_header
-from baselines.store.run import BEST_POLICY, GRADIENT, LATEST_POLICY, RECORD, Run
 
-# Each takes the environment.
-RULES: dict[str, Callable[[Any], Any]] = {
-    "idle-battery": lambda env: RuleBased(env, use_battery=False),
-    "rule": RuleBased,
-    "self-consumption": SelfConsumption,
-    "timer": Timer,
+Builder = Callable[..., Agent]  # it takes the environment
+
+
+class TaskKind(Enum):
+    """What an agent is to play. Messages use the values."""
+
+    HOUSE = "one house"
+    DISTRICT = "a district"
+    RECORDED = "a back-test"
+
+    @classmethod
+    def of(cls, env: EnvOrProblem) -> "TaskKind":
+        """Return the kind of an environment or a problem."""
+        if district_of(env) is not None:
+            return cls.DISTRICT
+        return cls.RECORDED if problem_of(env).is_recorded else cls.HOUSE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """How to build a controller for each kind of task. None means that it does not apply.
+
+    Attributes:
+        trains: Whether building it may take minutes. Such agents are built last, so that a mistake in any
+            other shows at once.
+        has_cuts: Whether its builder takes `use_shipped`, which allows the shipped cuts.
+    """
+
+    house: Builder | None = None
+    district: Builder | None = None
+    recorded: Builder | None = None
+    trains: bool = False
+    has_cuts: bool = False
+
+    def builder(self, kind: TaskKind) -> Builder | None:
+        """Return the builder for this kind of task."""
+        builders = {
+            TaskKind.HOUSE: self.house,
+            TaskKind.DISTRICT: self.district,
+            TaskKind.RECORDED: self.recorded,
+        }
+        return builders[kind]
+
+
+def in_each_house(build: Callable[..., Controller]) -> Builder:
+    """Return the builder of a district in which each house runs a controller that knows of no other."""
+    return lambda env: EachAlone(env, build)
+
+
+def everywhere(build: Callable[..., Controller]) -> Entry:
+    """Return the entry of a controller for one house that can play every kind of task."""
+    return Entry(house=build, district=in_each_house(build), recorded=build)
+
+
+def _sddp(env: EnvOrProblem, use_shipped: bool = True) -> SDDP:
+    return trained(SDDP(problem_of(env)), use_shipped)
+
+
+def _markov_sddp(env: EnvOrProblem, use_shipped: bool = True) -> MarkovSDDP:
+    return trained(MarkovSDDP(problem_of(env)), use_shipped)
+
+
+def _hybrid_mpc(env: EnvOrProblem, use_shipped: bool = True) -> HybridMPC:
+    return HybridMPC(problem_of(env), _sddp(env, use_shipped))
+
+
+REGISTRY: dict[str, Entry] = {
+    "idle-battery": everywhere(partial(RuleBased, use_battery=False)),
+    "rule": everywhere(RuleBased),
+    "self-consumption": everywhere(SelfConsumption),
+    "timer": everywhere(Timer),
+    "mpc": Entry(house=MPC, district=DistrictMPC, recorded=RollingMPC),
+    "scenario-mpc": Entry(house=ScenarioMPC),
+    "hybrid-mpc": Entry(house=_hybrid_mpc, trains=True, has_cuts=True),
+    "sddp": Entry(house=_sddp, trains=True, has_cuts=True),
+    "markov-sddp": Entry(house=_markov_sddp, trains=True, has_cuts=True),
+    "selfish": Entry(district=in_each_house(_markov_sddp), trains=True),
+    "dadp": Entry(district=DADP, trains=True),
+    "adaptive": Entry(recorded=adaptive),
+    "ppo": Entry(house=partial(pretrained, "ppo")),
+    "imitation": Entry(house=partial(pretrained, "imitation")),
+    "gradient": Entry(house=partial(pretrained, "gradient"), district=partial(pretrained, "gradient")),
+    "oracle": Entry(house=PerfectForesight, district=DistrictOracle, recorded=PerfectForesight),
 }
-_QUICK: dict[str, Callable[[Any], Any]] = RULES | {
-    "mpc": MPC,
-    "scenario-mpc": ScenarioMPC,
-    "ppo": lambda env: pretrained("ppo", env),
-    "gradient": lambda env: pretrained("gradient", env),
-    "imitation": lambda env: pretrained("imitation", env),
-    "oracle": PerfectForesight,
-}
-# These also take whether shipped cuts may be used.
-_WITH_CUTS: dict[str, Callable[[Any, bool], Any]] = {
-    "sddp": lambda env, shipped: trained(SDDP(env), shipped),
-    "markov-sddp": lambda env, shipped: trained(MarkovSDDP(env), shipped),
-    "hybrid-mpc": lambda env, shipped: HybridMPC(env, trained(SDDP(env), shipped)),
-}
-_AGENTS_METHODS = ("act", "predict", "forward", "reset", "inform")  # a factory has none of these
 
 
-def check_names(names: list[str]) -> None:
-    if not names or "" in names or len(set(names)) < len(names):
-        raise ValueError(f"the list of agents has an empty or a repeated name: {','.join(names)!r}")
+def names_for(kind: TaskKind) -> list[str]:
+    """Return the names of the controllers that can play this kind of task."""
+    return [name for name, entry in REGISTRY.items() if entry.builder(kind) is not None]
 
 
-def build_agents(names: list[str], env: Any, use_shipped: bool = True) -> dict[str, Any]:
-    """Each name is one of ours, the path of a saved agent, or module:Class."""
-    check_names(names)
-    built = {}
-    # Training comes last, so that mistakes show at once.
-    for name in sorted(names, key=_WITH_CUTS.__contains__):
-        if name in _WITH_CUTS:
-            built[name] = _WITH_CUTS[name](env, use_shipped)
-        else:
-            built[name] = _QUICK[name](env) if name in _QUICK else users_agent(name, env, _QUICK | _WITH_CUTS)
-    return {name: built[name] for name in names}
-
-
-def users_agent(
-    name: str, env: Any, ours: Collection[str], load: Callable[[Path, Any], Any] | None = None
-) -> Any:
-    """The agent at a path, or in a module. `ours` are the names to suggest if it is neither."""
-    if "" not in sys.path:
-        sys.path.append("")  # an installed command does not look in the current folder by itself
-    for path in (Path(name).expanduser(), Path(f"{name}.zip").expanduser()):
-        if path.exists():
-            return (load or load_agent)(path, env)
-    module, _, attribute = name.partition(":")
-    if attribute.isidentifier() and all(part.isidentifier() for part in module.split(".")):
-        try:
-            return instantiate(getattr(importlib.import_module(module), attribute), env)
-        except Exception as error:
-            raise ValueError(f"cannot build the agent {name}: {type(error).__name__}: {error}") from error
-    hint = "".join(f" Did you mean {each!r}?" for each in get_close_matches(name.lower(), list(ours), 1))
-    raise ValueError(
-        f"unknown agent {name!r}: it is not a saved agent's path, module:Class, or one of "
-        f"{', '.join(ours)}.{hint}"
-    )
-
-
-def policy_path(path: Path) -> Path:
-    """For the folder of a gradient run, its policy. Any other path stays as it is."""
-    if (path / RECORD).exists() and Run.read(path).algorithm == GRADIENT:
-        return path / (BEST_POLICY if (path / BEST_POLICY).exists() else LATEST_POLICY)
-    return path
-
-
-def load_agent(path: Path, env: Any) -> Any:
-    path = policy_path(path)
-    if path.suffix != ".npz":
-        return SavedAgent(path, env)
-    header = peek_header(path)
-    kind: Any = {"SDDP": SDDP, "MarkovSDDP": MarkovSDDP}.get(str(header.get("agent")), NetworkAgent)
-    return kind.load(path, problem_of(env))
-
-
-def instantiate(kind: Any, env: Any) -> Any:
-    """Call a class or a factory, with the environment if it wants one. An agent is returned as it is."""
-    if not isinstance(kind, type) and any(hasattr(kind, name) for name in _AGENTS_METHODS):
-        return kind
-    parameters = inspect.signature(kind).parameters.values()
-    positional = [
-        each for each in parameters if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)
-    ]
-    if not positional:
-        return kind()
-    first = positional[0]
-    if not isinstance(kind, type) and first.name in ("obs", "observation"):
-        return kind
-    return kind(env) if first.default is first.empty or first.name == "env" else kind()
+def build_registered(name: str, env: EnvOrProblem, use_shipped: bool = True) -> Agent:
+    """Build the controller of this name for `env`."""
+    entry = REGISTRY[name]
+    kind = TaskKind.of(env)
+    build = entry.builder(kind)
+    if build is None:
+        raise ValueError(f"{name} cannot play {kind.value}: choose from {', '.join(names_for(kind))}")
+    return build(env, use_shipped=use_shipped) if entry.has_cuts else build(env)

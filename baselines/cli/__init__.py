@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import microgrid_gym
+from baselines.cli.agents_help import BacktestCommand, CompareCommand
 from baselines.cli.house import InitCommand, init, inspect
 from baselines.cli.learning import record, train
 from baselines.cli.recorded import backtest, savings
@@ -21,8 +22,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (compare, backtest, savings, train, record, study):
-    app.command()(_command)
+app.command(cls=CompareCommand)(compare)
+app.command(cls=BacktestCommand)(backtest)
+app.command()(savings)
+app.command()(train)
+app.command()(record)
+app.command()(study)
 app.command(cls=InitCommand)(init)
 app.command()(inspect)
 
@@ -43,6 +48,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command. An error becomes one line on stderr, and the exit code 1."""
     warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # not every console has € and ±
@@ -51,9 +57,14 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("MICROGRID_DEBUG"):
             raise
-        expected = isinstance(error, ValueError | OSError | ImportError)
-        message = (
-            str(error) if expected else f"{type(error).__name__}: {error} (MICROGRID_DEBUG=1 shows where)"
-        )
-        say(", ".join([f"Error: {message}", *getattr(error, "__notes__", [])]))
+        say(_error_line(error))
         sys.exit(1)
+
+
+def _error_line(error: Exception) -> str:
+    # These are the errors that bad input gives. Any other is a fault in our code, or in a user's agent.
+    if isinstance(error, ValueError | OSError | ImportError):
+        message = str(error)
+    else:
+        message = f"{type(error).__name__}: {error} (MICROGRID_DEBUG=1 shows where)"
+    return ", ".join([f"Error: {message}", *getattr(error, "__notes__", [])])

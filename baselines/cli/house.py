@@ -43,13 +43,28 @@ HeaderRow = Annotated[int | None, Option(help="The line that names the columns, 
 Transpose = Annotated[bool, Option("--transpose", help="The times run along a row, and not down a column.")]
 
 _READING_OPTIONS = (
-    *("unit", "timezone", "date_order", "stamps", "values", "decimal", "duplicates", "blanks", "encoding"),
-    *("sheet", "file_timezone", "time_column", "time_format", "year", "date", "header_row", "transpose"),
+    "unit",
+    "timezone",
+    "date_order",
+    "stamps",
+    "values",
+    "decimal",
+    "duplicates",
+    "blanks",
+    "encoding",
+    "sheet",
+    "file_timezone",
+    "time_column",
+    "time_format",
+    "year",
+    "date",
+    "header_row",
+    "transpose",
 )
 
 
 def _reading_options(context: Context) -> dict[str, Any]:
-    """The options of `read_meter` that the command was given."""
+    """Return the options of `read_meter` that the command was given."""
     options = {name: context.params[name] for name in _READING_OPTIONS}
     return {name: value for name, value in options.items() if value is not False and value not in (None, ())}
 
@@ -58,8 +73,9 @@ class InitCommand(TyperCommand):
     """`--year` takes a value beside `--from`, and is a flag without it. Typer has no such option."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        if not any(each.partition("=")[0] == "--from" for each in args):
-            args = ["--synthetic-year" if each == "--year" else each for each in args]
+        has_from = any(word.partition("=")[0] == "--from" for word in args)
+        if not has_from:
+            args = ["--synthetic-year" if word == "--year" else word for word in args]
         return super().parse_args(ctx, args)
 
 
@@ -108,11 +124,16 @@ def init(
     transpose: Transpose = False,
 ) -> None:
     """Write a commented house file to start from."""
-    given = _reading_options(context)
-    named = {"load": load or [], "pv": pv or [], "import": grid_import or [], "export": grid_export or []}
-    if example + synthetic_year + bool(export) > 1:
+    reading_options = _reading_options(context)
+    series_by_role = {
+        "load": load or [],
+        "pv": pv or [],
+        "import": grid_import or [],
+        "export": grid_export or [],
+    }
+    if sum([example, synthetic_year, export is not None]) > 1:
         raise ValueError("--example, --year and --from each write another house: pass one")
-    if (given or column or any(named.values())) and not export:
+    if (reading_options or column or any(series_by_role.values())) and not export:
         raise ValueError("the options for reading a meter file go with --from")
 
     if export:
@@ -121,20 +142,21 @@ def init(
         if export.resolve() == path.resolve():
             raise ValueError(f"{path} is the export itself: name another file to write")
         _check_free(path, overwrite)  # before a long read, and its warnings
-        texts = {path: house_file_for(export, path, column or [], given, named)}
+        texts = {path: house_file_for(export, path, column or [], reading_options, series_by_role)}
     elif synthetic_year:
         from microgrid_gym.config import synthetic
 
         texts = {path: synthetic.HOUSE_FILE, path.with_name("year.csv"): synthetic.year_as_csv()}
     elif example:
-        texts = {path: _shipped("example.toml"), path.with_name("meter.csv"): _shipped("meter.csv")}
+        texts = {path: _shipped_text("example.toml"), path.with_name("meter.csv"): _shipped_text("meter.csv")}
     else:
-        texts = {path: _shipped("house.toml")}
+        texts = {path: _shipped_text("house.toml")}
     for target in texts:
         _check_free(target, overwrite)
+    advice = ": open it, and fill in the values that are marked" if export else ""
     for target, text in texts.items():
         write_text(target, text)
-        print(f"Wrote {target}" + (": open it, and fill in the values that are marked" if export else ""))
+        print(f"Wrote {target}{advice}")
 
 
 def _check_free(path: Path, overwrite: bool) -> None:
@@ -142,7 +164,7 @@ def _check_free(path: Path, overwrite: bool) -> None:
         raise FileExistsError(f"{path} exists already: pass --overwrite, or another path")
 
 
-def _shipped(name: str) -> str:
+def _shipped_text(name: str) -> str:
     return (files("microgrid_gym") / "data" / name).read_text(encoding="utf-8")
 
 

@@ -3,7 +3,7 @@
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import gymnasium
 from typer import Exit, Option
@@ -17,6 +17,7 @@ from baselines.cli.options import (
     PvSigma,
     RandomStart,
     make_env,
+    problem_in,
     show,
 )
 from baselines.progress import say
@@ -56,25 +57,23 @@ def train(
         raise ValueError(
             "--recorded plays the house file's own days: leave out the options for generated ones"
         )
-    env: Any = (
-        gymnasium.make(RECORDED_ID, config=house)
-        if recorded
-        else make_env(house, household, pv_sigma, random_start, houses)
-    )
-    from baselines import backtest, compare
-    from baselines.agents.registry import build_agents, load_agent
-    from baselines.reporting.comparison import plot_regret
-    from baselines.reporting.figures import save_figure
-    from baselines.rl import training
-    from baselines.store.run import LATEST, LATEST_POLICY, REGRET_PICTURE
+    if recorded:
+        env = gymnasium.make(RECORDED_ID, config=house)
+    else:
+        env = make_env(
+            house, household=household, pv_sigma=pv_sigma, random_start=random_start, houses=houses
+        )
 
-    name = Path(house).stem.lower() + (f"-{houses}" if houses else "")
-    problem, folder = env.unwrapped.problem, out or Path("runs") / f"{name}-{algo}"
+    from baselines.rl import training
+    from baselines.store.run import LATEST, LATEST_POLICY
+
+    size = f"-{houses}" if houses else ""
+    folder = out or Path("runs") / f"{Path(house).stem.lower()}{size}-{algo}"
     try:
         training.train(
-            env.unwrapped.whole_timeline() if recorded else problem,
-            algo,
-            folder,
+            env.get_wrapper_attr("whole_timeline")() if recorded else problem_in(env),
+            algorithm=algo,
+            folder=folder,
             steps=steps,
             seed=seed,
             resume=resume,
@@ -82,24 +81,46 @@ def train(
             tensorboard=tensorboard,
         )
     except KeyboardInterrupt:
-        has_agent = any((folder / name).exists() for name in (LATEST, LATEST_POLICY))
+        has_agent = (folder / LATEST).exists() or (folder / LATEST_POLICY).exists()
         state = f"The latest agent is in {folder}" if has_agent else "Nothing had been trained yet"
         say(f"Stopped. {state}: add --resume to go on.")
         raise Exit(130) from None
+
     say(f"The agent and its learning curve are in {folder}.")
     if recorded:
-        rivals = {name: name for name in ("self-consumption", "adaptive", "oracle")}
-        show(backtest(env, rivals | {algo: load_agent(folder, env)}), as_json)
-        return
-    if isinstance(problem, District):
-        agents = {"timer": "timer", "dadp": "dadp", algo: str(folder.absolute())}
+        _backtest_run(env, algo, folder, as_json)
     else:
-        idle = ["idle-battery"] if problem.recorded is not None and problem.battery.power_kw else []
-        agents = build_agents([*idle, "rule", "mpc", "sddp"], env) | {algo: load_agent(folder, env)}
-    results = compare(env, agents, episodes)
+        _compare_run(env, algo, folder, episodes, as_json)
+
+
+def _backtest_run(env: gymnasium.Env, label: str, folder: Path, as_json: bool) -> None:
+    """Show the back-test of a run's agent, beside our controllers'."""
+    from baselines.agents.building import by_label
+    from baselines.scoring.backtesting import backtest
+
+    agents = by_label(["self-consumption", "adaptive", "oracle"]) | {label: folder}
+    show(backtest(env, agents), as_json)
+
+
+def _compare_run(env: gymnasium.Env, label: str, folder: Path, episodes: int | None, as_json: bool) -> None:
+    """Show the score of a run's agent beside our controllers', and draw where it loses."""
+    from baselines.agents.building import by_label
+    from baselines.reporting.comparison import plot_regret
+    from baselines.reporting.figures import save_figure
+    from baselines.scoring.comparison import compare
+    from baselines.store.run import REGRET_PICTURE
+
+    problem = problem_in(env)
+    if isinstance(problem, District):
+        rivals = ["timer", "dadp"]
+    elif problem.recorded is not None and problem.battery.power_kw:
+        rivals = ["idle-battery", "rule", "mpc", "sddp"]
+    else:
+        rivals = ["rule", "mpc", "sddp"]
+    results = compare(env, by_label(rivals) | {label: folder}, episodes)
     show(results, as_json)
-    if algo in results.regret:
-        save_figure(plot_regret(results, [algo]), folder / REGRET_PICTURE)
+    if label in results.regret:
+        save_figure(plot_regret(results, [label]), folder / REGRET_PICTURE)
         say(f"{folder / REGRET_PICTURE} shows where it loses.")
 
 
@@ -114,14 +135,17 @@ def record(
     random_start: RandomStart = False,
 ) -> None:
     """Record an agent's episodes as a Minari dataset, for offline RL."""
-    from baselines.agents.registry import build_agents
+    from baselines.agents.building import build_agents
     from baselines.rl.dataset import check_dataset_id, record_dataset
 
-    env = make_env(house, household, pv_sigma, random_start)
-    if isinstance(env.unwrapped.problem, District):
+    env = make_env(house, household=household, pv_sigma=pv_sigma, random_start=random_start)
+    if isinstance(problem_in(env), District):
         raise ValueError("record takes one house, and not a district")
     check_dataset_id(dataset)
-    with redirect_stdout(sys.stderr):
-        folder = record_dataset(env, agent, build_agents([agent], env)[agent], dataset, episodes, seed)
+    with redirect_stdout(sys.stderr):  # a user's agent may print
+        built = build_agents([agent], env)[agent]
+        folder = record_dataset(
+            env, name=agent, agent=built, dataset_id=dataset, episodes=episodes, seed=seed
+        )
     say(f"Open it with minari.load_dataset({dataset!r}). It is in:")
     print(folder)

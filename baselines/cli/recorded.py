@@ -7,15 +7,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from baselines.cli.options import AsJson, Results, Workers, check_results_path, save, show
+from baselines.cli.options import AsJson, ResultsPath, Workers, check_results_path, save, show
 from baselines.progress import say
 from microgrid_gym.support.checks import check_choice
 from microgrid_gym.support.files import check_writable
 
 HouseFile = Annotated[Path, Argument(metavar="HOUSE", help="A house file (.toml) with meter data.")]
 _AGENTS_HELP = (
-    "Comma-separated: idle-battery, self-consumption, timer, mpc, adaptive, oracle (perfect foresight), a "
-    "saved agent's path, or module:Class."
+    "Comma-separated: the names below, a saved agent's path, or module:Class. The oracle has perfect "
+    "foresight."
 )
 
 
@@ -24,7 +24,7 @@ def backtest(
     agents: Annotated[str, Option(help=_AGENTS_HELP)] = "idle-battery,self-consumption,adaptive,oracle",
     as_json: AsJson = False,
     plot: Annotated[Path | None, Option(help="Draw the costs in this .png, .pdf or .svg file.")] = None,
-    out: Results = None,
+    out: ResultsPath = None,
 ) -> None:
     """Play agents once through a home's recorded days."""
     from baselines.scoring import backtesting
@@ -58,20 +58,24 @@ def savings(
     pv_eur_per_kwp: Annotated[float | None, Option(help="What further panels cost, installed.")] = None,
 ) -> None:
     """Work out what batteries and panels of several sizes would have saved a home."""
-    from baselines.homes.savings import savings as work_out
+    from baselines.homes.savings import savings as find_savings
 
-    sizes_kwh, sizes_kwp = (
-        _numbers("--battery-kwh", battery_kwh),
-        None if pv_kwp is None else _numbers("--pv-kwp", pv_kwp),
-    )
+    sizes_kwh = _numbers("--battery-kwh", battery_kwh)
+    sizes_kwp = None if pv_kwp is None else _numbers("--pv-kwp", pv_kwp)
     if out:
         check_choice(f"the ending of {out}", out.suffix.lower(), (".html", ".htm"))
         check_writable(out)
-    found = work_out(
-        house, sizes_kwh, battery_eur_per_kwh, workers, pv_kwp=sizes_kwp, pv_eur_per_kwp=pv_eur_per_kwp
+    found = find_savings(
+        house,
+        sizes_kwh=sizes_kwh,
+        battery_eur_per_kwh=battery_eur_per_kwh,
+        workers=workers,
+        pv_kwp=sizes_kwp,
+        pv_eur_per_kwp=pv_eur_per_kwp,
     )
-    for caution in found.cautions if as_json else []:
-        say(f"Warning: {caution}")
+    if as_json:  # the table shows its cautions itself
+        for caution in found.cautions:
+            say(f"Warning: {caution}")
     show(found, as_json)
     if out:
         from baselines.homes.savings_page import write_savings_page
@@ -82,6 +86,6 @@ def savings(
 
 def _numbers(option: str, text: str) -> list[float]:
     try:
-        return [float(each) for each in text.split(",")]
+        return [float(number) for number in text.split(",")]
     except ValueError:
         raise ValueError(f"{option} takes numbers such as 0,5,7.5, not {text!r}") from None

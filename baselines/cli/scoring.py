@@ -4,7 +4,7 @@ import shlex
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -16,11 +16,12 @@ from baselines.cli.options import (
     Houses,
     PvSigma,
     RandomStart,
-    Results,
+    ResultsPath,
     Scheduler,
     Workers,
     check_results_path,
     make_env,
+    problem_in,
     save,
     show,
 )
@@ -30,11 +31,12 @@ from microgrid_gym.model.days import assessment_days
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.checks import check_choice
 
+_HOUSE_AGENTS = "rule,mpc,sddp"
+_DISTRICT_AGENTS = "rule,timer,dadp"
 _AGENTS_HELP = (
-    "Comma-separated: rule, timer, mpc, sddp, markov-sddp, scenario-mpc, hybrid-mpc, ppo, imitation, "
-    "gradient (a network that learnt through the model), idle-battery, self-consumption, "
-    "oracle (perfect foresight), a saved agent's path, or module:Class. Default: rule,mpc,sddp. "
-    "For a district: rule, timer, selfish, mpc, dadp, gradient and oracle, and by default rule,timer,dadp."
+    "Comma-separated: the names below, a saved agent's path, or module:Class. The oracle has perfect "
+    f"foresight, and gradient is a network that learnt through the model. Default: {_HOUSE_AGENTS}, or for a "
+    f"district {_DISTRICT_AGENTS}."
 )
 
 
@@ -51,7 +53,7 @@ def compare(
     plot: Annotated[
         Path | None, Option(help="Draw costs and regret in this .png, .pdf or .svg file.")
     ] = None,
-    out: Results = None,
+    out: ResultsPath = None,
     shipped: Annotated[
         bool, Option(help="Use the shipped cuts where they match, instead of training.")
     ] = True,
@@ -60,37 +62,40 @@ def compare(
     houses: Houses = None,
 ) -> None:
     """Score agents on the same days."""
-    from baselines.agents.registry import build_agents
+    from baselines.agents.building import build_agents, by_label
     from baselines.scoring import comparison
 
-    env = make_env(house, household, pv_sigma, random_start, houses)
-    problem = env.unwrapped.problem
-    is_district = isinstance(problem, District)
-    usual = "rule,timer,dadp" if is_district else "rule,mpc,sddp"
-    names = [name.strip() for name in (usual if agents is None else agents).split(",")]
-    if is_district and (days or not shipped):
-        raise ValueError("--days and --no-shipped are for one house, and not for a district")
-    is_recorded = not is_district and problem.recorded is not None
-    own_house = is_recorded or (agents is None and not is_district and env.spec.kwargs.get("config"))
-    if own_house and problem.battery.power_kw and "idle-battery" not in names:
-        names.insert(0, "idle-battery")
+    env = make_env(house, household=household, pv_sigma=pv_sigma, random_start=random_start, houses=houses)
+    problem = problem_in(env)
+    if isinstance(problem, District):
+        if days or not shipped:
+            raise ValueError("--days and --no-shipped are for one house, and not for a district")
+        specs = by_label(_DISTRICT_AGENTS if agents is None else agents)
+    else:
+        specs = by_label(_HOUSE_AGENTS if agents is None else agents)
+        has_meter_data = problem.recorded is not None
+        is_from_file = env.spec is not None and bool(env.spec.kwargs.get("config"))
+        # An owner wants to know what the battery saves.
+        is_for_owner = has_meter_data or (is_from_file and agents is None)
+        if is_for_owner and problem.battery.power_kw and "idle-battery" not in specs:
+            specs = {"idle-battery": "idle-battery", **specs}
+        if has_meter_data and not days:
+            assessment_days(problem, episodes)  # too many episodes should fail before any training
+
     if reference is not None:
-        check_choice("--reference", reference, names)
+        check_choice("--reference", reference, specs)
     if plot:
         from baselines.reporting.comparison import plot_overview
         from baselines.reporting.figures import check_picture, save_figure
 
         check_picture(plot)
     check_results_path(out)
-    if is_recorded and not days:
-        assessment_days(problem, episodes)  # too many episodes should fail before any training
 
     with redirect_stdout(sys.stderr):  # a user's agent may print
         scenarios = read_days(days) if days else None
-        built: Any = names if is_district else build_agents(names, env, shipped)
         results = comparison.compare(
             env,
-            built,
+            specs if shipped else build_agents(specs, env, use_shipped=False),
             episodes,
             scenarios=scenarios,
             reference=reference,
@@ -115,6 +120,7 @@ def study(
     """Repeat the paper's experiments with every agent, and write a report."""
     from baselines.study import run_study
 
-    page = run_study(out, quick, days or [], workers, scheduler, shlex.join(["microgrid", *sys.argv[1:]]))
+    command = shlex.join(["microgrid", *sys.argv[1:]])
+    page = run_study(out, quick, days or [], workers=workers, scheduler=scheduler, command=command)
     say("The report is ready:")
     print(page)

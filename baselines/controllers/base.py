@@ -3,17 +3,27 @@
 import copy
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
-import gymnasium
 import numpy as np
 
 from microgrid_gym import Problem
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.arrays import Array
 
-# PettingZoo is optional, so its environments have no name here. They serve wherever a district's does.
-EnvOrProblem: TypeAlias = gymnasium.Env | gymnasium.vector.VectorEnv | Problem | District
+
+class Env(Protocol):
+    """One of our environments with any wrappers: Gymnasium's, or PettingZoo's parallel form."""
+
+    @property
+    def unwrapped(self) -> Any: ...
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]: ...
+
+    def step(self, action: Any, /) -> tuple[Any, Any, Any, Any, Any]: ...
+
+
+EnvOrProblem: TypeAlias = Env | Problem | District
 Solver = TypeVar("Solver")
 
 

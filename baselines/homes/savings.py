@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from baselines.agents.registry import build_registered
 from baselines.homes.panels import Panels
 from baselines.homes.savings_results import CONTROLLERS, Option, Savings
 from baselines.homes.year import Year
 from baselines.progress import progress_bar
-from baselines.scoring.backtest_results import Run
-from baselines.scoring.backtesting import named_agent, run_through
+from baselines.scoring.backtest_results import BacktestRun
+from baselines.scoring.backtesting import run_through
 from baselines.scoring.workers import run_tasks, worker_count
 from microgrid_gym.config import House
 from microgrid_gym.config.building import HouseConfig, as_house, build_battery
@@ -74,7 +75,7 @@ def savings(
         for (kwp, size), battery in batteries.items():
             play = partial(_play, timelines[kwp].with_plant(battery=battery), name)
             tasks.append((((kwp, size), name), play))
-    runs: dict[Any, dict[str, Run]] = {pair: dict.fromkeys(CONTROLLERS) for pair in batteries}  # type: ignore[misc]
+    runs: dict[Any, dict[str, BacktestRun]] = {pair: dict.fromkeys(CONTROLLERS) for pair in batteries}  # type: ignore[misc]
     with (
         progress_bar("Back-tests", len(tasks)) as update,
         run_tasks(tasks, worker_count(workers)) as finished,
@@ -160,9 +161,9 @@ def _battery_of_size(house: House, size_kwh: float) -> Battery:
     return build_battery(house.model_copy(update={"battery": keys.model_copy(update=changes)}))
 
 
-def _play(timeline: Timeline, name: str) -> Run:
+def _play(timeline: Timeline, name: str) -> BacktestRun:
     env = RecordedEnv(timeline)
-    return run_through(env, named_agent(name, env))
+    return run_through(env, build_registered(name, env))
 
 
 def _by_day(timeline: Timeline, played: Array) -> Array:
@@ -189,7 +190,11 @@ def _metered_bill(timeline: Timeline) -> Array:
 
 
 def _option(
-    timeline: Timeline, year: Year, battery: Battery, runs: dict[str, Run], without: dict[str, Run]
+    timeline: Timeline,
+    year: Year,
+    battery: Battery,
+    runs: dict[str, BacktestRun],
+    without: dict[str, BacktestRun],
 ) -> Option:
     """Work out one size's figures for a year, from each controller's `runs` with it and `without`."""
     problem = timeline.problem

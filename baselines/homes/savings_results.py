@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.controllers.planning.battery_costs import is_battery_only
 from baselines.homes.year import Year
-from baselines.scoring.backtest_results import Run
+from baselines.scoring.backtest_results import BacktestRun
 from baselines.scoring.table import currency_code, laid_out, printable
 from baselines.store.tables import as_plain
 from microgrid_gym.model.devices import Battery
@@ -35,7 +35,7 @@ class Option(NamedTuple):
     wear_per_year: dict[str, float]
     self_sufficiency: dict[str, float]
     cycles_per_year: dict[str, float]
-    runs: dict[str, Run]
+    runs: dict[str, BacktestRun]
     pv_kwp: float | None = None
     added_kwp: float = 0.0
 
@@ -72,7 +72,7 @@ class Savings:
     timeline: Timeline
     year: Year
     options: list[Option]
-    without: dict[str, Run]
+    without: dict[str, BacktestRun]
     bill_per_year: float
     battery_eur_per_kwh: float | None
     cautions: list[str]

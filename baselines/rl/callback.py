@@ -1,33 +1,35 @@
 """A Stable-Baselines3 callback that follows training in euros."""
 
 import time
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from stable_baselines3.common.callbacks import BaseCallback
 
-from baselines.controllers.base import problem_of
+from baselines.agents.building import as_env
+from baselines.controllers.base import EnvOrProblem, problem_of
 from baselines.rl.validation import Validation, ValidationDays, as_curve
-from microgrid_gym import MicrogridEnv
 from microgrid_gym.support.checks import check_count
 
 
 class ScoringCallback(BaseCallback):
-    """Adds a row to `rows` every `every_steps` steps."""
+    """Scores the model every `every_steps` steps and at the end, and adds each score to `rows`."""
 
     def __init__(self, validation: Validation, every_steps: int, rows: list[dict[str, float]]) -> None:
         super().__init__()
-        self._validation, self._every_steps, self._rows = validation, every_steps, rows
+        self._validation = validation
+        self._every_steps = every_steps
+        self._rows = rows
 
     def _on_training_start(self) -> None:
-        self._validation.references  # noqa: B018 (computed before the clock starts)
-        self._origin = time.perf_counter() - (self._rows[-1]["seconds"] if self._rows else 0.0)
-        self._due = self.model.num_timesteps + self._every_steps
+        self._references = self._validation.references  # slow, so it comes before the clock starts
+        earlier_s = self._rows[-1]["seconds"] if self._rows else 0.0
+        self._started = time.perf_counter() - earlier_s
+        self._next_score_step = self.model.num_timesteps + self._every_steps
 
     def _on_step(self) -> bool:
-        if self.num_timesteps >= self._due:
-            self._due = self.num_timesteps + self._every_steps
+        if self.num_timesteps >= self._next_score_step:
+            self._next_score_step = self.num_timesteps + self._every_steps
             self._score()
         return True
 
@@ -36,20 +38,19 @@ class ScoringCallback(BaseCallback):
         self.logger.dump(self.model.num_timesteps)
 
     def _score(self) -> None:
-        row, references = self._validation.figures(self.model), self._validation.references
-        for name, value in (row | references).items():
+        figures = self._validation.figures(self.model)
+        for name, value in (figures | self._references).items():
             if not np.isnan(value):
                 self.logger.record(f"microgrid/{name}", value)
-        self._rows.append(
-            {"steps": self.model.num_timesteps, "seconds": time.perf_counter() - self._origin} | row
-        )
+        seconds = time.perf_counter() - self._started
+        self._rows.append({"steps": self.model.num_timesteps, "seconds": seconds} | figures)
 
 
 class EuroCallback(ScoringCallback):
     """Score the deterministic policy every `every_steps` steps, on validation days that no result uses.
 
-    The figures go to the model's logger under `microgrid/`, and to `curve`. Where a bound is known, costs
-    have the days' luck taken out, so that they can be read against it.
+    The figures go to the model's logger under `microgrid/`, and to `curve`. Where a bound is known, a
+    control variate takes most of the days' noise out of the costs, so that they can be read against it.
 
     Args:
         env: A single environment, with the wrappers that the model trains through. It may be the very one
@@ -58,16 +59,13 @@ class EuroCallback(ScoringCallback):
         episodes: Validation days in a score.
     """
 
-    def __init__(self, env: Any, every_steps: int = 100_000, episodes: int = 100) -> None:
+    def __init__(self, env: EnvOrProblem, every_steps: int = 100_000, episodes: int = 100) -> None:
         check_count("every_steps", every_steps)
-        problem = problem_of(env)
-        if hasattr(env, "num_envs") or problem.is_recorded:
+        if problem_of(env).is_recorded or hasattr(env, "num_envs"):
             raise TypeError(
                 "EuroCallback needs a single environment from gym.make, and not one of recorded days"
             )
-        super().__init__(
-            ValidationDays(MicrogridEnv(env) if env is problem else env, episodes), every_steps, []
-        )
+        super().__init__(ValidationDays(as_env(env), episodes), every_steps, rows=[])
 
     @property
     def references(self) -> dict[str, float]:

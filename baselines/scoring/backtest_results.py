@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from baselines.scoring.intervals import block_half_width
-from baselines.scoring.table import agent_cell, currency_code, currency_label, interval, laid_out, printable
+from baselines.scoring.table import (
+    MISSING,
+    agent_cell,
+    currency_code,
+    currency_label,
+    interval,
+    laid_out,
+    printable,
+)
 from baselines.store.tables import as_plain, read_json, write_csv, write_json
 from microgrid_gym.model.problem import EURO
 from microgrid_gym.model.timeline import Timeline
@@ -18,10 +26,10 @@ from microgrid_gym.support.files import PathLike
 _FORMAT = "microgrid-gym backtest"
 _VERSIONS = (1, 2)  # 2 is in another currency, which a reader of 1 would take for euros
 _CAUTION = "Caution: "
-_LEAST_LEAD_EUR = 1e-6  # a day: with less, there is no way to the oracle to take a share of
+_LEAST_LEAD_EUR = 1e-6  # a day. If the oracle saves less, there is nothing to take a share of.
 
 
-class Run(NamedTuple):
+class BacktestRun(NamedTuple):
     """One agent's back-test."""
 
     daily: dict[str, Array]  # each cost, day by day
@@ -31,6 +39,7 @@ class Run(NamedTuple):
 
     @property
     def daily_cost(self) -> Array:
+        """Each day's total cost."""
         return np.sum(list(self.daily.values()), axis=0)
 
 
@@ -47,43 +56,58 @@ class Backtest:
         self,
         house: str,
         dates: Array,
-        runs: dict[str, Run],
+        runs: dict[str, BacktestRun],
         reference: Array,
         notes: list[str],
         currency: str = EURO,
     ) -> None:
-        self.house, self.dates, self.runs, self.notes = house, dates, runs, notes
-        self.reference_daily_cost, self.currency = reference, currency
-        self._version = _VERSIONS[currency != EURO]
+        self.house = house
+        self.dates = dates
+        self.runs = runs
+        self.reference_daily_cost = reference
+        self.notes = notes
+        self.currency = currency
+        self._version = 1 if currency == EURO else 2
 
     @classmethod
-    def of(cls, timeline: Timeline, runs: dict[str, Run], reference: Run, cautions: list[str]) -> "Backtest":
-        dates = timeline.dates[timeline.first_assessed :]
-        notes = [
-            *(_CAUTION + each for each in (*cautions, *timeline.cautions)),
-            *timeline.tariff_in_words,
-            *timeline.notes,
-        ]
-        return cls(timeline.problem.name, dates, runs, reference.daily_cost, notes, timeline.problem.currency)
+    def of(
+        cls, timeline: Timeline, runs: dict[str, BacktestRun], reference: BacktestRun, cautions: list[str]
+    ) -> "Backtest":
+        """Collect the runs through a timeline, with its notes. `reference` is self-consumption's."""
+        all_cautions = [_CAUTION + caution for caution in (*cautions, *timeline.cautions)]
+        return cls(
+            house=timeline.problem.name,
+            dates=timeline.dates[timeline.first_assessed :],
+            runs=runs,
+            reference=reference.daily_cost,
+            notes=[*all_cautions, *timeline.tariff_in_words, *timeline.notes],
+            currency=timeline.problem.currency,
+        )
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row an agent: `cost_per_day` and each of its parts, such as `bill_per_day`; the `difference` from
+        """A row an agent.
+
+        It has `cost_per_day` and each of its parts, such as `bill_per_day`; the `difference` from
         self-consumption, with its 95 % `difference_ci`; and `share_of_oracle`, from 0 there to 1 at the
         oracle.
         """
         reference = self.reference_daily_cost
         oracles = [run.daily_cost for run in self.runs.values() if run.perfect_foresight]
-        lead = (reference - oracles[0]).mean() if oracles else 0.0
+        oracle_lead = (reference - oracles[0]).mean() if oracles else 0.0
+
         rows = {}
         for name, run in self.runs.items():
             difference = run.daily_cost - reference
+            share_of_oracle = np.nan
+            if oracle_lead > _LEAST_LEAD_EUR:
+                share_of_oracle = 0 - difference.mean() / oracle_lead  # a plain minus could give -0.0
             rows[name] = {
                 "cost_per_day": run.daily_cost.mean(),
                 **{f"{cost}_per_day": values.mean() for cost, values in run.daily.items()},
                 "difference": difference.mean(),
                 "difference_ci": block_half_width(difference),
-                "share_of_oracle": 0 - difference.mean() / lead if lead > _LEAST_LEAD_EUR else np.nan,
+                "share_of_oracle": share_of_oracle,
                 "seconds": run.seconds,
                 "perfect_foresight": run.perfect_foresight,
             }
@@ -99,14 +123,15 @@ class Backtest:
         return pd.concat(frames, ignore_index=True)
 
     def steps(self, agent: str) -> dict[str, Array]:
-        """Each key of `info`, with a value for every step of `agent`'s run."""
+        """Return each key of `info`, with a value for every step of `agent`'s run."""
         check_choice("the agent", agent, self.runs)
-        if (steps := self.runs[agent].steps) is None:
+        steps = self.runs[agent].steps
+        if steps is None:
             raise ValueError("a file of results keeps days, not steps: run the back-test again")
         return steps
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the steps, as `microgrid backtest --json` prints it."""
+        """Return everything but the steps, as `microgrid backtest --json` prints it."""
         agents = self.summary.to_dict("index")
         for name, run in self.runs.items():
             agents[name] |= {f"daily_{cost}": values for cost, values in run.daily.items()}
@@ -129,24 +154,26 @@ class Backtest:
 
     @classmethod
     def from_json(cls, path: PathLike) -> "Backtest":
-        """The results that `to_json` wrote."""
+        """Read the results that `to_json` wrote."""
         with read_json(path, _FORMAT, _VERSIONS) as stored:
-            dates, runs = np.array(stored["dates"], "datetime64[D]"), {}
+            dates = np.array(stored["dates"], "datetime64[D]")
+            runs = {}
             for name, row in stored["agents"].items():
                 daily = {
                     key.removeprefix("daily_"): np.array(values, float).reshape(len(dates))
                     for key, values in row.items()
                     if key.startswith("daily_")
                 }
-                runs[name] = Run(daily, row["perfect_foresight"], row["seconds"])
-            reference = np.array(stored["reference_daily_cost"], float).reshape(len(dates))
+                runs[name] = BacktestRun(
+                    daily=daily, perfect_foresight=row["perfect_foresight"], seconds=row["seconds"]
+                )
             return cls(
-                stored["house"],
-                dates,
-                runs,
-                reference,
-                stored["notes"],
-                currency_label(stored.get("currency")),
+                house=stored["house"],
+                dates=dates,
+                runs=runs,
+                reference=np.array(stored["reference_daily_cost"], float).reshape(len(dates)),
+                notes=stored["notes"],
+                currency=currency_label(stored.get("currency")),
             )
 
     def to_csv(self, path: PathLike, table: str = "summary") -> None:
@@ -155,33 +182,42 @@ class Backtest:
         frame = self.summary.reset_index() if table == "summary" else self.daily
         foresight = frame["agent"].map(self.summary["perfect_foresight"])
         frame = frame.assign(perfect_foresight=foresight, format_version=self._version)
-        write_csv(path, frame if self.currency == EURO else frame.assign(currency=self.currency))
+        if self.currency != EURO:
+            frame = frame.assign(currency=self.currency)
+        write_csv(path, frame)
 
-    def __str__(self) -> str:
+    def _table_rows(self) -> list[list[str]]:
         summary = self.summary
-        others = [name for name in next(iter(self.runs.values())).daily if name != "bill"]
-        costs = ["bill", *(name for name in others if summary[f"{name}_per_day"].any()), "cost"]
+        first_run = next(iter(self.runs.values()))
+        # A cost that no agent incurs gets no column.
+        incurred = [name for name in first_run.daily if name != "bill" and summary[f"{name}_per_day"].any()]
+        costs = ["bill", *incurred, "cost"]
+
         rows = [["agent", *costs, "difference", "share of oracle", "time"]]
         for name, row in summary.iterrows():
-            rows.append(
-                [
-                    agent_cell(name, row["perfect_foresight"]),
-                    *(f"{row[f'{cost}_per_day']:z.4f}" for cost in costs),
-                    interval(row["difference"], row["difference_ci"], 4, "+"),
-                    f"{row['share_of_oracle']:z.0%}" if row["share_of_oracle"] >= 0 else "–",
-                    f"{row['seconds']:.1f} s",
-                ]
-            )
+            cells = [
+                agent_cell(name, row["perfect_foresight"]),
+                *(f"{row[f'{cost}_per_day']:z.4f}" for cost in costs),
+                interval(row["difference"], row["difference_ci"], digits=4, sign="+"),
+                f"{row['share_of_oracle']:z.0%}" if row["share_of_oracle"] >= 0 else MISSING,
+                f"{row['seconds']:.1f} s",
+            ]
+            rows.append(cells)
+        return rows
+
+    def __str__(self) -> str:
+        has_intervals = not self.summary["difference_ci"].isna().all()
+        ending = "." if has_intervals else ", which takes four weeks."
         notes = [
             "difference: the cost less that of self-consumption, with a 95 % interval from blocks of days"
-            + (", which takes four weeks." if summary["difference_ci"].isna().all() else "."),
+            + ending,
             "share of oracle: what it saves over self-consumption, if anything, against what the oracle "
             "saves.",
-            *(each for each in self.notes if not each.startswith(_CAUTION)),
+            *(note for note in self.notes if not note.startswith(_CAUTION)),
         ]
-        cautions = [each for each in self.notes if each.startswith(_CAUTION)]
-        title = f"{self.house}: {len(self.dates):,} days from {self.dates[0]} to {self.dates[-1]}"
-        title += f", in {self.currency} a day"
-        return printable(laid_out(title, rows, notes, cautions))
+        cautions = [note for note in self.notes if note.startswith(_CAUTION)]
+        period = f"{len(self.dates):,} days from {self.dates[0]} to {self.dates[-1]}"
+        title = f"{self.house}: {period}, in {self.currency} a day"
+        return printable(laid_out(title, self._table_rows(), notes, cautions))
 
     __repr__ = __str__

@@ -1,88 +1,98 @@
 """Playing on a user's environment without leaving a trace in it."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
-from baselines.agents.adapter import generator_kinds
+from baselines.agents.optional import is_instance_of, is_random_generator
 from baselines.agents.sb3_inputs import wrappers_of
-from microgrid_gym import MicrogridEnv, Problem
+from baselines.controllers.base import Env
 
-WATCHERS = gymnasium.wrappers.OrderEnforcing, gymnasium.wrappers.PassiveEnvChecker
+# These only check how the environment is used, so playing without them changes nothing.
+PASSIVE_WRAPPERS = (gymnasium.wrappers.OrderEnforcing, gymnasium.wrappers.PassiveEnvChecker)
 
-
-def is_bare(env: Any) -> bool:
-    """Whether playing on a new environment of the same problem would be the same as playing on this one."""
-    if isinstance(env, Problem):
-        return True
-    is_plain = type(env.unwrapped) is MicrogridEnv and env.unwrapped.render_mode is None
-    return is_plain and all(type(wrapper) in WATCHERS for wrapper in wrappers_of(env))
+Generators: TypeAlias = dict[int, object]  # copies of random generators, by the original's id
+_Attributes: TypeAlias = dict[str, object]
+_Memo: TypeAlias = dict[int, Any]  # as `copy.deepcopy` has it: what stands for the object of each id
 
 
 @contextmanager
-def borrowed(env: Any, generators: dict[int, Any] | None = None) -> Iterator[Callable[[], None]]:
-    """Yield `rewind`, which gives each wrapper the state that it came with. Call it before each episode.
+def snapshot(env: Env, generators: Generators | None = None) -> Iterator[Callable[[], None]]:
+    """Take a snapshot of the environment, and yield `restore`, to be called before each episode.
 
-    So no wrapper carries anything from one scored day to the next, and running statistics stand still. At
-    the end, all is as it was: a model that trains on this environment goes on with its episode.
+    `restore` gives each wrapper the state that it came with. So no wrapper carries anything from one scored
+    day to the next, and running statistics stand still. At the end, all is as it was: a model that trains on
+    this environment goes on with its episode.
 
-    Only random generators run on, as copies, since noise must differ from day to day. They are kept in
-    `generators`: pass the same dictionary again to go on where the last loan ended.
+    Args:
+        env: A Gymnasium environment, with any wrappers.
+        generators: Noise must differ from day to day, so the wrappers' random generators are not restored.
+            Copies of them run on, and are kept in this dictionary. Pass it again to go on where they were.
     """
-    house, wrappers = env.unwrapped, list(wrappers_of(env))
-    originals = [dict(vars(layer)) for layer in (house, *wrappers)]
-    shared = {id(layer): layer for layer in (house, *wrappers)}
-    for value in (value for attributes in originals for value in attributes.values()):
-        if isinstance(value, gymnasium.Space | EnvSpec):
-            shared[id(value)] = value
-    generators = {} if generators is None else generators
-    generators |= _copied_generators(originals[1:], shared) | generators
-    shared |= generators
+    house = env.unwrapped
+    wrappers = list(wrappers_of(env))
+    house_attributes = dict(vars(house))
+    wrapper_attributes = [dict(vars(wrapper)) for wrapper in wrappers]
 
-    def rewind() -> None:
+    # These are never copied: each stands for itself.
+    shared: _Memo = {id(layer): layer for layer in (house, *wrappers)}
+    for attributes in (house_attributes, *wrapper_attributes):
+        for value in attributes.values():
+            if isinstance(value, gymnasium.Space | EnvSpec):
+                shared[id(value)] = value
+
+    if generators is None:
+        generators = {}
+    for key, generator in _copy_generators(wrapper_attributes, shared).items():
+        generators.setdefault(key, generator)
+    shared.update(generators)
+
+    def restore() -> None:
         memo = dict(shared)
-        for wrapper, attributes in zip(wrappers, originals[1:], strict=True):
-            _set_attributes(wrapper, {name: _copied(value, memo) for name, value in attributes.items()})
-            if hasattr(wrapper, "update_running_mean"):
-                wrapper.update_running_mean = False
-            _stop_recording(wrapper)
+        for wrapper, attributes in zip(wrappers, wrapper_attributes, strict=True):
+            _set_attributes(wrapper, {name: _copy(value, memo) for name, value in attributes.items()})
+            _freeze(wrapper)
 
     try:
-        _set_attributes(house, {name: _copied(value, dict(shared)) for name, value in originals[0].items()})
+        _set_attributes(house, {name: _copy(value, dict(shared)) for name, value in house_attributes.items()})
         house.keeps_log = True
-        yield rewind
+        yield restore
     finally:
-        for layer, attributes in zip((house, *wrappers), originals, strict=True):
-            _set_attributes(layer, attributes)
+        _set_attributes(house, house_attributes)
+        for wrapper, attributes in zip(wrappers, wrapper_attributes, strict=True):
+            _set_attributes(wrapper, attributes)
 
 
-def _copied_generators(layers: list[dict[str, Any]], shared: dict[int, Any]) -> dict[int, Any]:
-    """A copy of each generator that these attributes hold, however deep, by the original's id."""
+def _copy_generators(layers: Sequence[_Attributes], shared: _Memo) -> Generators:
+    """Copy each random generator that these attributes hold, however deep."""
     memo = dict(shared)
     for attributes in layers:
         for value in attributes.values():
-            _copied(value, memo)
-    return {key: value for key, value in memo.items() if isinstance(value, generator_kinds())}
+            _copy(value, memo)
+    return {key: value for key, value in memo.items() if is_random_generator(value)}
 
 
-def _stop_recording(wrapper: Any) -> None:
-    """Scored days belong in neither a learning curve nor a dataset, and a file cannot be rewound."""
+def _freeze(wrapper: Any) -> None:
+    """Keep a wrapper from learning from the scored days, and from writing them to a file."""
+    if hasattr(wrapper, "update_running_mean"):  # Gymnasium's normalising wrappers
+        wrapper.update_running_mean = False
     if "results_writer" in vars(wrapper):  # Stable-Baselines3's Monitor
         wrapper.results_writer = None
-    if type(wrapper).__module__.startswith("minari."):  # its DataCollector
-        wrapper.reset, wrapper.step = wrapper.env.reset, wrapper.env.step
+    if is_instance_of(wrapper, "minari", "DataCollector"):
+        wrapper.reset = wrapper.env.reset
+        wrapper.step = wrapper.env.step
 
 
-def _set_attributes(layer: Any, attributes: dict[str, Any]) -> None:
+def _set_attributes(layer: object, attributes: _Attributes) -> None:
     vars(layer).clear()
     vars(layer).update(attributes)
 
 
-def _copied(value: Any, memo: dict[int, Any]) -> Any:
+def _copy(value: object, memo: _Memo) -> object:
     try:
         return copy.deepcopy(value, memo)
     except Exception:  # an open file, a lock or a window: no statistics live in those

@@ -13,6 +13,8 @@ from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
 
+from baselines.pickling import PickledCall
+
 
 class Helper:
     """A context manager that runs work in a second process.
@@ -37,7 +39,7 @@ class Helper:
         """Hand `work` to the process if it is ready. Return a function that waits for the result."""
         if self._ready is None or not self._ready.done() or self._ready.exception():
             return work
-        return self._pool.submit(work).result
+        return self._pool.submit(PickledCall(work)).result
 
     def __exit__(self, *error: object) -> None:
         if self._pool is not None:

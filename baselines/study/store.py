@@ -5,8 +5,9 @@ from pathlib import Path
 
 from baselines.progress import progress_bar, say
 from baselines.scoring.bounds.certificate import shipped_certificate
-from baselines.scoring.comparison import best_powers_kw, describe
-from baselines.scoring.results import Results, Score
+from baselines.scoring.house.task import best_powers_kw, describe
+from baselines.scoring.results import Results
+from baselines.scoring.score import Score
 from baselines.scoring.workers import run_tasks
 from baselines.store.archive import read_archive, write_archive
 from baselines.study.plan import AGENTS, RecordedFile, Size, plan

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from baselines.agents.registry import build_agents
+from baselines.agents.building import build_agents
 from baselines.controllers.mpc.hybrid import HybridMPC
 from baselines.controllers.mpc.single import MPC
 from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
 from baselines.controllers.shipped import is_shipped, pretrained
 from baselines.scoring.bounds.certificate import shipped_certificate
-from baselines.scoring.comparison import chunks, score
-from baselines.scoring.results import Score
-from baselines.scoring.rollout import play
+from baselines.scoring.house.task import HouseTask
+from baselines.scoring.score import Score
 from microgrid_gym import Problem, assessment_days
 from microgrid_gym.model.days import Days, checked_days, select_days
 from microgrid_gym.presets.seasons import season_problem
@@ -71,9 +70,9 @@ class Task:
         has_gap = self.days is None and is_shipped(problem) and self.experiment != "pv"
         certificate = shipped_certificate(self.season) if has_gap else None
         parts = []
-        for first, chunk in chunks(problem, agent, days):
-            traced = self.experiment in ("main", "ties") and self.first + first == 0
-            parts.append(score(agent, play(problem, agent, chunk), certificate, traced))
+        for chunk in HouseTask(problem, days=days, certificate=certificate).chunks(agent):
+            traced = self.experiment in ("main", "ties") and self.first + chunk.first_episode == 0
+            parts.append(chunk.run(agent, keep_steps=traced).score)
         arrays = _as_arrays(Score.join(parts))
         if self.train is not None and isinstance(agent, SDDP | MarkovSDDP):
             arrays["history"] = agent.history.to_numpy()

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from baselines.controllers.base import Controller
+from baselines.controllers.protocols import is_deterministic
 from microgrid_gym import Problem
 from microgrid_gym.envs.district_view import View
 from microgrid_gym.model.district.problem import District
@@ -90,6 +91,7 @@ class EachAlone(DistrictController):
         self._controllers = [build(kind) for kind in self.problem.kinds]
         self.offline_s = sum(controller.offline_s for controller in self._controllers)
         self.is_slow = any(controller.offline_s for controller in self._controllers)
+        self.is_deterministic = all(is_deterministic(controller) for controller in self._controllers)
 
     def reset(self) -> None:
         for controller in self._controllers:

@@ -60,6 +60,7 @@ class DADP(DistrictController):
     """At each step, a market among all the devices, which bid by their value functions."""
 
     is_slow = True
+    is_deterministic = True
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)

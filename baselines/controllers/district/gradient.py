@@ -94,10 +94,10 @@ class DistrictGradient(DistrictController):
         self.facts = facts
         self.offline_s = facts["offline_s"]
 
-    def decide(self, t: int, seen: Array) -> Array:
-        days, houses, fields = seen.shape
-        stocks = {name: self.view.physical(seen, name) for name in self.problem.layout.stock_names}
-        outputs = self.policy.outputs(seen.reshape(-1, fields), np).reshape(days, houses, -1)
+    def decide(self, t: int, observations: Array) -> Array:
+        days, houses, fields = observations.shape
+        stocks = {name: self.view.physical(observations, name) for name in self.problem.layout.stock_names}
+        outputs = self.policy.outputs(observations.reshape(-1, fields), np).reshape(days, houses, -1)
         return np.stack(self._actions(t, stocks, outputs), axis=-1).clip(-1, 1)
 
     @cached_property

@@ -97,6 +97,7 @@ class DistrictMPC(_CentralPlanner):
     """
 
     name = "mpc"
+    is_deterministic = True
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)

@@ -49,6 +49,7 @@ class RecedingHorizon(Planner):
     """
 
     is_slow = True
+    is_deterministic = True
 
     def __init__(self, env: Any, horizon_steps: int | None, ties: Ties) -> None:
         started = time.perf_counter()

@@ -43,6 +43,8 @@ class RecordedController(Controller):
     """
 
     is_slow = True
+    is_deterministic = True
+    keeps_problem = True
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)

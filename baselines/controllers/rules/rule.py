@@ -18,6 +18,9 @@ class RuleBased(Controller):
         use_battery: If false, the battery stays idle: the house as it would run without one.
     """
 
+    is_deterministic = True
+    keeps_problem = True
+
     def __init__(self, env: Any, *, use_battery: bool = True) -> None:
         super().__init__(env)
         self.use_battery = use_battery

@@ -107,6 +107,9 @@ class Timer(Controller):
         env: The environment, or its problem.
     """
 
+    is_deterministic = True
+    keeps_problem = True
+
     def __init__(self, env: Any) -> None:
         super().__init__(env)
         problem = self.problem

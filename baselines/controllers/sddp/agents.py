@@ -35,6 +35,7 @@ class CutAgent(Planner):
     """What the two SDDPs share: training, acting on cuts, and their files."""
 
     kind: str  # what its files are marked with
+    is_deterministic = True
 
     def __init__(self, env: Any, seed: int, risk_weight: float, risk_tail: float, **settings: int) -> None:
         check_count("seed", seed, 0)
@@ -219,6 +220,7 @@ class SDDP(CutAgent):
     """
 
     kind = "SDDP"
+    is_deterministic = True
 
     def __init__(
         self,

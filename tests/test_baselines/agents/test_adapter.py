@@ -17,7 +17,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 from support import home, make, microgrid
 
 from baselines import RuleBased, ScenarioMPC, backtest, batched, compare
-from baselines.agents.registry import build_agents, instantiate
+from baselines.agents.building import build_agents
+from baselines.agents.loading import instantiate
 from baselines.rl import EuroCallback, SB3VecEnv
 from baselines.rl.dataset import record_dataset
 from microgrid_gym import DiscreteActions, assessment_days, decode_observation

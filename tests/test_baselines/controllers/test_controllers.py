@@ -3,7 +3,7 @@ import pytest
 from support import make
 
 from baselines import MPC, PerfectForesight, RuleBased, compare, pretrained
-from baselines.agents.registry import build_agents
+from baselines.agents.building import build_agents
 
 
 @pytest.mark.parametrize(

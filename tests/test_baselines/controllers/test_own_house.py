@@ -6,7 +6,7 @@ import pytest
 from support import ROOT, house, rollout
 
 from baselines import MPC, SDDP, HybridMPC, MarkovSDDP, PerfectForesight, RuleBased, ScenarioMPC, compare
-from baselines.agents.registry import build_agents
+from baselines.agents.building import build_agents
 from microgrid_gym import assessment_days
 from microgrid_gym.model.days import select_days
 

@@ -23,7 +23,7 @@ from support import (
 )
 
 from baselines import backtest
-from baselines.agents.registry import load_agent
+from baselines.agents.loading import load_agent
 from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.networks.outputs import Outputs
 from baselines.controllers.networks.policy import Policy

@@ -15,12 +15,12 @@ from stable_baselines3.common.vec_env import VecNormalize
 from support import COMMAND, EVERY_DEVICE_FILE, home, house, make, microgrid, random_actions, rollout
 
 from baselines import RuleBased, compare, pretrained
-from baselines.agents.registry import build_agents
+from baselines.agents.building import build_agents
 from baselines.agents.sb3_files import SavedAgent
 from baselines.controllers.networks.network import NetworkAgent
 from baselines.rl import EuroCallback, SB3VecEnv
+from baselines.rl.export import export_ppo
 from baselines.rl.imitation import imitate
-from baselines.rl.recipes import export_ppo
 from baselines.rl.rewards import AgainstDoingNothing, PricedDeadZone
 from baselines.rl.training import train
 from baselines.store.run import Run

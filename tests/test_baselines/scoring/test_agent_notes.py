@@ -15,7 +15,7 @@ RECORDED = "Microgrid-Recorded-v0"
 
 
 def test_only_agents_that_sample_are_noted_and_no_score_moves(monkeypatch):
-    monkeypatch.setattr("baselines.scoring.comparison._SINGLY_CHUNK_DAYS", 1)
+    monkeypatch.setattr("baselines.scoring.house.task.ONE_BY_ONE_CHUNK_DAYS", 1)
     rng, same = np.random.default_rng(0), np.random.default_rng(0)
     plan = iter(same.uniform(-1, 1, (2 * 96, 3)))
 

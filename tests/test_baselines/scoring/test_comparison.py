@@ -12,7 +12,7 @@ from scipy import stats
 from support import make, rollout, short_problem
 
 from baselines import MPC, SDDP, PerfectForesight, Results, RuleBased, compare, plots
-from baselines.scoring import comparison
+from baselines.scoring.house import task as house_task
 from baselines.scoring.workers import run_tasks
 from microgrid_gym import DiscreteActions, MicrogridEnv, assessment_days, decode_observation
 from microgrid_gym.model.days import select_days
@@ -114,7 +114,7 @@ def test_a_users_agent_plays_through_wrappers_and_is_scored_in_euros():
 
 def test_results_do_not_depend_on_where_they_are_computed(monkeypatch):
     for name in ("CHUNK_DAYS", "SLOW_CHUNK_DAYS"):
-        monkeypatch.setattr(comparison, name, 10)
+        monkeypatch.setattr(house_task, name, 10)
     env = MicrogridEnv(short_problem(16, random_start=True))
     agents = {
         "rule": RuleBased(env),
@@ -179,7 +179,6 @@ def test_a_cluster_without_workers_says_that_it_waits(monkeypatch):
     [
         ({"agents": {}}, "at least one"),
         ({"agents": {"x": object()}}, "neither act"),
-        ({"agents": {"x": RuleBased}}, "instance"),
         ({"agents": {"x": RuleBased(make("winter"))}}, "another problem"),
         ({"episodes": 0}, "episodes"),
         ({"episodes": 10**9}, "from 1 to"),

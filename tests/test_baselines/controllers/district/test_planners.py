@@ -9,8 +9,7 @@ from baselines import MarkovSDDP, district_agent
 from baselines.controllers.district.decomposition import decompose
 from baselines.controllers.district.parts import parts_of
 from baselines.controllers.district.tanks import TankValues
-from baselines.scoring.district.comparison import score
-from baselines.scoring.district.play import play
+from baselines.scoring.district.task import DistrictTask
 from microgrid_gym.district import District
 from microgrid_gym.model.conditions import Penalties
 from microgrid_gym.model.devices import Battery, Grid, Heater, Tank
@@ -37,7 +36,8 @@ def test_the_oracles_plan_costs_what_its_lp_says(seed):
     oracle = district_agent("oracle", district)
     days = fixed_days(district, "validation", 0, 1)
     oracle.fresh_copy = lambda: oracle
-    cost = score(district, oracle, play(district, oracle, days, 0), None, False).costs.sum()
+    task = DistrictTask(district, n_days=1, days=days)
+    cost = task.run(oracle).score.costs.sum()
     assert cost == pytest.approx(oracle.objective, abs=1e-4)
     mpc = district_agent("mpc", district)
-    assert cost < score(district, mpc, play(district, mpc, days, 0), None, False).costs.sum()
+    assert cost < task.run(mpc).score.costs.sum()

@@ -9,10 +9,10 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 from support import EVERY_DEVICE, house, random_house, rollout
 
 from baselines import MarkovSDDP, PerfectForesight, compare, plots
-from baselines.agents.registry import build_agents
+from baselines.agents.building import build_agents
 from baselines.controllers.planning.house_lp import house_stage, known_range, stage_noise
+from baselines.scoring.house.play import play
 from baselines.scoring.intervals import half_width
-from baselines.scoring.rollout import play
 from baselines.solvers.horizon import HorizonLP
 from microgrid_gym import DiscreteActions, ForecastObservation, assessment_days, decode_observation
 

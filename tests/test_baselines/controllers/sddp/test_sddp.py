@@ -10,7 +10,7 @@ from baselines import MPC, SDDP, MarkovSDDP, compare, pretrained
 from baselines.controllers.planning.forecast import lloyd_max
 from baselines.controllers.sddp import agents
 from baselines.controllers.shipped import trained
-from baselines.scoring.rollout import play_singly, play_together
+from baselines.scoring.house.play import play_in_batch, play_one_by_one
 from baselines.solvers import helper
 from baselines.store.cache import cache_path
 from microgrid_gym import assessment_days
@@ -120,8 +120,8 @@ def test_only_a_trained_risk_neutral_markov_sddp_has_a_bound():
 def test_deciding_in_a_batch_costs_the_same(name):
     agent = pretrained(name, make("spring"))
     days = assessment_days(agent.problem, 10)
-    together = play_together(agent.problem, agent.act_batch, days)
-    singly = play_singly(make("spring"), agent, days)
+    together = play_in_batch(agent.problem, agent, days)
+    singly = play_one_by_one(make("spring"), agent, days)
     np.testing.assert_allclose(together.costs, singly.costs, atol=1e-3)
 
 

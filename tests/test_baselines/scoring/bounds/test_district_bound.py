@@ -15,8 +15,7 @@ from baselines import compare, district_agent
 from baselines.controllers.district.connection import Spread, mean_net_load_kw
 from baselines.controllers.district.decomposition import decompose, decomposition_of
 from baselines.controllers.district.parts import parts_of
-from baselines.scoring.district.comparison import score
-from baselines.scoring.district.play import play
+from baselines.scoring.district.task import DistrictTask
 from microgrid_gym.config.district import default_district
 from microgrid_gym.district import District, DistrictEnv, parallel_env
 from microgrid_gym.model.conditions import Penalties
@@ -123,7 +122,7 @@ def test_on_a_random_district_the_gap_is_the_plain_mean_less_the_bound(seed):
     days = fixed_days(district, "validation", 0, 1500)
     for name in ("timer", "dadp"):
         agent = district_agent(name, env)
-        scored = score(district, agent, play(env, agent, days, 0), found, False)
+        scored = DistrictTask(district, n_days=1500, days=days, decomposition=found).run(agent, env).score
         luck = scored.costs.sum(axis=1) - found.lower_bound - scored.gaps
         assert abs(luck.mean()) < 3.5 * luck.std() / np.sqrt(len(luck))
         assert scored.gaps.mean() > 0 and scored.gaps.std() < scored.costs.sum(axis=1).std()

@@ -9,8 +9,8 @@ from support import make, short_problem
 from baselines import MarkovSDDP, PerfectForesight, Results, RuleBased, batched, compare, pretrained
 from baselines.scoring.bounds.certificate import certify, shipped_certificate
 from baselines.scoring.bounds.house_gap import regrets
+from baselines.scoring.house.play import play, play_in_batch
 from baselines.scoring.intervals import block_half_width, half_width, skewed_interval
-from baselines.scoring.rollout import play, play_together
 from microgrid_gym import assessment_days, decode_observation
 from microgrid_gym.model.days import fixed_days
 from microgrid_gym.model.devices import Battery, Car, Grid, Tank
@@ -43,7 +43,7 @@ def test_luck_has_mean_zero_even_under_poor_cuts(changes):
         actions = [0.5 - 3 * seen[:, 5], 0.3 - seen[:, 2], 0.02 * seen[:, 6], 0.2 - seen[:, 5]]
         return np.column_stack(actions[: len(problem.devices)])
 
-    record = play_together(problem, reacting, days)
+    record = play_in_batch(problem, batched(reacting), days)
     cost, gap = record.costs.sum(axis=1), regrets(certificate, record).sum(axis=1)
     luck = cost - certificate.lower_bound - gap
     assert abs(luck.mean()) < 1.7 * half_width(luck) and gap.mean() > 0
@@ -100,8 +100,8 @@ def test_a_users_agent_gets_a_gap_that_matches_its_plain_mean():
     env = make()
     results = compare(env, {"lazy": Lazy()})
     many = assessment_days(env.unwrapped.problem, 20_000)
-    plain = play_together(
-        env.unwrapped.problem, lambda each: np.tile([0.3, 0.05, 0], (len(each), 1)), many
+    plain = play_in_batch(
+        env.unwrapped.problem, batched(lambda rows: np.tile([0.3, 0.05, 0], (len(rows), 1))), many
     ).costs.sum(axis=1)
     gap, width = results.summary.loc["lazy", ["gap", "gap_ci"]]
     assert gap + results.facts["lower_bound"] == pytest.approx(plain.mean(), abs=width + half_width(plain))

@@ -18,7 +18,7 @@ def idle(observation):
 
 @pytest.mark.parametrize("kind", ["plain", "nested", "torch"])
 def test_a_wrappers_noise_is_new_each_day_and_the_same_for_every_agent(kind, monkeypatch):
-    monkeypatch.setattr("baselines.scoring.comparison._SINGLY_CHUNK_DAYS", 2)
+    monkeypatch.setattr("baselines.scoring.house.task.ONE_BY_ONE_CHUNK_DAYS", 2)
     draws = []
 
     class Noisy(gym.Wrapper):

@@ -1,0 +1,1 @@
+"""Playing and scoring one house on generated or replayed days."""
