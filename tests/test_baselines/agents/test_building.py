@@ -1,5 +1,6 @@
 """A house, a district and a back-test take their agents in the same forms."""
 
+import re
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from districts import DISTRICT, write_district
-from support import home, house, make, microgrid
+from support import ROOT, home, house, make, microgrid
 
 from baselines import RuleBased, Timer, backtest, compare, district_agent
 from baselines.agents.building import build_agents
@@ -182,6 +183,26 @@ def test_a_subclass_that_decides_otherwise_inherits_no_declaration():
     assert is_deterministic(Renamed(make()))
     assert not is_deterministic(FillsItByAct(make()))
     assert not keeps_problem(FillsItByAct(make()))
+
+
+def test_the_manual_lists_the_registry():
+    manual = (ROOT / "docs/agents.md").read_text(encoding="utf-8")
+    table = manual.partition("| task | names |")[2].partition("\n\n")[0]
+    for kind in KINDS:
+        rows = [row for row in table.splitlines() if row.startswith("| any |") or kind.value in row]
+        assert set(re.findall(r"`(.+?)`", "".join(rows))) == set(names_for(kind))
+
+
+def test_an_agent_may_declare_notes_and_the_days_that_it_trained_on():
+    def idle(observation):
+        return [0, 0, 0]
+
+    idle.score_notes = ["never moves."]
+    idle.training_readings = {"first_day": "2024-01-01", "last_day": "2024-05-09"}
+    assert "'mine' never moves." in compare(make(), {"mine": idle}, 1).facts["notes"]
+    notes = " ".join(backtest(home(10, 8), {"mine": idle}).notes)
+    assert "'mine' never moves." in notes
+    assert "include 1 of the 2" in notes
 
 
 def test_the_commands_help_lists_the_registry():
