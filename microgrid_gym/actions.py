@@ -3,12 +3,14 @@
 from typing import Any
 
 import gymnasium
+import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from microgrid_gym.envs.departures import Departures, is_marked, marked
-from microgrid_gym.envs.shared import check_bare, native
+from microgrid_gym.envs.residual import ResidualActions, is_marked, marked
+from microgrid_gym.envs.spaces import checked_action
+from microgrid_gym.envs.wrapping import AnyEnv, Rows, check_bare_observations, houses_of
 from microgrid_gym.support.arrays import Array
 
 
@@ -29,51 +31,63 @@ class SelfConsumptionActions(gymnasium.Wrapper[Array, Array, Array, Array], Reco
     def __init__(self, env: Any) -> None:
         RecordConstructorArgs.__init__(self)
         gymnasium.Wrapper.__init__(self, env)
-        self._departures, self.action_space = _checked_departures(env), marked(env.action_space)
+        self._residual, _ = _residual_by_house(env)[0]
+        self.action_space = marked(env.action_space)
         self._seen: Array | None = None
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         self._seen = observation.copy()
-        self._departures.reset()
+        self._has_ended = False
+        self._residual.reset()
         return observation, info
 
     def step(self, action: Array) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
         if self._seen is None:
             raise ResetNeeded("call reset() before step()")
-        result = self.env.step(self._departures.plain_actions(self._seen, action))
-        self._seen = result[0].copy()
-        return result
+        plain_action = self._residual.plain_actions(self._seen, action)
+        observation, reward, terminated, truncated, info = self.env.step(plain_action)
+        self._seen = observation.copy()
+        if self._has_ended:  # an Autoreset inside has started a new day
+            self._residual.reset()
+        self._has_ended = terminated or truncated
+        return observation, reward, terminated, truncated, info
 
 
 class _VectorSelfConsumptionActions(VectorWrapper):
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self._departures = _checked_departures(env)
-        self.single_action_space, self.action_space = (
-            marked(env.single_action_space),
-            marked(env.action_space),
-        )
+        self._by_house = _residual_by_house(env)
+        self._bare: Any = env.unwrapped
+        self.single_action_space = marked(env.single_action_space)
+        self.action_space = marked(env.action_space)
         self._seen: Array | None = None
 
     def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
         observations, info = self.env.reset(**arguments)
-        self._seen = observations.copy()
-        self._departures.reset()
+        self._see(observations)
         return observations, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if self._seen is None:
             raise ResetNeeded("call reset() before step()")
-        result = self.env.step(self._departures.plain_actions(self._seen, actions))
-        self._seen = result[0].copy()
-        if native(self.env).is_at_start:  # after either mode of autoreset
-            self._departures.reset()
-        return result
+        residuals = checked_action(actions, self._bare.layout.action_names, (self.num_envs,))
+        plain_actions = np.empty(residuals.shape, np.float32)
+        for residual, rows in self._by_house:
+            plain_actions[rows] = residual.plain_actions(self._seen[rows], residuals[rows])
+        observations, rewards, terminated, truncated, info = self.env.step(plain_actions)
+        self._see(observations)
+        return observations, rewards, terminated, truncated, info
+
+    def _see(self, observations: Array) -> None:
+        self._seen = observations.copy()
+        if self._bare.is_at_start:  # after a reset, or either mode of autoreset
+            for residual, _ in self._by_house:
+                residual.reset()
 
 
-def _checked_departures(env: Any) -> Departures:
-    check_bare(env, "SelfConsumptionActions")
-    if env.action_space != native(env).action_space or is_marked(env.action_space):
+def _residual_by_house(env: AnyEnv) -> list[tuple[ResidualActions, Rows]]:
+    check_bare_observations(env, "SelfConsumptionActions")
+    if env.action_space != env.unwrapped.action_space or is_marked(env.action_space):
         raise ValueError("SelfConsumptionActions gives plain actions: apply it before other action wrappers")
-    return Departures(env.unwrapped.problem)
+    return [(ResidualActions(problem), rows) for problem, rows in houses_of(env)]

@@ -4,10 +4,13 @@ from typing import Any
 
 import gymnasium
 
-from microgrid_gym.envs.observation import known_in_advance, observation_space, show_measured
-from microgrid_gym.envs.shared import build_problem, draw_day, draw_start, requested_days
+from microgrid_gym.envs.arguments import HouseConfig, Options, build_problem, has_option
 from microgrid_gym.envs.single import HouseEnv
-from microgrid_gym.model.days import Days
+from microgrid_gym.model.days import Days, checked_days
+from microgrid_gym.model.days.generated import draw_day, draw_stocks
+from microgrid_gym.model.days.replayed import as_floats, seen_by_step
+from microgrid_gym.model.houses import HouseSet
+from microgrid_gym.model.observation import observation_bounds, with_measurements
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array
 
@@ -48,7 +51,7 @@ class MicrogridEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its
 
     ## Arguments
 
-    - `config`: a house file or a `House`, for `Microgrid-v0`. It may change every number above.
+    - `config`: a house file, a `House` or a `Problem`, for `Microgrid-v0`. It may change every number above.
     - `household`: "single" (the default) or "family".
     - `pv_sigma`: the relative standard deviation that the PV noise reaches at the end of the day.
     - `random_start`: draw battery and tank over their whole range, and temperatures within 1 K of nominal.
@@ -61,6 +64,8 @@ class MicrogridEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its
     A house file may add a car, which brings a fourth action and three more fields, and battery wear, which
     is a fifth cost. `problem.layout` names them all.
 
+    The step itself is `microgrid_gym.model.core.step`, which every form of the environment shares.
+
     ## Version history
 
     - v0: first version.
@@ -70,7 +75,7 @@ class MicrogridEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its
         self,
         season: str | Problem | None = None,
         *,
-        config: Any = None,
+        config: HouseConfig = None,
         household: str | None = None,
         pv_sigma: float | None = None,
         random_start: bool | None = None,
@@ -80,19 +85,21 @@ class MicrogridEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its
         problem = build_problem(
             season, config, household=household, pv_sigma=pv_sigma, random_start=random_start
         )
-        known = known_in_advance(problem)
-        space = observation_space(problem, known)
-        super().__init__(problem, known, space, render_mode, final_key)
-        self._highest = space.high[problem.layout.measured_columns]
+        self._houses = HouseSet.of_house(problem)
+        self._day_series = self._houses.series.as_floats(slice(None))
+        bounds = observation_bounds(problem, self._houses.known.values)
+        super().__init__(problem, bounds, render_mode, final_key)
         self.scenario: Days = {}  # the whole episode in play: for scoring and the oracle, never for an agent
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: Options = None) -> tuple[Array, dict[str, Any]]:
         problem = self.problem
-        given = requested_days(problem, options, ())
+        given = None
+        if has_option(options, "scenario") and options:
+            given = checked_days(problem, options["scenario"], ())
         super().reset(seed=seed)
-        stocks = draw_start(problem, self.np_random)
+        stocks = draw_stocks(problem, self.np_random)
         self.scenario = draw_day(problem, self.np_random, given)
-        self._measured = show_measured(problem, self.scenario, self._known, self._highest)
-        return self._begin(stocks, 0, problem.steps)
+
+        seen = seen_by_step(self.scenario, problem.measure_first)
+        known = with_measurements(problem.layout, self._houses.known.values, seen)
+        return self._begin(self._houses.params, stocks, self._day_series, as_floats(self.scenario), known)

@@ -1,21 +1,21 @@
 """The names of what an observation holds."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
-from microgrid_gym.envs.district_view import View
+from microgrid_gym.envs.vector import BatchEnv
 from microgrid_gym.model.devices import OPTIONAL_DEVICES, Car
 from microgrid_gym.model.devices.base import Field
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.layout import OBSERVATION_FIELDS, PAPER_FIELDS, Layout
+from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array
 
 __all__ = ["OBSERVATION_FIELDS", "Layout", "decode_observation"]
 
 
-def decode_observation(observation: Array, env: Any = None) -> dict[str, Array]:
+def decode_observation(observation: Array, env: object = None) -> dict[str, Array]:
     """The fields of an observation by name, in physical units.
 
     Args:
@@ -28,12 +28,15 @@ def decode_observation(observation: Array, env: Any = None) -> dict[str, Array]:
     """
     values = np.asarray(observation, dtype=float)
     size = values.shape[-1] if values.ndim else 0
-    if isinstance(district := getattr(getattr(env, "unwrapped", None), "problem", env), District):
-        return _on_the_minute(_decode_district(values, district))
-    fields = _fields_without_a_layout(size) if env is None else _layout_of(env).fields
+    described = _description_of(env)
+    if isinstance(described, District):
+        return _on_the_minute(_decode_district(values, described))
+    fields = _fields_without_a_layout(size) if described is None else described.fields
     if size != len(fields):
         raise ValueError(f"this house's observation has {len(fields)} fields, not shape {values.shape}")
-    decoded = {each.name: values[..., i] * each.scale + each.offset for i, each in enumerate(fields)}
+    decoded = {
+        field.name: values[..., column] * field.scale + field.offset for column, field in enumerate(fields)
+    }
     return _on_the_minute(decoded)
 
 
@@ -44,21 +47,27 @@ def _on_the_minute(decoded: dict[str, Array]) -> dict[str, Array]:
 
 def _decode_district(values: Array, district: District) -> dict[str, Array]:
     """One house's observation, or all the houses' in a row. Those get a last axis over the houses."""
-    view, size = View(district), values.shape[-1] if values.ndim else 0
-    if size == district.houses * len(view.names) != len(view.names):
+    fields = district.fields
+    size = values.shape[-1] if values.ndim else 0
+    if size == district.houses * len(fields.names) != len(fields.names):
         values = values.reshape(*values.shape[:-1], district.houses, -1)
-    elif size != len(view.names):
-        raise ValueError(f"a house of this district has {len(view.names)} fields, not shape {values.shape}")
-    return {name: view.physical(values, name) for name in view.names}
+    elif size != len(fields.names):
+        raise ValueError(f"a house of this district has {len(fields.names)} fields, not shape {values.shape}")
+    return {name: fields.physical(values, name) for name in fields.names}
 
 
-def _layout_of(env: Any) -> Layout:
-    house = getattr(env, "unwrapped", env)
-    problem = getattr(house, "problem", house)
-    layout = getattr(problem, "layout", problem)
-    if not isinstance(layout, Layout):
-        raise TypeError(f"env must be a Microgrid environment, its problem or its layout, not {env!r}")
-    return layout
+def _description_of(env: object) -> District | Layout | None:
+    """What names the fields of an environment, a problem or a layout."""
+    if env is None or isinstance(env, District | Layout):
+        return env
+    if isinstance(env, Problem):
+        return env.layout
+    bare = getattr(env, "unwrapped", env)
+    if isinstance(bare, BatchEnv) and bare.layout.district is None:
+        return bare.layout  # its rows may have different problems
+    if isinstance(problem := getattr(bare, "problem", None), Problem | District):
+        return _description_of(problem)
+    raise TypeError(f"env must be a Microgrid environment, its problem or its layout, not {env!r}")
 
 
 def _fields_without_a_layout(size: int) -> tuple[Field, ...]:

@@ -1,29 +1,37 @@
-"""Many houses at once, on the single environment's step function."""
+"""Many houses at once, in NumPy."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from microgrid_gym.envs.batch import HouseVectorEnv
-from microgrid_gym.envs.observation import known_in_advance, observation_space
-from microgrid_gym.envs.shared import build_problem, draw_day, requested_days
-from microgrid_gym.model.days import Days, select_days
-from microgrid_gym.model.devices.base import batch_arithmetic
+from microgrid_gym.envs.arguments import HouseConfig, Options, build_rows, has_option
+from microgrid_gym.envs.batch import Batch
+from microgrid_gym.envs.spaces import action_space, observation_space
+from microgrid_gym.envs.vector import MAX_ENVS, BatchEnv
+from microgrid_gym.model.days import Days, checked_days, select_days
+from microgrid_gym.model.days.generated import GeneratedDays, draw_day, draw_stocks
+from microgrid_gym.model.days.replayed import ReplayedDays
+from microgrid_gym.model.houses import HouseSet
+from microgrid_gym.model.observation import known_in_advance, observation_bounds, widest
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array
+from microgrid_gym.support.checks import check_count
 
 
-class MicrogridVectorEnv(HouseVectorEnv, VectorEnv):  # skrl knows an environment by its direct bases
-    """`num_envs` independent copies of `MicrogridEnv`, with the same arguments except rendering.
+class MicrogridVectorEnv(BatchEnv, VectorEnv):  # skrl knows an environment by its direct bases
+    """`num_envs` independent `MicrogridEnv`s, with the same arguments except rendering.
 
-    All copies start and end together. A scenario has arrays of shape (num_envs, steps), and lasts for one
-    episode. With a list of seeds, each house meets the days of a single environment with its seed.
+    All rows start and end together. A scenario has arrays of shape (num_envs, steps), and lasts for one
+    episode. With a list of seeds, each row meets the days of a single environment with its seed.
 
     Args:
-        num_envs: The number of houses, up to a million.
+        num_envs: The number of rows, up to a million.
+        config: One house for all rows, or a list with a house for each. Houses in a list may differ in every
+            number, but must have the same devices and the same steps.
         autoreset_mode: Any of Gymnasium's three. By default, the call to `step` after the last one of a day
             resets the houses, ignores its actions and returns zero rewards.
+        max_episode_steps: Truncates episodes, as in `gym.make`.
     """
 
     def __init__(
@@ -31,100 +39,67 @@ class MicrogridVectorEnv(HouseVectorEnv, VectorEnv):  # skrl knows an environmen
         season: str | Problem | None = None,
         num_envs: int = 1,
         *,
-        config: Any = None,
+        config: "HouseConfig | Sequence[HouseConfig]" = None,
         household: str | None = None,
         pv_sigma: float | None = None,
         random_start: bool | None = None,
         render_mode: None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         final_key: str = "final",
     ) -> None:
-        problem = build_problem(
-            season, config, household=household, pv_sigma=pv_sigma, random_start=random_start
+        check_count("num_envs", num_envs, 1, MAX_ENVS)
+        self.kinds, self.kind_of = build_rows(
+            season, config, num_envs, household=household, pv_sigma=pv_sigma, random_start=random_start
         )
-        self._known = known_in_advance(problem)
-        space = observation_space(problem, self._known)
-        super().__init__(problem, space, problem.steps, num_envs, render_mode, autoreset_mode, final_key)
+        houses = HouseSet.of_rows(self.kinds, self.kind_of)
+        bounds = widest([observation_bounds(kind, known_in_advance(kind)) for kind in self.kinds])
+        super().__init__(
+            Batch(houses, (num_envs,), self.kinds[0].steps),
+            single_observation_space=observation_space(bounds),
+            single_action_space=action_space(houses.layout),
+            render_mode=render_mode,
+            autoreset_mode=autoreset_mode,
+            max_episode_steps=max_episode_steps,
+            final_key=final_key,
+        )
+        self._generated = GeneratedDays(self.kinds, self.kind_of)
 
-        layout, chain = problem.layout, problem.demand
-        self._stock_fields = [
-            (column, name, np.array(layout.offset[column]) if layout.offset[column] else None)
-            for column, name in zip(layout.stock_columns, layout.stock_names, strict=True)
-        ]
-        self._measured_columns = layout.measured_columns.tolist()
-        changing = sorted([*layout.stock_columns, *self._measured_columns])
-        self._changing = slice(changing[0], changing[-1] + 1)
-        inverse_scale = np.ones(len(layout.fields), np.float32)  # rows in between are scaled already
-        inverse_scale[changing] = 1 / layout.scale[changing]
-        self._inverse_scale = inverse_scale[self._changing, None].repeat(num_envs, axis=1)
-        self._highest = space.high[self._measured_columns, None]
-        largest = np.array([chain.load_kw.max(), chain.draw_kwh.max(), problem.weather.pv_kw.max()])
-        too_large = largest / layout.scale[self._measured_columns] > self._highest[:, 0]
-        self._may_leave_box = bool(problem.pv_sigma or too_large.any())
-        self._hours = problem.hours.tolist()
-        self._replay: Days | None = None
+    @property
+    def problem(self) -> Problem:
+        """The house that every row plays."""
+        if len(self.kinds) > 1:
+            raise ValueError("these rows play different houses, so there is no one problem: see `problems`")
+        return self.kinds[0]
 
-    def _bind(self) -> None:
-        self._bind_arithmetic(batch_arithmetic(self.num_envs))
+    @property
+    def problems(self) -> list[Problem]:
+        """The house of each row."""
+        return [self.kinds[kind] for kind in self.kind_of]
 
-    def _requested(self, options: Any) -> Days | None:
-        return requested_days(self.problem, options, (self.num_envs,))
+    def _check_options(self, options: Options) -> Days | None:
+        if not (has_option(options, "scenario") and options):
+            return None
+        days = checked_days(self.kinds[0], options["scenario"], (self.num_envs,))
+        if "previous_load_kw" not in options["scenario"]:
+            mean_loads_kw = np.array([kind.demand.mean_start_load_kw for kind in self.kinds])
+            days["previous_load_kw"] = mean_loads_kw[self.kind_of]
+        return days
 
-    def _begin(self, requested: Days | None) -> Array:
-        problem, starts, self._replay = self.problem, self._draw_starts(), requested
-        if self._house_rngs:
-            days = [
-                draw_day(problem, rng, requested and select_days(requested, i))
-                for i, rng in enumerate(self._house_rngs)
-            ]
-            self._replay = {name: np.array([day[name] for day in days]) for name in days[0]}
-        if self._replay:
-            previous_kw = self._replay["previous_load_kw"]
+    def _begin(self, requested: Days | None) -> None:
+        xp = self.batch.xp
+        if self._row_rngs:
+            stocks, requested = self._draw_row_by_row(requested)
         else:
-            regime, previous_kw = problem.demand.sample_start(self.np_random.random(self.num_envs))
-            self._row = problem.demand.row_of(regime)
-        nothing = np.zeros(self.num_envs)
-        self._shown = previous_kw, nothing, nothing  # load, draw and PV, as the observation has them
-        if problem.measure_first:
-            self._measure_ahead(0)
-        return starts
+            stocks = self.batch.houses.draw_stocks(self.np_random, xp.shape)
+        days = self._generated if requested is None else ReplayedDays(requested, self._generated)
+        self.batch.begin(stocks, days, days.begin(xp, self.np_random))
 
-    def _advance(self, t: int, requests: Array) -> Array:
-        state, measure_first = self.state, self.problem.measure_first
-        self._shown = self._coming if measure_first else self._reveal(t)
-        state["load_kw"], state["hot_water_kwh"], state["pv_kw"] = self._shown
-        if measure_first and t + 1 < self.episode_steps:
-            self._measure_ahead(t + 1)
-        return self._step(t, state, requests)
-
-    def _measure_ahead(self, t: int) -> None:
-        """Show step t's load and PV output, but not its draw."""
-        self._coming = load_kw, _, pv_kw = self._reveal(t)
-        self._shown = load_kw, self._shown[1], pv_kw
-
-    def _reveal(self, t: int) -> tuple[Array, Array, Array]:
-        problem, replay = self.problem, self._replay
-        if replay:
-            load_kw, draw_kwh = replay["load_kw"][:, t].copy(), replay["hot_water_kwh"][:, t].copy()
-            if "pv_kw" in replay:
-                return load_kw, draw_kwh, replay["pv_kw"][:, t].copy()
-        else:
-            uniform = self.np_random.random(self.num_envs)
-            self._row, load_kw, draw_kwh = problem.demand.walk(self._hours[t], self._row, uniform)
-        if problem.pv_sigma:
-            return load_kw, draw_kwh, problem.noisy_pv_kw(self.np_random.standard_normal(self.num_envs), t)
-        pv_kw = np.empty(self.num_envs)
-        pv_kw.fill(problem.weather.pv_kw[t])
-        return load_kw, draw_kwh, pv_kw
-
-    def _observe(self, t: int) -> Array:
-        # Built field by field and returned transposed, as Gymnasium's own vector environments do.
-        fields, state = self._known[t, :, None].repeat(self.num_envs, axis=1), self.state
-        for column, name, offset in self._stock_fields:
-            fields[column] = state[name] if offset is None else state[name] - offset
-        for column, values in zip(self._measured_columns, self._shown, strict=True):
-            fields[column] = values
-        fields[self._changing] *= self._inverse_scale
-        if self._replay or self._may_leave_box:
-            fields[self._measured_columns] = np.minimum(fields[self._measured_columns], self._highest)
-        return fields.T
+    def _draw_row_by_row(self, given: Days | None) -> tuple[Array, Days]:
+        """Each row's stocks and whole day, as a single environment draws them from the row's generator."""
+        stocks = []
+        days = []
+        for row, (problem, rng) in enumerate(zip(self.problems, self._row_rngs, strict=True)):
+            stocks.append(draw_stocks(problem, rng))
+            days.append(draw_day(problem, rng, given and select_days(given, row)))
+        return np.array(stocks, float), {key: np.array([day[key] for day in days]) for key in days[0]}

@@ -11,23 +11,24 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from microgrid_gym.envs.departures import is_marked, marked
 from microgrid_gym.envs.forecasts import forecasts_for
-from microgrid_gym.envs.shared import check_bare, native
-from microgrid_gym.model.problem import Problem
+from microgrid_gym.envs.residual import is_marked, marked
+from microgrid_gym.envs.wrapping import AnyEnv, check_bare_actions, check_bare_observations, houses_of
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice, check_count, check_number
 
 _LEVELS = {"battery": (-1, -0.25, 0, 1), "tank": (0, 0.5), "heater": (0, 0.25, 1)}
 
 
-def _action_table(problem: Problem, levels: dict[str, Sequence[float]]) -> Array:
+def _action_table(env: AnyEnv, levels: dict[str, Sequence[float]]) -> Array:
     """A row for each combination of the devices' levels. The first is idle."""
+    check_bare_actions(env, "DiscreteActions")
+    layouts = [problem.layout for problem, _ in houses_of(env)]
     for name in levels:
-        check_choice("a device with levels", name, problem.layout.action_names)
+        check_choice("a device with levels", name, layouts[0].action_names)
     choices = []
-    for action in problem.layout.actions:
-        lowest = -1 if action.reversible else 0
+    for place, action in enumerate(layouts[0].actions):
+        lowest = -1 if any(layout.actions[place].reversible for layout in layouts) else 0
         shares = levels.get(action.name, _LEVELS.get(action.name, (lowest, 1)))
         for share in shares:
             check_number(f"each level of {action.name}", share, lowest, 1)
@@ -35,7 +36,7 @@ def _action_table(problem: Problem, levels: dict[str, Sequence[float]]) -> Array
     return np.array(list(product(*choices)), dtype=np.float32)
 
 
-def _discrete_space(count: int, env: Any) -> Any:
+def _discrete_space(count: int, env: AnyEnv) -> Any:
     """It keeps the mark of `SelfConsumptionActions`."""
     return marked(Discrete(count)) if is_marked(env.action_space) else Discrete(count)
 
@@ -44,7 +45,7 @@ class DiscreteActions(gymnasium.ActionWrapper[Array, int, Array], RecordConstruc
     """One action for each combination of levels, which are shares of full power. Action 0 is idle.
 
     Args:
-        env: A single environment, or a vector one.
+        env: A single environment, or a vector one. No wrapper inside may have rescaled its actions.
         battery: Levels from -1 to 1.
         tank: Levels from 0 to 1.
         heater: Levels from 0 to 1.
@@ -70,7 +71,7 @@ class DiscreteActions(gymnasium.ActionWrapper[Array, int, Array], RecordConstruc
         levels: dict[str, Any] = {"battery": battery, "tank": tank, "heater": heater, **others}
         RecordConstructorArgs.__init__(self, **levels)
         gymnasium.ActionWrapper.__init__(self, env)
-        self.actions = _action_table(native(env).problem, levels)
+        self.actions = _action_table(env, levels)
         self.action_space = _discrete_space(len(self.actions), env)
 
     def action(self, action: int) -> Array:
@@ -80,14 +81,15 @@ class DiscreteActions(gymnasium.ActionWrapper[Array, int, Array], RecordConstruc
 
 
 class _VectorDiscreteActions(VectorActionWrapper):
-    def __init__(self, env: Any, levels: dict[str, Sequence[float]]) -> None:
+    def __init__(self, env: VectorEnv, levels: dict[str, Sequence[float]]) -> None:
         super().__init__(env)
-        self.table = _action_table(native(env).problem, levels)
+        self.table = _action_table(env, levels)
         self.single_action_space = _discrete_space(len(self.table), env)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        chosen, last = np.asarray(actions), len(self.table) - 1
+        chosen = np.asarray(actions)
+        last = len(self.table) - 1
         is_whole = chosen.shape == (self.num_envs,) and chosen.dtype.kind in "iu"
         if not is_whole or chosen.min() < 0 or chosen.max() > last:
             raise ValueError(
@@ -119,7 +121,7 @@ class ForecastObservation(gymnasium.ObservationWrapper[Array, Array, Array], Rec
     ) -> None:
         RecordConstructorArgs.__init__(self, horizon_steps=horizon_steps, export_prices=export_prices)
         gymnasium.ObservationWrapper.__init__(self, env)
-        check_bare(env, "ForecastObservation")
+        check_bare_observations(env, "ForecastObservation")
         self._forecasts = forecasts_for(env.unwrapped, env.observation_space, horizon_steps, export_prices)
         self.observation_space = self._forecasts.space
 
@@ -128,9 +130,9 @@ class ForecastObservation(gymnasium.ObservationWrapper[Array, Array, Array], Rec
 
 
 class _VectorForecastObservation(VectorWrapper):
-    def __init__(self, env: Any, horizon_steps: int, *, export_prices: bool = False) -> None:
+    def __init__(self, env: VectorEnv, horizon_steps: int, *, export_prices: bool = False) -> None:
         super().__init__(env)
-        check_bare(env, "ForecastObservation")
+        check_bare_observations(env, "ForecastObservation")
         self._forecasts = forecasts_for(
             env.unwrapped, env.single_observation_space, horizon_steps, export_prices
         )

@@ -2,7 +2,7 @@
 
 from baselines.controllers.district.decomposition import decompose
 from baselines.controllers.shipped import SHIPPED_HOUSES, district_path
-from microgrid_gym.config.district import default_district
+from microgrid_gym.presets.district import default_district
 from microgrid_gym.presets.seasons import SEASONS
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from baselines import district_agent
 from baselines.controllers.shipped import SHIPPED_HOUSES, district_path
 from baselines.rl.training import train
 from baselines.store.run import GRADIENT, RECORD
-from microgrid_gym.config.district import default_district
+from microgrid_gym.presets.district import default_district
 from microgrid_gym.presets.seasons import SEASONS
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import baselines
 import baselines.plots
 import baselines.rl
 import microgrid_gym
+import microgrid_gym.devices
 import microgrid_gym.jax
 
 
@@ -27,7 +28,8 @@ def test_no_file_imports_anothers_private_names():
 
 
 @pytest.mark.parametrize(
-    "package", [microgrid_gym, microgrid_gym.jax, baselines, baselines.plots, baselines.rl]
+    "package",
+    [microgrid_gym, microgrid_gym.devices, microgrid_gym.jax, baselines, baselines.plots, baselines.rl],
 )
 def test_every_public_name_is_in_the_reference_with_a_docstring(package):
     reference = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/reference*.md"))

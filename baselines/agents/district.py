@@ -13,7 +13,7 @@ from baselines.controllers.base import Controller, Env
 from baselines.controllers.district.base import DistrictController, EachAlone
 from baselines.controllers.protocols import ActsInBatch, Agent, Foresees, acts_in_batch, reset_agent
 from microgrid_gym import Problem
-from microgrid_gym.envs.shared import action_space, checked_action
+from microgrid_gym.envs.spaces import action_space, checked_action, observation_space
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.arrays import Array
 
@@ -33,8 +33,8 @@ class OneHouse(gymnasium.Env):
             self.observation_space = env.observation_space(first_house)
             self.action_space = env.action_space(first_house)
         else:
-            self.observation_space = env.unwrapped.houses.view.space
-            self.action_space = action_space(self.problem.connection)
+            self.observation_space = observation_space(self.problem.fields.bounds)
+            self.action_space = action_space(self.problem.layout)
 
 
 class EachHouse:

@@ -16,9 +16,10 @@ from gymnasium.vector import VectorActionWrapper, VectorObservationWrapper, Vect
 
 from baselines.agents.optional import is_instance_of
 from microgrid_gym import DiscreteActions, ForecastObservation
-from microgrid_gym.envs.departures import Departures, is_marked
-from microgrid_gym.envs.episodes import LearningDays
+from microgrid_gym.envs.residual import ResidualActions, is_marked
 from microgrid_gym.model.layout import MEASURED, PAPER_FIELDS
+from microgrid_gym.recorded.env import RecordedEnv
+from microgrid_gym.recorded.vector import RecordedVectorEnv
 from microgrid_gym.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -102,11 +103,10 @@ def training_readings(model: Any) -> dict[str, str] | None:
     """Return the recorded days that a model learns from, while it still has its training environment."""
     vec_env = getattr(getattr(model, "env", None), "unwrapped", None)
     house = getattr(_inner_env(vec_env), "unwrapped", None)
-    learning = getattr(house, "_learning", None)  # our single and vector environments both have it
-    return learning.timeline.learning_readings() if isinstance(learning, LearningDays) else None
+    return house.learning_readings() if isinstance(house, RecordedEnv | RecordedVectorEnv) else None
 
 
-def missing_residual_actions(model: Any, env: Any) -> Departures | None:
+def missing_residual_actions(model: Any, env: Any) -> ResidualActions | None:
     """Return a stand-in for `SelfConsumptionActions`, if the model trained through it and `env` lacks it."""
     if not is_marked(model.action_space):
         if is_marked(env.action_space):
@@ -119,7 +119,7 @@ def missing_residual_actions(model: Any, env: Any) -> Departures | None:
     same_spaces = env.observation_space == house.observation_space and env.action_space == house.action_space
     if _transforming_wrappers(env) or not same_spaces:
         raise ValueError(f"trained through SelfConsumptionActions: {_ADVICE}")
-    return Departures(house.problem)
+    return ResidualActions(house.problem)
 
 
 def _inner_env(vec_env: object) -> object:

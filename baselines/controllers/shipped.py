@@ -11,8 +11,8 @@ from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
 from baselines.store.cache import train_with_cache
 from microgrid_gym import Problem
-from microgrid_gym.config.district import default_district
 from microgrid_gym.model.district.problem import District
+from microgrid_gym.presets.district import default_district
 from microgrid_gym.presets.seasons import SEASONS, season_problem
 from microgrid_gym.support.checks import check_choice
 

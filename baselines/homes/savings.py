@@ -18,8 +18,10 @@ from baselines.scoring.workers import run_tasks, worker_count
 from microgrid_gym.config import House
 from microgrid_gym.config.building import HouseConfig, as_house, build_battery
 from microgrid_gym.config.timeline import build_timeline
+from microgrid_gym.model.backends import FLOATS
 from microgrid_gym.model.devices import Battery
-from microgrid_gym.model.devices.base import FLOATS
+from microgrid_gym.model.devices.peak import step_peak
+from microgrid_gym.model.series import Series
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.recorded.env import RecordedEnv
 from microgrid_gym.support.arrays import Array
@@ -181,11 +183,12 @@ def _metered_bill(timeline: Timeline) -> Array:
     net_load_kw = (measured["load_kw"] - (0 if timeline.has_modelled_pv else measured["pv_kw"]))[played]
     for peak in problem.peaks:
         peak = peak.without_readings() if timeline.has_modelled_pv else peak
-        step = peak.bind_step(FLOATS)
-        state = {peak.stock.name: peak.least_kw, "bill": 0.0}
-        for t, grid_kw in enumerate(net_load_kw.tolist()):
-            state["grid_kw"] = grid_kw
-            bill[t] += step(t, state, 1.0)
+        params = peak.params()
+        state = {peak.stock.name: peak.least_kw}
+        for t, now in enumerate(Series.of(peak.series()).as_floats(slice(None))):
+            state |= {"grid_kw": net_load_kw[t], "bill": 0.0}
+            step_peak(FLOATS, params, now, state)
+            bill[t] += state["bill"]
     return _by_day(timeline, bill)
 
 

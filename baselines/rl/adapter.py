@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
-from microgrid_gym.district import District, DistrictVectorEnv
-from microgrid_gym.district.houses import Houses, checked_actions
-from microgrid_gym.envs.batch import HouseVectorEnv
-from microgrid_gym.envs.shared import action_space
+from microgrid_gym.district import District
+from microgrid_gym.district.batch import DistrictBatch
+from microgrid_gym.envs.spaces import action_space, checked_district_actions, observation_space
+from microgrid_gym.envs.vector import BatchEnv
 from microgrid_gym.support.arrays import Array
 
 
@@ -28,14 +28,23 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(self, envs: Any, reward_scale: float = 1.0) -> None:
-        if not isinstance(getattr(envs, "unwrapped", None), HouseVectorEnv | DistrictVectorEnv):
+        bare = getattr(envs, "unwrapped", None)
+        if not isinstance(bare, BatchEnv):
             raise TypeError(f"expected the native vector environment from gym.make_vec, not {envs!r}")
-        if envs.unwrapped.autoreset_mode == AutoresetMode.SAME_STEP:
+        if bare.autoreset_mode == AutoresetMode.SAME_STEP:
             raise ValueError("SB3VecEnv resets the houses itself: leave autoreset_mode at its default")
-        self.envs, self.problem = envs, envs.unwrapped.problem
+        self.envs = envs
+        self._bare: Any = bare
         self._reward_scale = reward_scale
-        self._returns, self._started = np.zeros(envs.num_envs), time.monotonic()
+        self._returns = np.zeros(envs.num_envs)
+        self._episode_steps = 0
+        self._started_s = time.monotonic()
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    @property
+    def problem(self) -> Any:
+        """The problem that all the rows play."""
+        return self._bare.problem
 
     def reset(self) -> Array:
         if any(self._options):
@@ -45,31 +54,48 @@ class SB3VecEnv(VecEnv):
         observations, _ = self.envs.reset(seed=self._seeds[0])
         self._reset_seeds()
         self._returns[:] = 0
+        self._episode_steps = 0
         return np.ascontiguousarray(observations)
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        observations, rewards, terminated, _, _ = self.envs.step(self._actions)
-        houses = self.envs.unwrapped
-        state = houses.state
-        for name in self.problem.layout.costs:
+        observations, rewards, terminated, truncated, _ = self.envs.step(self._actions)
+        observations = np.ascontiguousarray(observations)
+        state = self._bare.state
+        for name in self._bare.layout.costs:
             self._returns -= state[name]
-        observations, infos = np.ascontiguousarray(observations), [{} for _ in range(self.num_envs)]  # type: ignore[var-annotated]
-        if terminated[0]:
-            elapsed_s = time.monotonic() - self._started
-            for each, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
-                each["terminal_observation"], each["TimeLimit.truncated"] = last, False
-                each["episode"] = {"r": total, "l": houses.episode_steps, "t": elapsed_s}
+        self._episode_steps += 1
+
+        dones = terminated | truncated
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        if dones.any():
+            if not dones.all():
+                raise ValueError("a wrapper ended only some rows' episodes, but these rows all end together")
+            elapsed_s = time.monotonic() - self._started_s
+            for row, info in enumerate(infos):
+                info["terminal_observation"] = observations[row]
+                info["TimeLimit.truncated"] = not terminated[row]
+                info["episode"] = {"r": self._returns.item(row), "l": self._episode_steps, "t": elapsed_s}
             observations = self.reset()
-        return observations, (self._reward_scale * rewards).astype(np.float32), terminated, infos
+        return observations, (self._reward_scale * rewards).astype(np.float32), dones, infos
 
     def close(self) -> None:
         self.envs.close()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.envs.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        """One row's value: its own spaces as wrapped, its own problem, or else what all the rows share."""
+        rows = self._get_indices(indices)
+        if attr_name in ("observation_space", "action_space"):
+            return [getattr(self, attr_name) for _ in rows]
+        if attr_name == "problem" and hasattr(self._bare, "problems"):
+            problems = self._bare.problems
+            return [problems[row] for row in rows]
+        layer: Any = self.envs
+        while layer is not self._bare and not hasattr(layer, attr_name):
+            layer = layer.env
+        return [getattr(layer, attr_name) for _ in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         raise NotImplementedError("the houses share one object: set attributes on `envs`")
@@ -91,25 +117,28 @@ class SharedPolicyEnvs(VecEnv):
 
     def __init__(self, district: District, houses: int, reward_scale: float) -> None:
         self.problem: Any = district
-        self._houses, self._reward_scale = Houses(district, math.ceil(houses / district.houses)), reward_scale
+        self._batch = DistrictBatch(district, count=math.ceil(houses / district.houses))
+        self._reward_scale = reward_scale
         self._rng = np.random.default_rng()
-        count = self._houses.count * district.houses
-        super().__init__(count, self._houses.view.space, action_space(district.connection))
+        rows = self._batch.count * district.houses
+        super().__init__(rows, observation_space(district.fields.bounds), action_space(district.layout))
 
     def reset(self) -> Array:
         if self._seeds[0] is not None:
             self._rng = np.random.default_rng(self._seeds[0])
         self._reset_seeds()
-        return self._houses.begin(self._rng).reshape(self.num_envs, -1)
+        return self._batch.reset(self._rng).reshape(self.num_envs, -1)
 
     def step_async(self, actions: Array) -> None:
-        self._actions = checked_actions(actions, self.problem, actions.shape)
+        self._actions = checked_district_actions(actions, self.problem, actions.shape)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        rewards = (-self._reward_scale * self._houses.advance(self._actions)).ravel().astype(np.float32)
-        observations, is_over = self._houses.observe().reshape(self.num_envs, -1), self._houses.is_over
-        infos = [{"terminal_observation": each} if is_over else {} for each in observations]
-        return self.reset() if is_over else observations, rewards, np.full(self.num_envs, is_over), infos
+        rewards = (self._reward_scale * self._batch.step_houses(self._actions)).ravel().astype(np.float32)
+        observations = self._batch.observe_houses().reshape(self.num_envs, -1)
+        dones = np.full(self.num_envs, self._batch.is_over)
+        if not self._batch.is_over:
+            return observations, rewards, dones, [{} for _ in observations]
+        return self.reset(), rewards, dones, [{"terminal_observation": last} for last in observations]
 
     def close(self) -> None:
         """It holds nothing to close."""
@@ -117,7 +146,8 @@ class SharedPolicyEnvs(VecEnv):
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
-    set_attr, env_method = SB3VecEnv.set_attr, SB3VecEnv.env_method
+    set_attr = SB3VecEnv.set_attr
+    env_method = SB3VecEnv.env_method
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorWrapper
 
-from microgrid_gym.model.devices.base import batch_arithmetic
+from microgrid_gym.model.devices import Grid
 from microgrid_gym.support.arrays import Array
 
 _DEAD_ZONE_EUR = 0.005  # a step, at an action of -1
@@ -41,7 +41,8 @@ class PricedExcess(VectorWrapper):
     def __init__(self, envs: Any) -> None:
         super().__init__(envs)
         problem = envs.unwrapped.problem
-        self._column, self._power_kw = problem.layout.action_names.index("battery"), problem.battery.power_kw
+        self._column = problem.layout.action_names.index("battery")
+        self._power_kw = problem.battery.power_kw
         self._eur_per_kw = _EXCESS_SHARE_OF_PRICE * problem.step_h * np.abs(problem.price_eur_per_kwh).mean()
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -62,14 +63,12 @@ class AgainstDoingNothing(VectorWrapper):
     def __init__(self, envs: Any) -> None:
         super().__init__(envs)
         self._houses = envs.unwrapped
-        self._bill = self._houses.problem.grid.bind_step(
-            self._houses.problem.conditions, batch_arithmetic(envs.num_envs, in_step=False)
-        )
+        problem = self._houses.problem
+        self._bill_terms = problem.grid.series(problem.conditions)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        steps, idle = self._houses.steps_now, dict[str, Array]()
+        steps = self._houses.steps_now
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if info:  # an autoreset has none
-            self._bill(steps, idle, info["load_kw"] - info["pv_kw"])
-            rewards = rewards + idle["bill"]
+            rewards = rewards + Grid.supply(self._bill_terms, steps, info["load_kw"] - info["pv_kw"])["bill"]
         return observations, rewards, terminated, truncated, info

@@ -27,7 +27,7 @@ from baselines.rl.recipes import (
 from baselines.rl.validation import Validation
 from baselines.store.run import BEST, LATEST, TENSORBOARD, Run
 from microgrid_gym import Problem
-from microgrid_gym.envs.departures import is_marked
+from microgrid_gym.envs.residual import is_marked
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.support.files import atomic_write

@@ -17,9 +17,9 @@ from baselines.scoring.district.task import DistrictTask
 from baselines.scoring.house.task import HouseTask
 from baselines.scoring.rollout import Episode, rollout
 from baselines.scoring.task import Task
-from microgrid_gym.envs.episodes import LearningDays
+from microgrid_gym.model.days import district as district_days
 from microgrid_gym.model.days import fixed_days
-from microgrid_gym.model.district import days as district_days
+from microgrid_gym.model.days.recorded import RecordedDays
 from microgrid_gym.model.knowledge import Knowledge
 from microgrid_gym.recorded.env import RecordedEnv
 from microgrid_gym.support.arrays import Array
@@ -101,7 +101,7 @@ class TrainingDays(Validation):
     def __init__(self, env: RecordedEnv) -> None:
         timeline = env.whole_timeline().with_plant(random_start=False)
         self._n_days = min(timeline.assessed.start // env.problem.steps_per_day, _MOST_TRAINING_DAYS)
-        self._learning = LearningDays(timeline, self._n_days)
+        self._learning = RecordedDays(timeline, self._n_days)
         self._env = RecordedEnv(timeline, days=self._n_days)
 
     def _reference_costs(self) -> dict[str, float]:
@@ -116,7 +116,7 @@ class TrainingDays(Validation):
 class _LastTrainingEpisode(Episode):
     """The episode that ends where the training days do. As in a back-test, no final cost is counted."""
 
-    def __init__(self, env: RecordedEnv, learning: LearningDays) -> None:
+    def __init__(self, env: RecordedEnv, learning: RecordedDays) -> None:
         self._env = env
         self._learning = learning
         self.cost_eur = 0.0

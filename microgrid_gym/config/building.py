@@ -103,7 +103,7 @@ def with_ceiling(problem: Problem, ceiling_c: float | None) -> Problem:
     """Return the problem with a limit on how warm its heater may make the house, if it has one."""
     if ceiling_c is None or not problem.heater.power_kw:
         return problem
-    return replace(problem, ceiling_c=problem.heater.ceilings_c(problem.conditions, ceiling_c))
+    return replace(problem, ceiling_c=problem.building.ceilings_c(problem.conditions, ceiling_c))
 
 
 def threshold_c(house: House, clock_h: Array) -> Array:

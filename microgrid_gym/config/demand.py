@@ -1,6 +1,7 @@
 """The demand chain and the PV forecast that a house file asks for."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -29,6 +30,7 @@ def refit_chain(household: str, step_minutes: int) -> DemandChain:
     return fit_chain(*generated_days(household, step_minutes, _REFIT_DAYS), edges_kw)
 
 
+@cache  # so that many houses share one chain, and its sampler
 def without_draws(chain: DemandChain) -> DemandChain:
     """Return the chain with no demand for hot water."""
     return replace(chain, draw_kwh=np.zeros(1), draw_probability=np.ones((24, chain.regimes, 1)))

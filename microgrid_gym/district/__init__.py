@@ -1,9 +1,10 @@
 """A district: houses that share one connection and one bill."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from microgrid_gym.district.env import DistrictEnv
 from microgrid_gym.district.vector import DistrictVectorEnv
+from microgrid_gym.envs.arguments import DistrictConfig
 from microgrid_gym.model.district.problem import District
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ def parallel_env(
     houses: int | None = None,
     reward: str = "shared",
     *,
-    config: Any = None,
+    config: DistrictConfig = None,
     render_mode: str | None = None,
 ) -> "ParallelDistrict":
     """PettingZoo's `ParallelEnv`, with an agent for each house: `house_0`, `house_1` and so on.
@@ -28,8 +29,8 @@ def parallel_env(
     Args:
         season: As for `DistrictEnv`.
         houses: As for `DistrictEnv`.
-        reward: "shared" splits the district's cost evenly. "own" gives each house its own costs, and a part
-            of the bill by its flow.
+        reward: "shared" splits the district's cost evenly. "own" gives each house its own costs, a part
+            of the energy bill by its flow, and an even part of any standing charge.
         config: As for `DistrictEnv`.
         render_mode: "ansi", for a line a step.
     """

@@ -4,16 +4,23 @@ from typing import Any
 
 import gymnasium
 
-from microgrid_gym.config.district import build_district
-from microgrid_gym.district.houses import Houses, checked_actions
-from microgrid_gym.envs.shared import Portable, checked_final_key, own_options
-from microgrid_gym.model.district.days import checked_scenario
+from microgrid_gym.district.batch import DistrictBatch
+from microgrid_gym.envs.arguments import (
+    DistrictConfig,
+    Options,
+    build_district,
+    checked_final_key,
+    has_option,
+)
+from microgrid_gym.envs.spaces import action_space, checked_district_actions, observation_space
+from microgrid_gym.envs.specs import JsonSpec
+from microgrid_gym.model.days.district import checked_scenario
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice
 
 
-class DistrictEnv(Portable, gymnasium.Env):
+class DistrictEnv(JsonSpec, gymnasium.Env):
     """`Microgrid-District-v0`: one controller for all the houses of a district.
 
     The observation and the action are flat, house after house. The reward is minus the step's cost a house,
@@ -38,38 +45,37 @@ class DistrictEnv(Portable, gymnasium.Env):
         season: str | District | None = None,
         houses: int | None = None,
         *,
-        config: Any = None,
+        config: DistrictConfig = None,
         render_mode: str | None = None,
         final_key: str = "final",
     ) -> None:
         check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
-        self.problem, self.render_mode = build_district(season, houses, config), render_mode
-        self._final_key = checked_final_key(final_key, self.problem.connection)
-        self.houses = Houses(self.problem)
-        self.field_names = self.houses.view.names
-        self.observation_space, self.action_space = self.houses.view.flat_spaces(self.problem)
+        self.problem = build_district(season, houses, config)
+        self.render_mode = render_mode
+        self.field_names = self.problem.fields.names
+        self.observation_space = observation_space(self.problem.fields.bounds, self.problem.houses)
+        self.action_space = action_space(self.problem.layout, self.problem.houses)
+        self.batch = DistrictBatch(self.problem)
+        self._final_key = checked_final_key(final_key, self.problem.layout)
 
-    def _bind(self) -> None:
-        """`houses` holds the step."""
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
-        scenario = own_options(options, "scenario")
-        given = checked_scenario(self.problem, scenario, ()) if options and "scenario" in options else None
+    def reset(self, *, seed: int | None = None, options: Options = None) -> tuple[Array, dict[str, Any]]:
+        given = None
+        if has_option(options, "scenario") and options:
+            given = checked_scenario(self.problem, options["scenario"], ())
         super().reset(seed=seed)
-        return self.houses.begin(self.np_random, given).ravel(), self._info()
+        return self.batch.reset(self.np_random, given).ravel(), self._info()
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        houses = self.houses
-        costs = houses.advance(checked_actions(action, self.problem, self.action_space.shape or ()))
-        return houses.observe().ravel(), -float(costs.mean()), houses.is_over, False, self._info()
+        actions = checked_district_actions(action, self.problem, self.action_space.shape or ())
+        rewards = self.batch.step_houses(actions)
+        observation = self.batch.observe_houses().ravel()
+        return observation, float(rewards.mean()), self.batch.is_over, False, self._info()
 
     def _info(self) -> dict[str, Any]:
-        return {key: values.item() for key, values in self.houses.means(self._final_key).items()}
+        return {key: values.item() for key, values in self.batch.means(self._final_key).items()}
 
     def render(self) -> Any:
         if self.render_mode is None:
             gymnasium.logger.warn("render() does nothing without a render_mode: pass one to gym.make")
             return None
-        return self.houses.text_line()
+        return self.batch.text_line()

@@ -9,13 +9,20 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.seeding import np_random
 from pettingzoo import ParallelEnv
 
-from microgrid_gym.config.district import build_district
-from microgrid_gym.district.houses import Houses, checked_actions
-from microgrid_gym.envs.shared import action_space, checked_action
-from microgrid_gym.model.district.days import checked_scenario
+from microgrid_gym.district.batch import DistrictBatch
+from microgrid_gym.envs.arguments import DistrictConfig, Options, build_district
+from microgrid_gym.envs.spaces import (
+    action_space,
+    checked_action,
+    checked_district_actions,
+    observation_space,
+)
+from microgrid_gym.model.days.district import checked_scenario
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_choice
+
+Infos = dict[str, dict[str, float]]
 
 
 class ParallelDistrict(ParallelEnv):
@@ -31,23 +38,22 @@ class ParallelDistrict(ParallelEnv):
         season: str | District | None,
         houses: int | None,
         reward: str,
-        config: Any,
+        config: DistrictConfig,
         render_mode: str | None,
     ) -> None:
         check_choice("reward", reward, ("shared", "own"))
         check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
-        self.problem, self.reward, self.render_mode = (
-            build_district(season, houses, config),
-            reward,
-            render_mode,
-        )
-        self.houses = Houses(self.problem)
-        self.field_names = self.houses.view.names
-        self.possible_agents = [f"house_{i}" for i in range(self.problem.houses)]
+        self.problem = build_district(season, houses, config)
+        self.reward = reward
+        self.render_mode = render_mode
+        self.batch = DistrictBatch(self.problem)
+        self.field_names = self.problem.fields.names
+        self.possible_agents = [f"house_{house}" for house in range(self.problem.houses)]
         self.agents: list[str] = []
-        self.observation_spaces = dict.fromkeys(self.possible_agents, self.houses.view.space)
-        self.action_spaces = {name: action_space(self.problem.connection) for name in self.possible_agents}
-        self.state_space = self.houses.view.flat_spaces(self.problem)[0]
+        bounds = self.problem.fields.bounds
+        self.observation_spaces = dict.fromkeys(self.possible_agents, observation_space(bounds))
+        self.action_spaces = {name: action_space(self.problem.layout) for name in self.possible_agents}
+        self.state_space = observation_space(bounds, self.problem.houses)
         self._rng: np.random.Generator | None = None
 
     @property
@@ -64,44 +70,52 @@ class ParallelDistrict(ParallelEnv):
     def action_space(self, agent: str) -> gymnasium.Space:
         return self.action_spaces[agent]
 
-    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+    def reset(self, seed: int | None = None, options: Options = None) -> tuple[dict[str, Array], Infos]:
         """PettingZoo has every environment accept unknown options. "scenario" replays a day."""
         given = None
         if options and "scenario" in options:
             given = checked_scenario(self.problem, options["scenario"], ())
         if seed is not None:
             self._rng = np_random(int(seed) if isinstance(seed, np.integer) else seed)[0]
+        runs_on = self.batch.is_over and seed is None and given is None
         self.agents = self.possible_agents.copy()
-        return dict(zip(self.agents, self.houses.begin(self.np_random, given)[0], strict=True)), self._infos()
+        observations = dict(zip(self.agents, self.batch.reset(self.np_random, given)[0], strict=True))
+        infos = self._infos()
+        if runs_on:
+            # SuperSuit resets by itself, and lays these infos over the last step's. A cost of zero would hide
+            # that step's own, so only the stocks are given.
+            stocks = self.problem.layout.stock_names
+            infos = {name: {key: info[key] for key in stocks} for name, info in infos.items()}
+        return observations, infos
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
-        names, houses = self.possible_agents, self.houses
+    def step(
+        self, actions: Mapping[str, Array]
+    ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        names = self.possible_agents
         if not self.agents:
             raise ResetNeeded("call reset() before step(), and after the episode has ended")
-        costs = houses.advance(self._checked(actions))[0]
+        own_rewards = self.batch.step_houses(self._checked(actions))[0]
         if self.reward == "shared":
-            rewards = dict.fromkeys(names, -float(costs.sum()) / len(names))
+            rewards = dict.fromkeys(names, float(own_rewards.sum()) / len(names))
         else:
-            rewards = dict(zip(names, (-costs).tolist(), strict=True))
-        if houses.is_over:
+            rewards = dict(zip(names, own_rewards.tolist(), strict=True))
+        if self.batch.is_over:
             self.agents = []
-        observations = dict(zip(names, houses.observe()[0], strict=True))
-        return (
-            observations,
-            rewards,
-            dict.fromkeys(names, houses.is_over),
-            dict.fromkeys(names, False),
-            self._infos(),
-        )
+        observations = dict(zip(names, self.batch.observe_houses()[0], strict=True))
+        terminations = dict.fromkeys(names, self.batch.is_over)
+        truncations = dict.fromkeys(names, False)
+        return observations, rewards, terminations, truncations, self._infos()
 
-    def _checked(self, actions: Any) -> Array:
-        names, devices = self.possible_agents, self.problem.layout.action_names
+    def _checked(self, actions: Mapping[str, Array]) -> Array:
+        """The actions as (1, houses, devices), within [-1, 1]."""
+        names = self.possible_agents
+        devices = self.problem.layout.action_names
         if not isinstance(actions, Mapping):
             raise TypeError(f"actions must map each house's name to its action, not {type(actions).__name__}")
         try:
             if len(actions) == len(names):
                 rows = np.array([actions[name] for name in names])
-                return checked_actions(rows, self.problem, (len(names), len(devices)))
+                return checked_district_actions(rows, self.problem, (len(names), len(devices)))
         except (KeyError, ValueError):
             pass  # the slow way below names the house
         if odd := sorted(set(actions) ^ set(names), key=str):
@@ -116,18 +130,19 @@ class ParallelDistrict(ParallelEnv):
                 raise ValueError(f"{name}: {error}") from None
         return np.array([checked])
 
-    def _infos(self) -> dict[str, dict[str, float]]:
-        keys, rows = self.problem.layout.info_keys, self.houses.table()[:, 0].T.tolist()
+    def _infos(self) -> Infos:
+        keys = self.problem.layout.info_keys
+        rows = self.batch.table()[:, 0].T.tolist()
         return {name: dict(zip(keys, row)) for name, row in zip(self.possible_agents, rows)}  # noqa: B905 (strict is slow)
 
     def state(self) -> Array:
         """Every house's observation, one after the other."""
-        if self.houses.t is None:
+        if self.batch.t is None:
             raise ResetNeeded("call reset() before state()")
-        return self.houses.observe().ravel()
+        return self.batch.observe_houses().ravel()
 
     def render(self) -> Any:
         if self.render_mode is None:
             gymnasium.logger.warn("render() does nothing without a render_mode: pass one to parallel_env")
             return None
-        return self.houses.text_line()
+        return self.batch.text_line()

@@ -51,7 +51,7 @@ def _heading(problem: Problem, log: list[State]) -> tuple[str, float]:
 def text_line(problem: Problem, log: list[State]) -> str:
     line, cost_eur = _heading(problem, log)
     for name in problem.layout.stock_names:
-        unit, digits = _UNITS[name.rpartition("_")[2]]
+        unit, digits = _UNITS.get(name.rpartition("_")[2], (name.rpartition("_")[2], ".3g"))
         line += f"  {label_of(name)} {log[-1][name]:{digits}} {unit}"
     if len(log) > 1:
         powers = "".join(f" {label_of(key)} {log[-1][key]:5.2f}" for key in _power_keys(problem))
@@ -66,7 +66,9 @@ class DayView:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        self._problem, self.steps, self._window = problem, steps, window
+        self.steps = steps
+        self._problem = problem
+        self._window = window
         if window:
             from matplotlib import pyplot
 

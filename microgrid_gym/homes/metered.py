@@ -10,7 +10,6 @@ from microgrid_gym.homes.sources import one_way
 from microgrid_gym.homes.tariffs.series import PRICE_KEYS
 from microgrid_gym.model.conditions import Conditions
 from microgrid_gym.model.devices import Grid
-from microgrid_gym.model.devices.base import ARRAYS
 from microgrid_gym.support.arrays import Array
 
 
@@ -48,12 +47,9 @@ def metered(
     by_reading = replace(by_step, step_h=minutes / 60, **prices)
 
     def bill(under: Grid, at: Conditions, *flows_kw: Array) -> Array:
-        total = 0.0
-        state = dict[str, Array]()
-        for flow_kw in flows_kw:
-            under.bind_step(at, ARRAYS)(slice(None), state, flow_kw)
-            total = total + state["bill"].reshape(len(steps), -1).sum(axis=1)
-        return np.asarray(total)
+        terms = under.series(at)
+        bills_eur = sum(Grid.supply(terms, slice(None), flow_kw)["bill"] for flow_kw in flows_kw)
+        return np.reshape(bills_eur, (len(steps), -1)).sum(axis=1)
 
     bill_eur = bill(Grid(), by_reading, in_kw, -out_kw)
     if modelled_pv_kw.any():  # a meter would have netted each reading against it

@@ -1,132 +1,134 @@
-"""Where a JAX environment's days come from: the law of chance, or a home's readings.
+"""The sources of days, as functions of uniform random numbers."""
 
-No action enters here. That is why the gradient of a sampled day's cost is one of the expected cost.
-"""
-
-from typing import Any, NamedTuple, Protocol
+from typing import Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from gymnasium.spaces import Box
 
-from microgrid_gym.envs.episodes import LearningDays
-from microgrid_gym.envs.observation import known_in_advance, observation_space
-from microgrid_gym.jax.arithmetic import JAX, Table
-from microgrid_gym.model.layout import MEASURED
+from microgrid_gym.jax.backend import JAX, JaxBackend, PresetNumbers
+from microgrid_gym.model.backends import ArrayBackend, Value
+from microgrid_gym.model.core import Measurements
+from microgrid_gym.model.days.generated import GeneratedDays
+from microgrid_gym.model.days.recorded import RecordedDays
+from microgrid_gym.model.days.source import Exogenous, RandomNumbers
+from microgrid_gym.model.devices.base import Now
+from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.problem import Problem
-
-Measured = dict[str, jax.Array]  # load_kw, hot_water_kwh and pv_kw
-
-
-class Moment(NamedTuple):
-    """Where a house stands in its days. It holds nothing that is still to be revealed."""
-
-    step: jax.Array  # the coming one, as the problem's series count it
-    regime: jax.Array  # of the load in `seen`
-    seen: Measured  # what the observation shows
+from microgrid_gym.support.arrays import Array
 
 
-class Days(Protocol):
-    """`begin` and `advance` each take so many random numbers from 0 to 1."""
+class JaxDays(Protocol):
+    """`begin` and `advance` each take so many uniform numbers for a house, on the last axis."""
 
-    problem: Problem
-    space: Box
     episode_steps: int
-    known: Table  # a row a step: the observation, less the stocks and `Moment.seen`
     numbers_to_begin: int
     numbers_to_advance: int
-    month_share: Any  # `Timeline.bind_month_share`'s function, if there is a peak charge
 
-    def begin(self, uniform: jax.Array) -> Moment: ...
+    def begin(self, uniform: jax.Array) -> Exogenous:
+        """Start an episode."""
 
-    def advance(self, now: Moment, uniform: jax.Array) -> tuple[Measured, Moment]:
-        """What the coming step brings, and the moment after it."""
+    def advance(self, now: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
+        """The coming step's measurements, and the exogenous state after it."""
+
+    def episode_terms(self, now: Exogenous) -> Now:
+        """Any terms of the coming step's bill that depend on where the episode starts and ends."""
+        return {}
 
 
-class GeneratedDays:
-    """Days from the demand chain, with the PV noise if there is any."""
+class _UnrevealedDraws(GeneratedDays):
+    """An agent can read JAX's state, so that must not hold the hot-water draw that is still to come.
 
-    month_share = None
+    With `measure_first`, the draw is therefore decided in its own step, given the regime of the load.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        known, chain = known_in_advance(problem), problem.demand
-        self.problem, self.episode_steps = problem, problem.steps
-        self.known, self.space = Table(known), observation_space(problem, known)
+        super().__init__([problem])
+        self._chain = problem.demand
+
+    def arrive(
+        self, xp: ArrayBackend, t: Value, cursor: Value, last: Measurements, rng: RandomNumbers
+    ) -> Exogenous:
+        return super().arrive(xp, t, cursor, last, rng)._replace(coming=None)
+
+    def measure(self, xp: ArrayBackend, now: Exogenous, rng: RandomNumbers) -> tuple[Value, Measurements]:
+        if not self.measure_first or now.seen is None:
+            return super().measure(xp, now, rng)
+        regime = now.cursor // int(self.sampler.width)
+        cumulative = xp.take(
+            self._chain.draw_probability.cumsum(axis=2), (xp.take(self.hours, now.step), regime)
+        )
+        draw = xp.search(cumulative[..., :-1], rng.random(xp.shape) * cumulative[..., -1])
+        return now.cursor, now.seen._replace(hot_water_kwh=xp.take(self._chain.draw_kwh, draw))
+
+
+class JaxGeneratedDays(JaxDays):
+    """Generated days for one house, or for a group of this `shape` that are all of its kind."""
+
+    def __init__(self, problem: Problem, shape: tuple[int, ...] = ()) -> None:
+        self._days = _UnrevealedDraws(problem)
+        self._xp = JaxBackend(shape)
+        self.episode_steps = problem.steps
         # One number is for the demand. Measuring first takes one more, and so does noisy PV.
         self.numbers_to_advance = 1 + problem.measure_first + bool(problem.pv_sigma)
         self.numbers_to_begin = self.numbers_to_advance if problem.measure_first else 1
 
-        tables = chain.alias_tables
-        self._width, self._hours = tables.width, Table(problem.hours)
-        self._keep_below, self._regime = Table(tables.keep_below), Table(tables.regime)
-        self._load_kw, self._draw_kwh = Table(tables.load_kw), Table(tables.draw_kwh)
-        self._pv_kw, self._pv_deviation_kw = Table(problem.weather.pv_kw), Table(problem.pv_deviation_kw)
+    def begin(self, uniform: jax.Array) -> Exogenous:
+        return self._days.begin(self._xp, PresetNumbers(uniform.T))._replace(step=jnp.zeros((), int))
 
-    def begin(self, uniform: jax.Array) -> Moment:
-        chain, first, nothing = self.problem.demand, jnp.zeros((), int), jnp.zeros(())
-        index = _pick(chain.start_cumulative, uniform[0])
-        regime, load_kw = index // chain.load_kw.shape[2], Table(chain.load_kw[-1].ravel())[index]
-        seen = {"load_kw": load_kw, "hot_water_kwh": nothing, "pv_kw": nothing}
-        if self.problem.measure_first:
-            regime, coming = self._reveal(first, regime, uniform[1:])
-            seen = coming | {"hot_water_kwh": nothing}
-        return Moment(first, regime, seen)
-
-    def advance(self, now: Moment, uniform: jax.Array) -> tuple[Measured, Moment]:
-        following = now.step + 1
-        if not self.problem.measure_first:
-            regime, measured = self._reveal(now.step, now.regime, uniform)
-            return measured, Moment(following, regime, measured)
-
-        # The load and the PV output have been seen. Only now is the draw decided, given the load's regime.
-        chain = self.problem.demand
-        odds = Table(chain.draw_probability.cumsum(axis=2))[self._hours[now.step], now.regime]
-        draw = {"hot_water_kwh": Table(chain.draw_kwh)[_pick(odds, uniform[0])]}
-        regime, coming = self._reveal(following, now.regime, uniform[1:])
-        # The observation at the end repeats the last values.
-        is_over = following == self.episode_steps
-        seen = {name: jnp.where(is_over, now.seen[name], coming[name]) for name in MEASURED}
-        return now.seen | draw, Moment(following, regime, seen | draw)
-
-    def _reveal(self, t: jax.Array, last_regime: jax.Array, uniform: jax.Array) -> tuple[jax.Array, Measured]:
-        """Step t's regime and values, as `DemandChain.sample_step` and `Problem.noisy_pv_kw` draw them."""
-        position = uniform[0] * self._width
-        row = self._hours[t] * self.problem.demand.regimes + last_regime
-        slot = row * self._width + position.astype(int)
-        index = 2 * slot + (position >= self._keep_below[slot])
-        pv_kw = self._pv_kw[t]
-        if self.problem.pv_sigma:
-            normal = jax.scipy.special.ndtri(jnp.maximum(uniform[1], jnp.finfo(uniform.dtype).epsneg))
-            pv_kw = jnp.maximum(pv_kw + self._pv_deviation_kw[t] * normal, 0.0)
-        measured = {"load_kw": self._load_kw[index], "hot_water_kwh": self._draw_kwh[index], "pv_kw": pv_kw}
-        return self._regime[index], measured
+    def advance(self, now: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
+        return self._days.advance(self._xp, now, PresetNumbers(uniform.T))
 
 
-class RecordedDays:
-    """Episodes from a random midnight before `meter.assess_from`. It holds no later reading."""
+class JaxRecordedDays(JaxDays):
+    """Episodes from a random midnight before `meter.assess_from`."""
 
-    numbers_to_begin, numbers_to_advance = 1, 0
+    numbers_to_begin = 1
+    numbers_to_advance = 0
 
-    def __init__(self, learning: LearningDays) -> None:
-        learning.check_episodes()
-        self.problem, self.space, self.episode_steps = learning.problem, learning.space, learning.steps
-        self.known, self._starts = Table(learning.shown), learning.starts
-        layout = self.problem.layout
-        self.month_share = learning.timeline.bind_month_share(JAX) if self.problem.peaks else None
-        self._measured = {name: Table(learning.timeline.measured[name][: learning.end]) for name in MEASURED}
-        self._seen = {name: Table(layout.physical(learning.shown, field)) for name, field in MEASURED.items()}
+    def __init__(self, days: RecordedDays) -> None:
+        days.check_episodes()
+        self._days = days
+        self.episode_steps = days.steps
 
-    def begin(self, uniform: jax.Array) -> Moment:
-        return self._moment(Table(self._starts)[(uniform[0] * len(self._starts)).astype(int)])
+    def begin(self, uniform: jax.Array) -> Exogenous:
+        return self._days.begin(JAX, PresetNumbers(uniform))
 
-    def advance(self, now: Moment, uniform: jax.Array) -> tuple[Measured, Moment]:
-        return {name: values[now.step] for name, values in self._measured.items()}, self._moment(now.step + 1)
+    def advance(self, now: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
+        return self._days.advance(JAX, now, PresetNumbers(uniform))
 
-    def _moment(self, step: jax.Array) -> Moment:
-        return Moment(step, jnp.zeros((), int), {name: values[step] for name, values in self._seen.items()})
+    def episode_terms(self, now: Exogenous) -> Now:
+        return self._days.episode_terms(JAX, now)
 
 
-def _pick(cumulative: np.ndarray | jax.Array, uniform: jax.Array) -> jax.Array:
-    """The outcome on which a number from 0 to 1 falls, given the running sum of their odds."""
-    return jnp.sum(cumulative[:-1] <= uniform * cumulative[-1])
+class JaxDistrictDays(JaxDays):
+    """Each kind of house on generated days of its own. But for `step`, every value has an entry a house."""
+
+    def __init__(self, district: District) -> None:
+        self._groups = [
+            (JaxGeneratedDays(kind, houses.shape), houses)
+            for kind, houses in zip(district.kinds, district.members, strict=True)
+        ]
+        self._order = np.concatenate(district.members).argsort()
+        self.episode_steps = district.steps
+        self.numbers_to_begin = max(days.numbers_to_begin for days, _ in self._groups)
+        self.numbers_to_advance = max(days.numbers_to_advance for days, _ in self._groups)
+
+    def begin(self, uniform: jax.Array) -> Exogenous:
+        by_kind = [days.begin(uniform[houses])._replace(step=None) for days, houses in self._groups]
+        return jax.tree.map(self._join, *by_kind)._replace(step=jnp.zeros((), int))
+
+    def advance(self, now: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
+        by_kind = []
+        for days, houses in self._groups:
+            measurements, following = days.advance(_of_houses(now, houses), uniform[houses])
+            by_kind.append((measurements, following._replace(step=None)))
+        measurements, following = jax.tree.map(self._join, *by_kind)
+        return measurements, following._replace(step=now.step + 1)
+
+    def _join(self, *by_kind: jax.Array) -> jax.Array:
+        return jnp.concatenate(by_kind)[self._order]
+
+
+def _of_houses(now: Exogenous, houses: Array) -> Exogenous:
+    return jax.tree.map(lambda values: values[houses], now._replace(step=None))._replace(step=now.step)

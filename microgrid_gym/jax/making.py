@@ -1,18 +1,27 @@
 """From an id and the keywords of `gym.make` to an environment in JAX."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium
+import jax
 
 from microgrid_gym.envs.ids import DISTRICT_ID, ENV_IDS, HOUSE_ID, RECORDED_ID
-from microgrid_gym.jax.days import Days, GeneratedDays, RecordedDays
+from microgrid_gym.envs.vector import checked_time_limit
 from microgrid_gym.jax.district import JaxDistrict
-from microgrid_gym.jax.env import EnvParams, JaxEnv
-from microgrid_gym.support.checks import check_choice, check_count
+from microgrid_gym.jax.env import JaxEnv
+from microgrid_gym.jax.params import EnvParams
+from microgrid_gym.support.checks import check_choice
 
 
 def make(
-    env_id: str, /, *, single_done: bool = False, max_episode_steps: int | None = None, **keywords: Any
+    env_id: str,
+    /,
+    *,
+    single_done: bool = False,
+    max_episode_steps: int | None = None,
+    wrappers: Sequence[Callable[[Any], Any]] = (),
+    **keywords: Any,
 ) -> tuple[JaxEnv, EnvParams]:
     """An environment in JAX, and its parameters.
 
@@ -20,6 +29,8 @@ def make(
         env_id: Any of the ids that `microgrid_gym` registers.
         single_done: Whether `step` returns five values, with one `done`, as Rejax and PureJaxRL expect.
         max_episode_steps: Truncates episodes, as in `gym.make`.
+        wrappers: Those of gymnax 1.1, such as `LogWrapper`, innermost first. They need `terminated` and
+            `truncated`, so with `single_done` the two are joined after them.
         **keywords: Those of `gym.make` for this id, except `render_mode`.
 
     Returns:
@@ -29,17 +40,38 @@ def make(
     check_choice("single_done", single_done, (False, True))
     if keywords.get("render_mode") is not None:
         raise ValueError("the JAX environment has no render_mode: replay a day in gym.make's to see it")
-    if keywords.get("final_key") == "final_observation":
+    final_key = keywords.get("final_key", "final")
+    if final_key == "final_observation":
         raise ValueError("final_key must be a name that info does not have already, not 'final_observation'")
+
     # Through Gymnasium, so that the two take and check the same keywords.
     house: Any = gymnasium.make(env_id, **keywords).unwrapped
-    options = single_done, keywords.get("final_key", "final")
-    if env_id == DISTRICT_ID:
-        env: JaxEnv = JaxDistrict(env_id, house.problem, *options)
-    else:
-        days: Days = RecordedDays(house._learning) if env_id == RECORDED_ID else GeneratedDays(house.problem)
-        env = JaxEnv(env_id, days, *options)
-    if max_episode_steps not in (None, -1):  # to Gymnasium, -1 is no limit
-        check_count("max_episode_steps", max_episode_steps)
-        env.default_params = env.default_params.replace(max_steps_in_episode=max_episode_steps)
+    env_class = JaxDistrict if env_id == DISTRICT_ID else JaxEnv
+    source = house._days if env_id == RECORDED_ID else house.problem
+    env: Any = env_class(env_id, source, single_done=single_done and not wrappers, final_key=final_key)
+    if time_limit := checked_time_limit(max_episode_steps):
+        env.default_params = env.default_params.replace(max_steps_in_episode=time_limit)
+
+    for wrapper in wrappers:
+        env = wrapper(env)
+    if single_done and wrappers:
+        env = _SingleDone(env)
     return env, env.default_params
+
+
+class _SingleDone:
+    """Joins a wrapped environment's `terminated` and `truncated`, and hands on everything else."""
+
+    def __init__(self, env: Any) -> None:
+        self._env = env
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # copying asks for such names before `_env` is there
+            raise AttributeError(name)
+        return getattr(self._env, name)
+
+    def step(
+        self, key: jax.Array, state: Any, action: jax.Array, params: EnvParams | None = None
+    ) -> tuple[Any, ...]:
+        observation, state, reward, terminated, truncated, info = self._env.step(key, state, action, params)
+        return observation, state, reward, terminated | truncated, info

@@ -9,7 +9,10 @@ class Box:
     """Arrays of one `shape` and `dtype`, between `low` and `high`."""
 
     def __init__(self, space: gymnasium.spaces.Box) -> None:
-        self.low, self.high, self.shape, self.dtype = space.low, space.high, space.shape, jnp.float32
+        self.low = space.low
+        self.high = space.high
+        self.shape = space.shape
+        self.dtype = jnp.float32
 
     def sample(self, key: jax.Array) -> jax.Array:
         return jax.random.uniform(key, self.shape, self.dtype, self.low, self.high)

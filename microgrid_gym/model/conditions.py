@@ -1,7 +1,9 @@
 """What a device is told of the house that it stands in."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
+from microgrid_gym.model.thermal import Envelope, ThermalStep
 from microgrid_gym.model.weather import Weather
 from microgrid_gym.support.arrays import Array
 
@@ -13,22 +15,6 @@ class Penalties:
     discomfort_eur_per_k_h: float = 1.0
     shortage_eur_per_kwh: float = 0.5
     final_eur_per_kwh: float = 0.25
-
-
-@dataclass(frozen=True)
-class Envelope:
-    """The R6C2 network of walls and indoor air. The defaults are the paper's (sources: docs/model.md)."""
-
-    start_wall_c: float = 18.6
-    start_indoor_c: float = 18.6
-    r_i_k_per_w: float = 4.813e-4
-    r_s_k_per_w: float = 2.714e-4
-    r_m_k_per_w: float = 2.851e-2
-    r_e_k_per_w: float = 1.483e-4
-    r_v_k_per_w: float = 2.0e-2
-    r_f_k_per_w: float = 5.928e-2
-    c_i_j_per_k: float = 2.9535e6
-    c_m_j_per_k: float = 8.88752e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,3 +35,8 @@ class Conditions:
     ceiling_c: Array | None = None
     within_step_eur: Array | None = None
     standing_eur: Array | None = None
+
+    @cached_property
+    def thermal(self) -> ThermalStep:
+        """How the walls and the air respond to heat over one step."""
+        return ThermalStep(self.envelope, self.step_h)

@@ -27,7 +27,8 @@ def fit_chain(load_kw: Array, hot_water_kwh: Array, edges_kw: Sequence[float]) -
     over the whole day. Bands and classes average some spread away, so three moments are then restored: the
     load's autocorrelation (least squares at lags 1 and 4), the load's mean and the draws' variance.
     """
-    load_kw, hot_water_kwh = np.asarray(load_kw, float), np.asarray(hot_water_kwh, float)
+    load_kw = np.asarray(load_kw, float)
+    hot_water_kwh = np.asarray(hot_water_kwh, float)
     edges = np.array(edges_kw, float)
     if not np.all(np.diff(edges) > 2 * _EDGE_MARGIN_KW):
         raise ValueError(f"the band edges must rise, but they are {edges.tolist()} kW")
@@ -67,7 +68,7 @@ def fit_chain(load_kw: Array, hot_water_kwh: Array, edges_kw: Sequence[float]) -
     if regimes > 1:
         target = [_autocorrelation(load_kw, lag) for lag in _LAGS]
         chain = min(
-            map(sticky, _STICKY_SHARES), key=lambda each: math.dist(_load_moments(each, hours)[1], target)
+            map(sticky, _STICKY_SHARES), key=lambda trial: math.dist(_load_moments(trial, hours)[1], target)
         )
     if load_kw.any():
         levels_kw *= load_kw.mean() / _load_moments(chain, hours)[0]

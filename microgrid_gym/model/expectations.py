@@ -1,4 +1,4 @@
-"""Exact expectations under a problem's own law of load and PV output."""
+"""Exact expectations under a problem's own distribution of load and PV output."""
 
 import numpy as np
 
@@ -8,14 +8,16 @@ from microgrid_gym.support.arrays import Array
 
 def load_law(problem: Problem, t: int) -> tuple[Array, Array]:
     """Step t's possible loads, and a row of their probabilities for each last regime."""
-    chain, hour = problem.demand, problem.hours[t]
+    chain = problem.demand
+    hour = problem.hours[t]
     probability = chain.transition[hour][:, :, None] * chain.load_probability[hour]
     return chain.load_kw[hour].ravel(), probability.reshape(chain.regimes, -1)
 
 
 def expected_import_kw(problem: Problem, t: int, demand_kw: Array) -> tuple[Array, Array]:
-    """E[(demand - PV)⁺] under the exact law of step t's PV output, and its slope in the demand."""
-    mean_kw, deviation_kw = problem.weather.pv_kw[t], problem.pv_deviation_kw[t]
+    """E[(demand - PV)⁺] under the exact distribution of step t's PV output, and its slope in the demand."""
+    mean_kw = problem.weather.pv_kw[t]
+    deviation_kw = problem.pv_deviation_kw[t]
     if not deviation_kw:
         return np.maximum(demand_kw - mean_kw, 0), demand_kw > mean_kw
     from scipy.special import ndtr
@@ -36,8 +38,9 @@ def mean_pv_kw(problem: Problem, t: int) -> float:
 
 
 def pv_cells(problem: Problem, t: int, count: int) -> tuple[Array, Array, Array]:
-    """Step t's PV output, cut into at most `count` cells: the edges between them, their means and odds."""
-    mean_kw, deviation_kw = problem.weather.pv_kw[t], problem.pv_deviation_kw[t]
+    """Step t's PV output, cut into at most `count` cells: their edges, means and probabilities."""
+    mean_kw = problem.weather.pv_kw[t]
+    deviation_kw = problem.pv_deviation_kw[t]
     if not deviation_kw:
         return np.empty(0), np.array([mean_kw]), np.ones(1)
     from scipy.special import ndtri
@@ -46,9 +49,9 @@ def pv_cells(problem: Problem, t: int, count: int) -> tuple[Array, Array, Array]
     edges_kw = edges_kw[edges_kw > 0]
     # E[PV, where it is below an edge] = edge · P(below) − E[(edge − PV)⁺].
     short_kw, below = expected_import_kw(problem, t, edges_kw)
-    odds = np.diff(below, prepend=0, append=1)
+    probability = np.diff(below, prepend=0, append=1)
     sums_kw = np.diff(edges_kw * below - short_kw, prepend=0, append=mean_pv_kw(problem, t))
-    return edges_kw, sums_kw / odds, odds
+    return edges_kw, sums_kw / probability, probability
 
 
 def expected_bill(problem: Problem, t: int, regime: Array, use_kw: Array) -> Array:

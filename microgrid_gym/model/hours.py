@@ -10,11 +10,11 @@ DAY_MINUTES = 1440
 def during(minutes: Array, from_hour: float, to_hour: float) -> Array:
     """Which minutes lie in a daily period. It may run past midnight, and equal hours mean the whole day."""
     first = round(60 * from_hour)
-    length = (round(60 * to_hour) - first) % DAY_MINUTES or DAY_MINUTES
-    return (minutes - first) % DAY_MINUTES < length
+    last = round(60 * to_hour) - 1
+    return (minutes - first) % DAY_MINUTES <= (last - first) % DAY_MINUTES
 
 
 def touches(starts_h: Array, step_h: float, from_hour: float, to_hour: float) -> Array:
     """Which steps have any of their minutes in a daily period."""
     minutes = np.rint(60 * starts_h)[:, None] + np.arange(round(60 * step_h))
-    return np.asarray(during(minutes, from_hour, to_hour).any(axis=1))
+    return during(minutes, from_hour, to_hour).any(axis=1)  # type: ignore[return-value]

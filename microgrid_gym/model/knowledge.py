@@ -22,7 +22,9 @@ class Knowledge:
     """
 
     def __init__(self, timeline: Timeline, t: int, most_published_steps: int | None = None) -> None:
-        self._timeline, self.t, self._most_published_steps = timeline, t, most_published_steps
+        self.t = t
+        self._timeline = timeline
+        self._most_published_steps = most_published_steps
 
     @property
     def is_new_day(self) -> bool:
@@ -79,7 +81,8 @@ class Knowledge:
         """`ahead`'s "price_eur_per_kwh" or "export_eur_per_kwh" alone, which is quicker."""
         check_choice("name", name, ("price_eur_per_kwh", "export_eur_per_kwh"))
         check_count("steps", steps, 1, 2 * self._timeline.problem.steps_per_day + 1)
-        t, prices = self.t, getattr(self._timeline.problem, name)
+        t = self.t
+        prices = getattr(self._timeline.problem, name)
         if name not in self._timeline.announced:  # a fixed tariff
             return prices[t : t + steps].copy()
         usual = self._mean(prices[:t], steps, USUAL_DAYS, unknown=prices[t])
@@ -91,14 +94,17 @@ class Knowledge:
         Prices and PV forecasts are the published ones as far as those go, and the usual ones after that.
         The weather is that of the last two days, moved to the present temperature.
         """
-        timeline, t = self._timeline, self.t
+        timeline = self._timeline
+        t = self.t
         whole = timeline.problem
         check_count("steps", steps, 1, 2 * whole.steps_per_day + 1)
         true = whole.at_steps(slice(t, t + steps))
         is_published = np.arange(steps) < self.published_steps
         prices = {name: self.expected_prices(name, steps) for name in timeline.announced if name != "pv_kw"}
         series = whole.weather.as_dict().values()
-        weather = Weather(*(self._mean(each[:t], steps, _WEATHER_DAYS, unknown=each[t]) for each in series))
+        weather = Weather(
+            *(self._mean(values[:t], steps, _WEATHER_DAYS, unknown=values[t]) for values in series)
+        )
         weather = replace(
             weather,
             outdoor_c=weather.outdoor_c + true.weather.outdoor_c[0] - weather.outdoor_c[0],
@@ -114,10 +120,13 @@ class Knowledge:
 
     def today(self) -> Problem:
         """The house on this date, with a step for each time of day: as it was so far, and then as `ahead`."""
-        timeline, t = self._timeline, self.t
-        whole, day = timeline.problem, timeline.problem.steps_per_day
+        timeline = self._timeline
+        t = self.t
+        whole = timeline.problem
+        day = whole.steps_per_day
         first = int(timeline.day_starts[timeline.day_starts.searchsorted(t, "right") - 1])
-        past, ahead = whole.at_steps(slice(first, t)), self.ahead(day + day // 12)
+        past = whole.at_steps(slice(first, t))
+        ahead = self.ahead(day + day // 12)
 
         # The present step stands for its time of day. An hour that the clocks skip borrows the nearest.
         clock_h = np.append(past.time_of_day_h, ahead.time_of_day_h)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from microgrid_gym.model.devices.base import State, Value
+from microgrid_gym.model.backends import Value
+from microgrid_gym.model.devices.base import State
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array
 
@@ -14,11 +15,13 @@ def plain_powers_kw(problem: Problem, t: Value, stocks: State, was_heating: Valu
 
     Returns the powers as (actions, houses), and whether each thermostat is now on.
     """
-    names, indoor_c, threshold_c = problem.layout.action_names, stocks["indoor_c"], problem.threshold_c[t]
+    names = problem.layout.action_names
+    indoor_c = stocks["indoor_c"]
+    threshold_c = problem.threshold_c[t]
     powers_kw = np.zeros((len(names), len(indoor_c)))
-    for i, device in enumerate(problem.devices):
+    for place, device in enumerate(problem.devices):
         if need := device.need(problem.conditions, t, stocks):
-            powers_kw[i] = np.minimum(need.kw, problem.power_limits_kw[i])
+            powers_kw[place] = np.minimum(need.kw, problem.power_limits_kw[place])
     is_heating = (indoor_c < threshold_c) | (was_heating & (indoor_c <= threshold_c + _THERMOSTAT_BAND_K))
     powers_kw[names.index("heater")] = problem.heater.power_kw * is_heating
     return powers_kw, is_heating

@@ -1,25 +1,29 @@
 """The frozen description that an environment and all of its controllers share."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from microgrid_gym.model.backends import ARRAYS
 from microgrid_gym.model.conditions import Conditions, Penalties
 from microgrid_gym.model.demand import DemandChain
 from microgrid_gym.model.devices import OPTIONAL_DEVICES, Battery, Car, Device, Envelope, Grid, Heater, Tank
-from microgrid_gym.model.devices.base import added_later
-from microgrid_gym.model.devices.heating import thermal_map
+from microgrid_gym.model.devices.base import Part, Stock, added_later
+from microgrid_gym.model.devices.block import Block
+from microgrid_gym.model.devices.building import Building, thermal_map
 from microgrid_gym.model.devices.peak import Peak
 from microgrid_gym.model.layout import Layout
-from microgrid_gym.model.weather import Weather
+from microgrid_gym.model.legacy import other_roundings
+from microgrid_gym.model.weather import Weather, noisy_pv_kw
 from microgrid_gym.support.arrays import Array, Frozen
 from microgrid_gym.support.checks import check_choice, check_number
 from microgrid_gym.support.fingerprint import fingerprint
 
 MAX_PV_SIGMA = 10.0
 EURO = "€"
+_OUR_DEVICES = (Battery, Tank, Heater, *OPTIONAL_DEVICES.values())
 _NOT_FOR_CONTROLLERS = {"fingerprint": "never"}
 
 
@@ -42,7 +46,7 @@ class Problem(Frozen):
     """One episode of one house. An environment has it as `env.unwrapped.problem`.
 
     It has three parts that change apart. The **plant** is the devices, `envelope`, `grid` and `penalties`.
-    The **law of chance** is `demand`, `pv_sigma`, `random_start` and `measure_first`. The **conditions** are
+    The **randomness** is `demand`, `pv_sigma`, `random_start` and `measure_first`. The **conditions** are
     the series, which have one value a step from midnight; `with_conditions` swaps them.
 
     Attributes:
@@ -62,6 +66,7 @@ class Problem(Frozen):
         peaks: On recorded days, any charges on a month's highest import.
         currency: A label. Every amount is in it, also where a name says eur.
         price_level: About how many times as large its prices are as the paper's, in another currency.
+        extra_devices: The user's own, which `with_device` adds.
     """
 
     name: str
@@ -89,6 +94,7 @@ class Problem(Frozen):
     peaks: tuple[Peak, ...] = added_later(())
     currency: str = EURO
     price_level: float = field(default=1.0, metadata={"fingerprint": "never"})
+    extra_devices: tuple[Device, ...] = added_later(())
 
     def __post_init__(self) -> None:
         check_number("pv_sigma", self.pv_sigma, 0, MAX_PV_SIGMA)
@@ -96,8 +102,14 @@ class Problem(Frozen):
         check_choice("measure_first", self.measure_first, (False, True))
         super().__post_init__()
 
+    def with_device(self, device: Device) -> Self:
+        """The same house with one more device, of your own class. Its action and its fields come last."""
+        if not isinstance(device, Device) or not is_dataclass(device):
+            raise TypeError(f"a device must be a frozen dataclass that extends Device, not {device!r}")
+        return replace(self, extra_devices=(*self.extra_devices, device))
+
     def with_conditions(self, **series: Any) -> Self:
-        """The same plant and law under other series, which may be of another length."""
+        """The same plant and randomness under other series, which may be of another length."""
         return replace(self, **series)
 
     def at_steps(self, steps: Array | slice) -> Self:
@@ -122,14 +134,32 @@ class Problem(Frozen):
 
     @property
     def is_recorded(self) -> bool:
-        """Whether its steps are those of real days. It then has no law of chance, and `demand` is unused."""
+        """Whether its steps are those of real days. Nothing is drawn then, and `demand` is unused."""
         return self.clock_h is not None
 
     @cached_property
     def devices(self) -> tuple[Device, ...]:
         """Those with an action, in its order. An absent battery, tank or heater is there with no power."""
         optional = (getattr(self, name) for name in OPTIONAL_DEVICES)
-        return self.battery, self.tank, self.heater, *filter(None, optional)
+        return self.battery, self.tank, self.heater, *filter(None, optional), *self.extra_devices
+
+    @cached_property
+    def building(self) -> Building:
+        """The part that owns the temperatures."""
+        return Building(self.heater)
+
+    @cached_property
+    def parts(self) -> tuple[Part, ...]:
+        """The devices and the building, in the order of their stocks and their LP rows."""
+        return tuple(part for device in self.devices for part in self.parts_of(device))
+
+    def parts_of(self, device: Device) -> tuple[Part, ...]:
+        """A device, after any other part whose stocks it changes."""
+        return (self.building, device) if device is self.heater else (device,)
+
+    def stocks_of(self, device: Device) -> tuple[Stock, ...]:
+        """The stocks that a device's action changes."""
+        return tuple(stock for part in self.parts_of(device) for stock in part.stocks(self.conditions))
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -220,8 +250,15 @@ class Problem(Frozen):
         reasons += [device.inexactness(self.conditions) for device in self.devices]
         return next(filter(None, [*reasons, self._outflow_inexactness()]), None)
 
+    @cached_property
+    def limits_outflow(self) -> bool:
+        """Whether a battery or a car can ask to give more power than has anywhere to go."""
+        if any(action.reversible and action.power_kw and not action.sells for action in self.layout.actions):
+            return True
+        return bool(self.grid.export_limits_kw(self.export_eur_per_kwh).min() < self.layout.most_given_kw)
+
     def _outflow_inexactness(self) -> str | None:
-        """The stages that SDDP solves know nothing of what `step.bind_outflow_limits` holds back."""
+        """The stages that SDDP solves know nothing of the power that the step holds back."""
         if any(action.reversible and not action.sells for action in self.layout.actions):
             return "ev.sell is false, so what the car may give depends on the load"
         limit_kw = self.grid.export_limits_kw(self.export_eur_per_kwh).min()
@@ -250,22 +287,36 @@ class Problem(Frozen):
 
     def noisy_pv_kw(self, normal: Array, t: int | slice = slice(None)) -> Array:
         """The PV output for the given standard normal numbers."""
-        return np.maximum(self.weather.pv_kw[t] + self.pv_deviation_kw[t] * normal, 0.0)
+        return noisy_pv_kw(ARRAYS, self.weather.pv_kw[t], self.pv_deviation_kw[t], normal)
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest of every number that a controller may use. Stored cuts and agents are matched to it."""
+        house = self
         if self.is_recorded:  # a back-test's stricter defaults do not make it another home
-            return fingerprint(replace(self, ceiling_c=None, ev=self.ev and replace(self.ev, sell=True)))
-        return fingerprint(self)
+            house = replace(self, ceiling_c=None, ev=self.ev and replace(self.ev, sell=True))
+        if all(type(device) in _OUR_DEVICES for device in self.devices):
+            return fingerprint(house)
+        # A user may edit their device's physics and keep its numbers. Cuts in the cache must not match then.
+        return fingerprint([*fingerprint(house).encode(), *self._lp_coefficients()])
+
+    def _lp_coefficients(self) -> list[float]:
+        """The numbers in the devices' LP rows, over the first two days."""
+        coefficients: list[float] = []
+        for t in range(min(self.steps, 2 * self.steps_per_day)):
+            lp = Block(self.layout.stock_names, self.layout.most_taken_kw, self.layout.most_given_kw)
+            for part in self.parts:
+                part.add_to_lp(self.conditions, t, lp)
+            coefficients += [control.high for control in lp.controls]
+            for expression in (*lp.rows, *lp.next_stocks.values(), lp.cost, lp.use_kw):
+                coefficients += expression.ravel().tolist()
+        return coefficients
 
     def answers_to(self, stored: str) -> bool:
         """Whether a stored fingerprint is this problem's, as this release or the first one took it."""
         if stored == self.fingerprint:
             return True
-        return any(
-            fingerprint(replace(self, demand=twin)) == stored for twin in self.demand.other_roundings()
-        )
+        return any(fingerprint(replace(self, demand=twin)) == stored for twin in other_roundings(self.demand))
 
     def __str__(self) -> str:
         noise = f", pv_sigma={self.pv_sigma:g}" if self.pv_sigma else ""

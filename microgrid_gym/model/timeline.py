@@ -1,14 +1,13 @@
 """A house's recorded days, end to end."""
 
 import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from microgrid_gym.model.devices.base import ARRAYS, Arithmetic, Value
+from microgrid_gym.model.backends import ARRAYS, ArrayBackend, Value
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array
 
@@ -55,33 +54,33 @@ class Timeline:
         first, last = self.dates[[0, self.first_assessed - 1]].astype(str).tolist()
         return {"first_day": first, "last_day": last, "digest": digest}
 
-    def bind_month_share(self, arithmetic: Arithmetic) -> Callable[[Any, Any, Any], Value]:
-        """A function of t, `first` and `end`: the share of step t's month that those steps play."""
-        ends_month = self.problem.peaks[0].ends_month
-        totals, month = np.append(0, self.month_weights.cumsum()), np.append(0, ends_month[:-1].cumsum())
-        total, at_start, at_end = (
-            arithmetic.series(each)
-            for each in (
-                totals,
-                totals[month.searchsorted(month)],
-                totals[month.searchsorted(month, "right")],
-            )
+    def month_share(self, xp: ArrayBackend, t: Value, first: Value, end: Value) -> Value:
+        """The share of step t's calendar month that the steps from `first` up to `end` play."""
+        months, month_starts, month_ends = self._months_passed
+        played_from = xp.maximum(xp.take(months, first), xp.take(month_starts, t))
+        played_to = xp.minimum(xp.take(months, end), xp.take(month_ends, t))
+        return played_to - played_from
+
+    @cached_property
+    def _months_passed(self) -> tuple[Array, Array, Array]:
+        """For each step, the months recorded before it, before its month, and before its month's end."""
+        months = np.append(0, self.month_weights.cumsum())
+        month_of = np.append(0, self.problem.peaks[0].ends_month[:-1].cumsum())
+        return (
+            months,
+            months[month_of.searchsorted(month_of)],
+            months[month_of.searchsorted(month_of, "right")],
         )
-
-        def share(t: Any, first: Any, end: Any) -> Value:
-            return arithmetic.minimum(total[end], at_end[t]) - arithmetic.maximum(total[first], at_start[t])
-
-        return share
 
     def assessed_problem(self) -> Problem:
         """That of the back-test's steps, with each peak charge at the share of its month that they play."""
-        played, problem = self.assessed, self.problem.at_steps(self.assessed)
+        played = self.assessed
+        problem = self.problem.at_steps(played)
         if not problem.peaks:
             return problem
-        shares = self.bind_month_share(ARRAYS)(played, played.start, played.stop)
-        return replace(
-            problem, peaks=tuple(replace(each, eur_per_kw=shares * each.eur_per_kw) for each in problem.peaks)
-        )
+        shares = self.month_share(ARRAYS, played, played.start, played.stop)
+        peaks = tuple(replace(peak, eur_per_kw=shares * peak.eur_per_kw) for peak in problem.peaks)
+        return replace(problem, peaks=peaks)
 
     def with_plant(self, **changes: Any) -> Self:
         return replace(self, problem=replace(self.problem, **changes))

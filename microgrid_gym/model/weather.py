@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from microgrid_gym.model.backends import Backend, Value
 from microgrid_gym.support.arrays import Array, Frozen
 
 
@@ -27,3 +28,8 @@ class Surfaces:
     window_transmittance: float = 0.553 * 0.9
     wall_absorptance: float = 0.6
     pv_kwp: float | None = None  # in place of the area and the efficiency, and with a real system's losses
+
+
+def noisy_pv_kw(xp: Backend, forecast_kw: Value, deviation_kw: Value, normal: Value) -> Value:
+    """The PV output for a standard normal number. It is never below zero."""
+    return xp.relu(forecast_kw + deviation_kw * normal)

@@ -3,18 +3,19 @@
 from typing import Any
 
 import gymnasium
+import numpy as np
 from gymnasium.spaces import Box
 
-from microgrid_gym.envs.episodes import RecordedForecasts, learning_days, shown_by_step
-from microgrid_gym.envs.shared import draw_start
+from microgrid_gym.envs.arguments import HouseConfig, Options, build_recorded_days, requested_start
+from microgrid_gym.envs.recorded_forecasts import RecordedForecasts
 from microgrid_gym.envs.single import HouseEnv
-from microgrid_gym.model.devices.base import FLOATS
-from microgrid_gym.model.layout import MEASURED
-from microgrid_gym.model.step import bind_step
+from microgrid_gym.model.backends import ARRAYS
+from microgrid_gym.model.days.generated import draw_stocks
+from microgrid_gym.model.days.recorded import shown_by_step
+from microgrid_gym.model.days.replayed import as_floats
+from microgrid_gym.model.houses import HouseSet
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.support.arrays import Array
-
-_NEVER = -1
 
 
 class RecordedEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its direct bases
@@ -35,65 +36,74 @@ class RecordedEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its 
 
     def __init__(
         self,
-        config: Any = None,
+        config: "HouseConfig | Timeline" = None,
         *,
         days: int | None = None,
         render_mode: str | None = None,
         final_key: str = "final",
     ) -> None:
-        self._learning = learning = learning_days(config, days)
-        self.is_assessing = self.builds_agents = False
-        super().__init__(learning.problem, learning.shown, learning.space, render_mode, final_key)
-        self._measured = self._readings(learning.end)
+        self._days = build_recorded_days(config, days)
+        self.is_assessing = False
+        self.builds_agents = False
+        super().__init__(self._days.problem, self._days.bounds, render_mode, final_key)
 
-    def _readings(self, end: int) -> list[tuple[float, ...]]:
-        measured = self._learning.timeline.measured
-        return list(zip(*(measured[name][:end].tolist() for name in MEASURED), strict=True))
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
-        learning = self._learning
+    def reset(self, *, seed: int | None = None, options: Options = None) -> tuple[Array, dict[str, Any]]:
+        days = self._days
         if self.is_assessing:
-            assessed = learning.timeline.assessed
-            first_step = self._begin(list(self.problem.start), assessed.start, assessed.stop)
-            self._final_step = _NEVER
-            return first_step
-        first = learning.requested(options)
+            timeline = days.timeline
+            houses = HouseSet.of_house(timeline.problem)
+            return self._begin_steps(
+                houses, shown_by_step(timeline), timeline.assessed, list(self.problem.start)
+            )
+        first = requested_start(days, options)
         super().reset(seed=seed)
-        stocks = draw_start(self.problem, self.np_random)
+        stocks = draw_stocks(self.problem, self.np_random)
         if first is None:
-            first = int(self.np_random.choice(learning.starts))
-        return self._begin(stocks, first, first + learning.steps)
+            first = int(self.np_random.choice(days.starts))
+        return self._begin_steps(days.houses, days.shown, slice(first, first + days.steps), stocks)
+
+    def _begin_steps(
+        self, houses: HouseSet, shown: Array, steps: slice, stocks: list[float]
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode of these recorded steps."""
+        timeline = self._days.timeline
+        series = houses.series.as_floats(steps)
+        if self.problem.peaks:
+            shares = timeline.month_share(ARRAYS, np.arange(steps.start, steps.stop), steps.start, steps.stop)
+            for now, share in zip(series, shares.tolist(), strict=True):
+                now["month_share"] = share
+        self._first_step = steps.start
+        return self._begin(
+            params=houses.params,
+            stocks=stocks,
+            series=series,
+            measurements=as_floats(timeline.measured, steps),
+            known=shown[steps.start :],
+            has_final_cost=not self.is_assessing,
+        )
 
     def whole_timeline(self) -> Timeline:
         """The assessed days too. It is for scoring, and never for an agent."""
         if self.is_assessing or self.builds_agents:
             raise RuntimeError("whole_timeline() holds the future, so it is closed during a back-test")
-        return self._learning.timeline
+        return self._days.timeline
 
     def start_assessing(self) -> None:
         """From now on, the one episode is the back-test: every assessed day, and no final cost.
 
         An agent can read `problem`, so that stays the learning days' own.
         """
-        timeline = self._learning.timeline
-        self._known = shown_by_step(timeline)
-        self._measured, self.is_assessing = self._readings(timeline.assessed.stop), True
-        self._bind()
-
-    def _bind(self) -> None:
-        super()._bind()
-        if self.is_assessing:
-            self._step = bind_step(self._learning.timeline.problem, FLOATS)
-        if self.problem.peaks:
-            step, share = self._step, self._learning.timeline.bind_month_share(FLOATS)
-            self._step = lambda t, state, action: step(t, state, action, share(t, self._first, self._end))
+        self.is_assessing = True
 
     @property
     def steps_now(self) -> int:
         """The coming step, counted from the first recorded one."""
-        return self._t
+        return self._first_step + self._t
+
+    def learning_readings(self) -> dict[str, str]:
+        """The first and the last of the days that it plays, and a digest of their readings."""
+        return self._days.timeline.learning_readings()
 
     def forecasts(self, space: Box, horizon_steps: int, export_prices: bool) -> RecordedForecasts:
-        return RecordedForecasts(self._learning, space, horizon_steps, export_prices)
+        """The blocks that `ForecastObservation` adds on these days."""
+        return RecordedForecasts(self._days, space, horizon_steps, export_prices)

@@ -9,7 +9,6 @@ import numpy as np
 from baselines.controllers.base import Controller
 from baselines.controllers.protocols import is_deterministic
 from microgrid_gym import Problem
-from microgrid_gym.envs.district_view import View
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.arrays import Array
 
@@ -34,7 +33,6 @@ class DistrictController:
         if district is None:
             raise TypeError(f"expected a district's environment, not {env!r}")
         self.problem = district
-        self.view = View(district)
 
     def reset(self) -> None:
         """Call before each episode."""
@@ -50,14 +48,14 @@ class DistrictController:
     def act_batch(self, observations: Array) -> Array:
         """A row of actions for each row of observations, which must all be at the same step."""
         district = self.problem
-        fields = len(self.view.names)
+        fields = len(self.problem.fields.names)
         if np.shape(observations)[1:] != (district.houses * fields,) or not np.isfinite(observations).all():
             raise ValueError(
                 f"an observation of {district} is {district.houses * fields} finite numbers: with "
                 "PettingZoo, pass env.state()"
             )
         by_house = np.asarray(observations).reshape(-1, district.houses, fields)
-        steps = np.rint(self.view.physical(by_house[:, 0], "time_h") / district.step_h)
+        steps = np.rint(self.problem.fields.physical(by_house[:, 0], "time_h") / district.step_h)
         if np.ptp(steps) or not 0 <= steps[0] < district.steps:
             raise ValueError(f"the observations must all be at one step from 0 to {district.steps - 1}")
         actions = self.decide(int(steps[0]), by_house)
@@ -73,7 +71,9 @@ class DistrictController:
     def stocks(self, observations: Array, houses: Array, kind: Problem, names: list[str]) -> Array:
         """The named state variables of some houses of one kind, in their units: (days, houses, names)."""
         columns = [kind.layout.stock_names.index(name) for name in names]
-        values = np.stack([self.view.physical(observations, name)[:, houses] for name in names], axis=-1)
+        values = np.stack(
+            [self.problem.fields.physical(observations, name)[:, houses] for name in names], axis=-1
+        )
         # float32 can leave a value a hair outside its range, which an LP takes for infeasible.
         return values.clip(kind.layout.stock_low[columns], kind.layout.stock_high[columns])
 
@@ -103,12 +103,14 @@ class EachAlone(DistrictController):
         return fresh
 
     def decide(self, t: int, observations: Array) -> Array:
+        layout = self.problem.layout
         days = len(observations)
         actions = self.no_action(days)
         for controller, houses in zip(self._controllers, self.problem.members, strict=True):
-            # A house's own fields and actions come first among the district's.
-            n_fields = len(controller.problem.layout.fields)
-            n_actions = len(controller.problem.layout.actions)
-            own_actions = controller.act_batch(observations[:, houses, :n_fields].reshape(-1, n_fields))
-            actions[:, houses, :n_actions] = own_actions.reshape(days, -1, n_actions)
+            own = controller.problem.layout  # it lacks the devices that only other houses have
+            columns = [layout.column(name) for name in own.field_names]
+            places = [layout.action_names.index(name) for name in own.action_names]
+            own_observations = observations[:, houses[:, None], columns].reshape(-1, len(columns))
+            own_actions = controller.act_batch(own_observations)
+            actions[:, houses[:, None], places] = own_actions.reshape(days, -1, len(places))
         return actions

@@ -19,7 +19,8 @@ from baselines.controllers.district.base import DistrictController
 from baselines.controllers.district.connection import Bill, Spread
 from baselines.controllers.district.decomposition import decomposition_of
 from baselines.controllers.district.parts import parts_of
-from microgrid_gym.model.devices.base import ARRAYS
+from microgrid_gym.model.backends import ARRAYS
+from microgrid_gym.model.houses import HouseSet
 from microgrid_gym.support.arrays import Array
 
 _SLICES = 8  # in a device's offer
@@ -67,6 +68,7 @@ class DADP(DistrictController):
         if reason := self.problem.inexactness:
             warnings.warn(f"dadp plans on an approximation: {reason}", stacklevel=2)
         self._decomposition = decomposition_of(self.problem)
+        self._houses = [HouseSet.of_house(part.kind) for part in parts_of(self.problem)]
         self.offline_s = self._decomposition.seconds
 
     def decide(self, t: int, observations: Array) -> Array:
@@ -79,8 +81,8 @@ class DADP(DistrictController):
 
         # The district's expected flow while every device is idle: (days,).
         spread = Spread(district, t)
-        load_kw = self.view.physical(observations, "last_load_kw")
-        net_load_kw = load_kw - self.view.physical(observations, "last_pv_kw")
+        load_kw = self.problem.fields.physical(observations, "last_load_kw")
+        net_load_kw = load_kw - self.problem.fields.physical(observations, "last_pv_kw")
         counts = spread.counts(load_kw)
         measured_kw = net_load_kw.sum(axis=1) - net_load_kw[:, spread.houses].sum(axis=1)
         idle_flow_kw = measured_kw + counts @ spread.means_kw - spread.mean_pv_kw
@@ -130,27 +132,28 @@ class DADP(DistrictController):
         decomposition = self._decomposition
         part = parts_of(self.problem)[index]
         names = part.stock_names
-        conditions = part.kind.conditions
+        house = self._houses[index]
 
         stocks = self.stocks(observations, part.houses, part.kind, names)
-        state: dict[str, Any] = {
-            name: np.broadcast_to(stocks[..., column, None], actions.shape)
-            for column, name in enumerate(names)
-        }
-        state |= {"hot_water_kwh": 0.0, "shortage": 0.0, "wear": 0.0}
-        power_kw = part.device.bind_step(conditions, ARRAYS)(t, state, actions)
+        state = house.layout.idle_state(part.kind.start)
+        for column, name in enumerate(names):
+            state[name] = np.broadcast_to(stocks[..., column, None], actions.shape)
+        power_kw, state = house.try_device(
+            ARRAYS, house.layout.action_names.index(part.name), t, state, actions
+        )
         next_stocks = np.stack([state[name] for name in names], axis=-1)
 
         if part.is_tank:
-            load_kw = self.view.physical(observations, "last_load_kw")[:, part.houses, None]
+            load_kw = self.problem.fields.physical(observations, "last_load_kw")[:, part.houses, None]
             regime = part.kind.demand.regime_of(load_kw)
             values = decomposition.tanks[index]
             held_kwh = next_stocks[..., 0]
             cost_to_go = values.between(values.after[t], regime, held_kwh)
             return _Offer(power_kw, cost_eur=cost_to_go - _HEAT_EUR_PER_KWH * held_kwh)
 
-        kwh_per_unit = np.array([stock.kwh_per_unit for stock in part.device.stocks(conditions)])
+        kwh_per_unit = np.array([stock.kwh_per_unit for stock in part.kind.stocks_of(part.device)])
         off_plan_kwh = (next_stocks - decomposition.plans[index][t]) @ kwh_per_unit
         pull_eur = _PULL_EUR_PER_KWH_SQUARED * off_plan_kwh**2
         cost_to_go = decomposition.value_after(index, t, next_stocks)
-        return _Offer(power_kw, cost_eur=state["shortage"] + state["wear"] + cost_to_go + pull_eur)
+        own_cost_eur = state["shortage"] + sum(state[name] for name in house.layout.extra_costs)
+        return _Offer(power_kw, cost_eur=own_cost_eur + cost_to_go + pull_eur)

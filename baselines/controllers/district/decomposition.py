@@ -234,7 +234,7 @@ def _cuts_around_plan(part: Part, stages: list[Stage], prices: Array, plan: Arra
 
     A controller will stray from the plan, so the trial points lie around it, close by and far off.
     """
-    spread = np.array([stock.spread for stock in part.device.stocks(part.kind.conditions)])
+    spread = np.array([stock.spread for stock in part.kind.stocks_of(part.device)])
     model = Multistage(
         stages=stages,
         outcomes=[np.zeros((1, len(NOISE)))] * len(stages),

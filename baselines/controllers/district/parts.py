@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from baselines.controllers.planning.house_lp import device_stages
+from baselines.controllers.planning.house_lp import NOISE, device_stages
 from baselines.solvers.stage import Stage
 from microgrid_gym import Problem
 from microgrid_gym.model.devices import Device, Tank
@@ -42,7 +42,7 @@ class Part:
     @property
     def stock_names(self) -> list[str]:
         """The names of the device's state variables."""
-        return [stock.name for stock in self.device.stocks(self.kind.conditions)]
+        return [stock.name for stock in self.kind.stocks_of(self.device)]
 
     @property
     def start_range(self) -> Array:
@@ -63,19 +63,44 @@ class Part:
 
 @lru_cache(4)
 def parts_of(district: District) -> list[Part]:
-    """The district's parts. A device that can store no energy is in none."""
+    """The district's parts. A battery, tank or heater of no size is in none."""
     parts: dict[str, Part] = {}
     for kind, houses in zip(district.kinds, district.members, strict=True):
         for device in kind.devices:
-            stocks = device.stocks(kind.conditions)
-            if not any(stock.kwh_per_unit and stock.high > stock.low for stock in stocks):
+            if not _takes_part(kind, device):
                 continue
             part = Part(kind=kind, device=device, stages=device_stages(kind, device), houses=houses)
+            if not part.is_tank and any(map(_has_noise, part.stages)):
+                raise ValueError(
+                    "a district's bound and planners let chance touch no device but the tank, and "
+                    f"{type(device).__name__} uses the draw or the load"
+                )
             key = _digest(part)
             if key in parts:
                 part = replace(part, houses=np.append(parts[key].houses, houses))
             parts[key] = part
     return list(parts.values())
+
+
+def _takes_part(kind: Problem, device: Device) -> bool:
+    """Whether a device can change the district's cost. One that the decomposition cannot solve is refused."""
+    name = type(device).__name__
+    stocks = kind.stocks_of(device)
+    if isinstance(device, Tank) and type(device) is not Tank:
+        raise ValueError(f"a district's bound and planners know the physics of Tank, and not those of {name}")
+    if not stocks:
+        raise ValueError(
+            f"a district's bound and planners need each device to have a stock, and {name} has none"
+        )
+    return device in kind.extra_devices or any(
+        stock.kwh_per_unit and stock.high > stock.low for stock in stocks
+    )
+
+
+def _has_noise(stage: Stage) -> bool:
+    """Whether a stage's LP uses its noise, whose columns come just before the constant."""
+    columns = slice(-1 - len(NOISE), -1)
+    return any(values[..., columns].any() for values in (stage.rows, stage.next_state, stage.cost))
 
 
 def _digest(part: Part) -> str:

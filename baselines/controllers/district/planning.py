@@ -14,7 +14,7 @@ from baselines.controllers.planning.house_lp import ANY_NET_LOAD, device_stages,
 from baselines.solvers.coupled import Chain, CoupledLP
 from microgrid_gym import Problem
 from microgrid_gym.model.days import Days, select_days
-from microgrid_gym.model.district.days import checked_scenario
+from microgrid_gym.model.days.district import checked_scenario
 from microgrid_gym.support.arrays import Array
 
 MAX_HOUSES = 200  # the LP's time grows much faster than its size
@@ -107,8 +107,8 @@ class DistrictMPC(_CentralPlanner):
         self._draws_kwh = self.problem.by_house([_mean_draws_kwh(kind) for kind in self.problem.kinds])
 
     def decide(self, t: int, observations: Array) -> Array:
-        load_kw = self.view.physical(observations, "last_load_kw")
-        pv_kw = self.view.physical(observations, "last_pv_kw")
+        load_kw = self.problem.fields.physical(observations, "last_load_kw")
+        pv_kw = self.problem.fields.physical(observations, "last_pv_kw")
         coming_net_load_kw = self._coming_net_load_kw(t, load_kw, pv_kw)
         coming_draws_kwh = self._coming_draws_kwh(t, load_kw)
 

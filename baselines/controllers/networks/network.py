@@ -9,7 +9,7 @@ from baselines.controllers.base import Controller, EnvOrProblem, Reading, proble
 from baselines.controllers.networks.history import history_of
 from baselines.controllers.networks.outputs import Outputs
 from baselines.controllers.networks.policy import Facts, Policy, StoredPolicy, read_policy, write_policy
-from microgrid_gym.model.devices.base import ARRAYS
+from microgrid_gym.model.backends import ARRAYS
 from microgrid_gym.model.knowledge import Knowledge
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.files import PathLike

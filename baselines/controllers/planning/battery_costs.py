@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microgrid_gym import Problem
-from microgrid_gym.model.devices import OPTIONAL_DEVICES
-from microgrid_gym.model.devices.base import batch_arithmetic
+from microgrid_gym.model.devices import Battery, Heater, Tank
 from microgrid_gym.support.arrays import Array
 
 
@@ -14,8 +13,8 @@ def is_battery_only(problem: Problem) -> bool:
     """Whether no device but the battery takes power or can cost anything."""
     others_take_power = problem.layout.most_taken_kw != problem.battery.power_kw
     needs_heat = problem.tank.capacity_kwh or problem.penalties.discomfort_eur_per_k_h
-    has_optional_device = any(getattr(problem, name) for name in OPTIONAL_DEVICES)
-    return not (others_take_power or needs_heat or has_optional_device)
+    has_other_devices = [type(device) for device in problem.devices] != [Battery, Tank, Heater]
+    return not (others_take_power or needs_heat or has_other_devices)
 
 
 class SoftLimits(NamedTuple):
@@ -44,7 +43,7 @@ class BatteryCosts:
         usable_kwh = battery.capacity_kwh - battery.minimum_kwh
         self.most_gained_kwh = min(battery.power_kw * self._gained_kwh_per_kw, usable_kwh)
         self.most_lost_kwh = min(battery.power_kw * self._lost_kwh_per_kw, usable_kwh)
-        self._bill = problem.grid.bind_step(problem.conditions, batch_arithmetic(1, in_step=False))
+        self._bill_terms = problem.grid.series(problem.conditions)
         self._export_limits_kw = problem.grid.export_limits_kw(problem.export_eur_per_kwh)
 
         # The grid flows at which the cost bends: (steps, kinks). Where they lie does not depend on prices.
@@ -68,8 +67,7 @@ class BatteryCosts:
         """The bill, the wear and the soft limits' charges, in euros. The arguments broadcast."""
         problem = self._problem
         power_kw = self.power_kw(gain_kwh)
-        state: dict[str, Array] = {}
-        self._bill(t, state, net_load_kw + power_kw)
+        state = problem.grid.supply(self._bill_terms, t, net_load_kw + power_kw)
         delivered_kwh = problem.step_h * np.maximum(-power_kw, 0)
         cost = state["bill"] + (problem.battery.wear_eur_per_kwh or 0.0) * delivered_kwh
         if self._limits:

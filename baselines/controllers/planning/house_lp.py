@@ -54,8 +54,8 @@ def house_stage(
     if t == problem.steps:
         return final_stage(problem, known)
     lp = _empty_block(problem, known)
-    for device in problem.devices:
-        device.add_to_lp(problem.conditions, t, lp)
+    for part in problem.parts:
+        part.add_to_lp(problem.conditions, t, lp)
     problem.grid.add_to_lp(problem.conditions, t, lp, curve)
     for peak in problem.peaks:
         peak.add_to_lp(t, lp)
@@ -104,8 +104,8 @@ def final_stage(problem: Problem, known: Known | None = None, prices: Sequence[f
     `prices`, in euros a unit of each state variable, replace the problem's own.
     """
     lp = _empty_block(problem, known)
-    for device in problem.devices:
-        device.end_lp(problem.conditions, lp)
+    for part in problem.parts:
+        part.end_lp(problem.conditions, lp)
     for peak in problem.peaks:
         lp.leave(peak.stock.name, lp.stock(peak.stock.name))
     return _as_final_stage(lp, problem.layout.stocks, prices or problem.final_eur_per_unit)
@@ -113,20 +113,22 @@ def final_stage(problem: Problem, known: Known | None = None, prices: Sequence[f
 
 def device_stages(problem: Problem, device: Device, known: Known | None = None) -> list[Stage]:
     """One device alone, with its power as the stages' output and no bill. The last holds its final cost."""
-    stocks = device.stocks(problem.conditions)
+    stocks = problem.stocks_of(device)
     names = tuple(stock.name for stock in stocks)
     next_low = _lower_bounds(stocks)
     next_high = np.array([stock.high for stock in stocks])
     stages = []
     for t in range(problem.steps):
         lp = Block(names, most_taken_kw=0, most_given_kw=0, known=known)
-        device.add_to_lp(problem.conditions, t, lp)
+        for part in problem.parts_of(device):
+            part.add_to_lp(problem.conditions, t, lp)
         lp.require(lp.one)  # a stage needs a row
         lp.avoid(-TIE_STORED_EUR_PER_KWH * lp.stored_kwh)
         stages.append(_as_stage(f"step {t}", lp, next_low=next_low, next_high=next_high))
 
     lp = Block(names, most_taken_kw=0, most_given_kw=0)
-    device.end_lp(problem.conditions, lp)
+    for part in problem.parts_of(device):
+        part.end_lp(problem.conditions, lp)
     prices = [problem.penalties.final_eur_per_kwh * stock.kwh_per_unit for stock in stocks]
     return [*stages, _as_final_stage(lp, stocks, prices)]
 

@@ -15,9 +15,7 @@ from baselines.solvers.piecewise import Piecewise, cheapest_moves
 from baselines.solvers.stage import Stage
 from microgrid_gym import Problem
 from microgrid_gym.model.days import Days, checked_days
-from microgrid_gym.model.devices.base import ARRAYS
 from microgrid_gym.model.devices.block import Flows, Known
-from microgrid_gym.model.step import bind_outflow_limits
 from microgrid_gym.support.arrays import Array
 
 _TIME_LIMIT_S = 600
@@ -43,7 +41,7 @@ class PerfectForesight(Controller):
         self._stages = [house_stage(problem, t, known=no_noise) for t in range(problem.steps + 1)]
         # Without binaries, and with no limit that depends on the load, one warm LP serves every day.
         has_binaries = any(stage.choices for stage in self._stages)
-        self._depends_on_day = has_binaries or bool(bind_outflow_limits(problem, ARRAYS))
+        self._depends_on_day = has_binaries or problem.limits_outflow
         self._day: Days | None = None
         self._plan: Array | None = None
         self._lp: HorizonLP | None = None

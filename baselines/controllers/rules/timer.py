@@ -166,7 +166,7 @@ class Timer(Controller):
                 surplus_kw = surplus_kw - powers_kw[action.name]
 
         powers_kw["battery"] = self._battery_kw(programme, slot, stocks["battery_kwh"], surplus_kw)
-        columns = [powers_kw[name] for name in problem.layout.action_names]
+        columns = [powers_kw.get(name, np.zeros_like(surplus_kw)) for name in problem.layout.action_names]
         return problem.layout.to_action(np.column_stack(columns))
 
     def _tank_kw(self, programme: _Programme, slot: int, level_kwh: Array, surplus_kw: Array) -> Array:

@@ -13,47 +13,61 @@ from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.networks.outputs import Outputs
 from baselines.controllers.networks.policy import Policy
 from baselines.rl.gradient import recipe as recipes
-from baselines.rl.gradient.courses import Course, GeneratedCourse
-from baselines.rl.gradient.descent import Descent, bind_cost, first_layers
-from baselines.rl.gradient.district import bind_district_cost, districts_in_a_batch
-from baselines.rl.gradient.recorded import RecordedCourse
+from baselines.rl.gradient.descent import Descent, first_layers, house_cost
+from baselines.rl.gradient.district import district_cost, districts_in_a_batch
+from baselines.rl.gradient.recorded import RecordedSampler
+from baselines.rl.gradient.samplers import EpisodeSampler, GeneratedSampler
 from baselines.rl.validation import Validation
 from baselines.store.run import BEST_POLICY, LATEST_POLICY, TENSORBOARD, Run
 from microgrid_gym import Problem
-from microgrid_gym.envs.episodes import LearningDays
+from microgrid_gym.model.days.recorded import RecordedDays
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.timeline import Timeline
 
-_SCORES, _RECORDED_SCORES = 20, 5  # in a run. Recorded days are played one step at a time, which is slow.
+_SCORES = 20  # on the validation days, in a run
+_RECORDED_SCORES = 5  # recorded days are played one step at a time, which is slow
 _WARM_UP_BATCHES = 30  # the optimiser's moments start empty, also when a run is resumed
 
 
 class GradientLearner:
+    """Trains a network by the analytic policy gradient, for a house, recorded days or a district."""
+
     def __init__(self, house: Problem | Timeline | District, tensorboard: bool) -> None:
         self._problem: Any = house
         self._agent: Any = NetworkAgent
-        self._scores, self._tensorboard = _SCORES, tensorboard
+        self._scores = _SCORES
+        self._tensorboard = tensorboard
         if isinstance(house, District):
-            self._recipe, self._agent = recipes.DISTRICT, DistrictGradient
-            self._features, self._outputs = district_features(house), len(house.layout.actions)
-            self._cost = bind_district_cost(house, self._features, self._recipe)
+            self._recipe = recipes.DISTRICT
+            self._agent = DistrictGradient
+            self._features = district_features(house)
+            self._outputs = len(house.layout.actions)
+            self._cost = district_cost(house, self._features, self._recipe)
             self._batch_steps = districts_in_a_batch(house, self._recipe) * house.houses * house.steps
         elif isinstance(house, Timeline):
-            self._problem, self._scores = LearningDays(house, 1).problem, _RECORDED_SCORES
-            self._follow(RecordedCourse(house), recipes.PEAKS if house.problem.peaks else recipes.RECORDED)
+            self._problem = RecordedDays(house, 1).problem
+            self._scores = _RECORDED_SCORES
+            self._learn_from(
+                RecordedSampler(house), recipes.PEAKS if house.problem.peaks else recipes.RECORDED
+            )
         else:
-            self._follow(GeneratedCourse(house), recipes.GENERATED)
+            self._learn_from(GeneratedSampler(house), recipes.GENERATED)
         self.default_steps = self._recipe.steps
 
-    def _follow(self, course: Course, recipe: recipes.Recipe) -> None:
-        self._recipe, self._features, self._outputs = recipe, course.features, Outputs.count(course.problem)
-        self._cost, self._batch_steps = bind_cost(course, recipe), recipe.episodes * course.episode_steps
+    def _learn_from(self, sampler: EpisodeSampler, recipe: recipes.Recipe) -> None:
+        self._recipe = recipe
+        self._features = sampler.features
+        self._outputs = Outputs.count(sampler.problem)
+        self._cost = house_cost(sampler, recipe)
+        self._batch_steps = recipe.episodes * sampler.episode_steps
 
     def settings(self, steps: int) -> str:
         return repr(self._recipe)
 
     def learn(self, run: Run, folder: Path, validation: Validation, report: Callable[[int], None]) -> None:
-        features, recipe, batch_steps = self._features, self._recipe, self._batch_steps
+        features = self._features
+        recipe = self._recipe
+        batch_steps = self._batch_steps
         if (folder / LATEST_POLICY).exists():
             agent = self._agent.load(folder / LATEST_POLICY, self._problem)
         else:
@@ -77,8 +91,10 @@ class GradientLearner:
 
         try:
             while done < batches:
-                share_left, warmth = 1 - done / batches, min((done - first + 1) / _WARM_UP_BATCHES, 1.0)
-                descent.update(done, recipe.learning_rate * share_left * warmth, share_left**2)
+                progress_remaining = 1 - done / batches
+                warm_up = min((done - first + 1) / _WARM_UP_BATCHES, 1.0)
+                rate = recipe.learning_rate * progress_remaining * warm_up
+                descent.update(done, rate, exploration=progress_remaining**2)
                 done += 1
                 report(min(done * batch_steps, run.steps))
                 if done == batches or (done in due and done > _WARM_UP_BATCHES):

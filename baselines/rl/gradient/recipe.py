@@ -10,7 +10,7 @@ class Recipe(NamedTuple):
     learning_rate: float = 0.012  # it falls to zero in a straight line
     momentum: float = 0.95
     gradient_norm: float = 1.0  # longer gradients are cut to this
-    # These two keep outputs away from where a device no longer answers. Both fade as (share left)².
+    # These two keep outputs away from where a device no longer answers. Both fade as (progress remaining)².
     noise: float = 0.2
     output_cost_eur_per_h: float = 0.001
     weight_decay: float = 0.0

@@ -12,9 +12,10 @@ from baselines.controllers.base import Env
 from baselines.controllers.protocols import Agent, acts_in_batch, fresh_copy, is_portable
 from baselines.scoring.rollout import Episode, Opening, rollout
 from baselines.scoring.snapshot import PASSIVE_WRAPPERS, Generators, snapshot
-from microgrid_gym.district.houses import Houses, checked_actions
+from microgrid_gym.district.batch import DistrictBatch
+from microgrid_gym.envs.spaces import checked_district_actions
 from microgrid_gym.model.days import Days, select_days
-from microgrid_gym.model.district.days import draw_starts
+from microgrid_gym.model.days.district import draw_starts
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.layout import MEASURED
 from microgrid_gym.support.arrays import Array
@@ -137,24 +138,24 @@ class _BareEpisodes(Episode):
         self._first_episode = first_episode
         self._batch_shape = (self._n_days,) if is_batch else ()
         self._action_shape = (*self._batch_shape, district.houses * len(district.layout.actions))
-        self._houses = Houses(district, self._n_days)
-        self._houses.keeps_log = True
+        self._batch = DistrictBatch(district, self._n_days)
+        self._batch.keeps_log = True
 
     def reset(self) -> Array:
         starts = _starts(self._district, self._first_episode, self._n_days)
-        observations = self._houses.begin(np.random.default_rng(self._first_episode), self._days, starts)
+        observations = self._batch.reset(np.random.default_rng(self._first_episode), self._days, starts)
         return observations.reshape(*self._batch_shape, -1)
 
     def step(self, action: Array) -> tuple[Array, bool]:
-        self._houses.advance(checked_actions(action, self._district, self._action_shape))
-        return self._houses.observe().reshape(*self._batch_shape, -1), self._houses.is_over
+        self._batch.step_houses(checked_district_actions(action, self._district, self._action_shape))
+        return self._batch.observe_houses().reshape(*self._batch_shape, -1), self._batch.is_over
 
     def scenario(self) -> Days:
         return select_days(self._days, 0)
 
     def states(self) -> dict[str, Array]:
         """Return each key of `info`, as (steps + 1, days, houses)."""
-        return _as_arrays(self._district, self._houses.log)
+        return _as_arrays(self._district, self._batch.log)
 
 
 class _WrappedEpisode(Episode):
@@ -163,23 +164,23 @@ class _WrappedEpisode(Episode):
     def __init__(self, env: Env, day: Days, seed: int) -> None:
         self.previous_load_kw = day["previous_load_kw"][None]
         self._env = env
-        self._houses = env.unwrapped.houses
+        self._batch = env.unwrapped.batch
         self._district = env.unwrapped.problem
         self._day = day
         self._seed = seed
 
     def reset(self) -> Any:
-        self._houses.keeps_log = True
+        self._batch.keeps_log = True
         scenario = {name: values.copy() for name, values in self._day.items()}  # a wrapper may write to it
         observation, _ = self._env.reset(seed=self._seed, options={"scenario": scenario})
-        self._log = self._houses.log
+        self._log = self._batch.log
         self._t = 0
         return observation
 
     def step(self, action: Any) -> tuple[Any, bool]:
         observation, *_ = self._env.step(action)
         self._t += 1
-        if self._houses.log is not self._log or len(self._log) != 1 + self._t:
+        if self._batch.log is not self._log or len(self._log) != 1 + self._t:
             raise ValueError("a wrapper skipped a step or reset the district, but a score needs every step")
         return observation, self._t == self._district.steps
 

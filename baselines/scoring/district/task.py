@@ -17,7 +17,7 @@ from baselines.scoring.snapshot import Generators
 from baselines.scoring.table import currency_code
 from baselines.scoring.task import NO_GAP_ON_REPLAYED_DAYS, Outcome, Task
 from microgrid_gym.model.days import MAX_STEPS, Days, select_days
-from microgrid_gym.model.district.days import SET_SIZE, checked_scenario, draw_days, fixed_days
+from microgrid_gym.model.days.district import SET_SIZE, checked_scenario, draw_days, fixed_days
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_count

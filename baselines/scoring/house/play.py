@@ -10,8 +10,8 @@ from baselines.controllers.protocols import Agent, acts_in_batch, fresh_copy, is
 from baselines.scoring.rollout import Episode, Opening, rollout
 from baselines.scoring.snapshot import PASSIVE_WRAPPERS, Generators, snapshot
 from microgrid_gym import MicrogridEnv, MicrogridVectorEnv, Problem
-from microgrid_gym.envs.shared import draw_start
 from microgrid_gym.model.days import Days, fixed_pv_kw, select_days
+from microgrid_gym.model.days.generated import draw_stocks
 from microgrid_gym.model.layout import MEASURED
 from microgrid_gym.support.arrays import Array
 
@@ -203,6 +203,6 @@ class _WrappedEpisode(Episode):
         if not np.isclose(self._previous_load_kw, day["previous_load_kw"], rtol=1e-6, atol=0):
             changed.append("previous_load_kw")
         start = [played[name][0] for name in self._problem.layout.stock_names]
-        if start != draw_start(self._problem, np.random.default_rng(self._seed)):
+        if start != draw_stocks(self._problem, np.random.default_rng(self._seed)):
             changed.append("starting stocks")
         return changed

@@ -1,71 +1,25 @@
 """What a device tells the rest of the program. docs/design.md shows how to add one."""
 
-from collections.abc import Callable
-from dataclasses import field
-from functools import cache, partial
-from typing import Any, ClassVar, NamedTuple
+import dataclasses
+from collections.abc import Callable, Mapping
+from types import SimpleNamespace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from microgrid_gym.model.backends import Backend, Value
 from microgrid_gym.model.conditions import Conditions
 from microgrid_gym.model.devices.block import Block
-from microgrid_gym.support.arrays import Array, aligned_array
+from microgrid_gym.support.arrays import Array
 
-Value = Any  # a float, or an array with one value for each house
 State = dict[str, Value]  # the keys of `info`: the stocks, and the last step's powers and costs
-
-# Takes the step's number, the state and the device's action in [-1, 1]. Writes its power, its stocks and its
-# costs into the state, and returns the power in kW. It replaces values, and never changes an array in place.
-DeviceStep = Callable[[Any, State, Value], Value]
+Now = dict[str, Value]  # one step's value of each series, such as its price
+DeviceStep = Callable[[Backend, Any, Now, State, Value], Value]
 
 
 def added_later(default: Any) -> Any:
     """A field that the first release lacked. It enters a fingerprint only when set, so stored files match."""
-    return field(default=default, metadata={"fingerprint": "if set"})
-
-
-class Arithmetic(NamedTuple):
-    """What lets one step function serve Python floats, NumPy batches and JAX alike."""
-
-    maximum: Callable[[Value, Value], Value]
-    minimum: Callable[[Value, Value], Value]
-    clip: Callable[[Value, Value, Value], Value]  # a value, the lowest and the highest
-    limit: Callable[[float], Value]  # a constant, in the form that is quickest in `maximum` and `minimum`
-    factor: Callable[[float], Value]  # a constant, in the form that is quickest in a product or a sum
-    series: Callable[[Array], Any]  # a value a step, in a form to index by the step's number
-
-
-def _larger(a: float, b: float) -> float:
-    return a if a > b else b  # half the cost of the built-in
-
-
-def _smaller(a: float, b: float) -> float:
-    return a if a < b else b
-
-
-def _clip(value: float, lowest: float, highest: float) -> float:
-    if value < lowest:
-        return lowest
-    return value if value < highest else highest
-
-
-def _clip_arrays(values: Array, lowest: Array, highest: Array) -> Array:
-    raised = np.maximum(values, lowest)
-    return np.minimum(raised, highest, out=raised)  # quicker than np.clip
-
-
-FLOATS = Arithmetic(_larger, _smaller, _clip, float, float, lambda values: values.tolist())
-ARRAYS = Arithmetic(np.maximum, np.minimum, np.clip, float, float, np.asarray)  # of any shape, in no hurry
-
-
-def batch_arithmetic(houses: int, in_step: bool = True) -> Arithmetic:
-    """For arrays of `houses` values. Unless they are `in_step`, each house has a step number of its own."""
-
-    def series(values: Array) -> Any:
-        return [np.array(value) for value in values] if in_step else values
-
-    limit = cache(partial(aligned_array, houses))  # devices share them, so that more stays in the CPU's cache
-    return Arithmetic(np.maximum, np.minimum, _clip_arrays, limit, np.array, series)
+    return dataclasses.field(default=default, metadata={"fingerprint": "if set"})
 
 
 class Field(NamedTuple):
@@ -79,7 +33,7 @@ class Field(NamedTuple):
 
 
 class Stock(NamedTuple):
-    """Something that a device carries from step to step, in kWh or °C."""
+    """A state variable that a device carries from step to step, in kWh or °C."""
 
     name: str
     start: float
@@ -108,24 +62,32 @@ class Need(NamedTuple):
     steps_left: Value  # before it is due
 
 
-class Device:
-    """A frozen dataclass of parameters, with these methods. Each is handed its conditions."""
+class Part:
+    """Something in a house that has a state: a device, or the building itself. It is a frozen dataclass."""
 
-    fields: ClassVar[tuple[Field, ...]] = ()  # what it adds to the observation
+    fields: ClassVar[tuple[Field, ...]] = ()  # what it adds to the observation: a field for each stock
+    # For a series that only some houses have, the value that has no effect in the others.
+    neutral_series: ClassVar[Mapping[str, float]] = {}
 
     def stocks(self, conditions: Conditions) -> tuple[Stock, ...]:
-        raise NotImplementedError
+        """Its state variables."""
+        return ()
 
-    def action(self) -> Action:
-        raise NotImplementedError
+    def params(self, conditions: Conditions) -> Any:
+        """The numbers that its step needs. By default they are its own fields, and `step_h`.
 
-    def bind_step(self, conditions: Conditions, arithmetic: Arithmetic) -> DeviceStep:
-        """The physics, with every constant worked out beforehand."""
-        raise NotImplementedError
+        For many houses, the step gets the same object with an array in the place of each number.
+        """
+        numbers = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+        return SimpleNamespace(step_h=conditions.step_h, **numbers)
+
+    def series(self, conditions: Conditions) -> dict[str, Array]:
+        """The numbers of its step that change with time, with a value a step. It finds them in `now`."""
+        return {}
 
     def add_to_lp(self, conditions: Conditions, t: int, lp: Block) -> None:
-        """The same physics, as part of step t's LP."""
-        raise NotImplementedError
+        """Write the same physics as its step into step t's LP."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method add_to_lp")
 
     def end_lp(self, conditions: Conditions, lp: Block) -> None:
         """Leave each stock as it stands after the last step."""
@@ -133,7 +95,7 @@ class Device:
             lp.leave(stock.name, lp.stock(stock.name))
 
     def extra_costs(self) -> tuple[str, ...]:
-        """The keys of `info` for any costs that the paper's house lacks."""
+        """The keys of `info` for any costs that the paper's house lacks. Each step starts them at zero."""
         return ()
 
     def known_fields(self, conditions: Conditions) -> dict[str, Array]:
@@ -144,10 +106,43 @@ class Device:
         """The lowest and the highest value that each stock can take."""
         return {stock.name: (stock.low, stock.high) for stock in self.stocks(conditions)}
 
+    def inexactness(self, conditions: Conditions) -> str | None:
+        """Why its LP rows, without binaries, are only an approximation of its step, if they are."""
+        return None
+
+
+class Device(Part):
+    """A part of the house that has an action, and takes or gives electric power."""
+
+    def action(self) -> Action:
+        """Its name and its full power."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method action")
+
+    @staticmethod
+    def step(xp: Backend, params: Any, now: Now, state: State, action: Value) -> Value:
+        """Play one step, and return the power that it takes in kW.
+
+        It has no `self`, since one call may serve many houses: every number comes from `params` or `now`. It
+        replaces its stocks in `state`, and adds to any costs there. It changes no array in place.
+
+        Args:
+            xp: Has `maximum`, `minimum`, `clip`, `relu` and `where`, for floats, NumPy or JAX.
+            params: What `params` returned.
+            now: This step's value of everything that `series` returned.
+            state: The stocks, and this step's `load_kw`, `hot_water_kwh` and `pv_kw`.
+            action: From -1 to 1.
+        """
+        raise NotImplementedError("a device needs a static method step")
+
     def need(self, conditions: Conditions, t: int, stocks: State) -> Need | None:
         """None for a device that is not waiting to be filled."""
         return None
 
-    def inexactness(self, conditions: Conditions) -> str | None:
-        """Why its block, without binaries, is only an approximation of its step, if it is."""
-        return None
+    def absent(self) -> Self:
+        """A stand-in with no effect, for the houses of a district that lack this device.
+
+        By default, it is this one with every power and every energy set to zero.
+        """
+        names = [field.name for field in dataclasses.fields(self)]  # type: ignore[arg-type]
+        sizes = [name for name in names if name.endswith(("_kw", "_kwh")) and "_per_" not in name]
+        return dataclasses.replace(self, **dict.fromkeys(sizes, 0.0))  # type: ignore[type-var]

@@ -10,7 +10,7 @@ import numpy as np
 
 from microgrid_gym.support.arrays import Array
 
-_UNITS = np.eye(56)  # room for every column of a step
+_UNITS = np.eye(64)  # room for every column of a step
 _UNITS.flags.writeable = False
 
 # Costs that choose among equally good plans: far below any real difference, far above a solver's tolerance.
@@ -49,18 +49,24 @@ class Choice(NamedTuple):
 
 
 class Block:
-    """The incoming stocks are those just after the last decision, so the tank has yet to serve that step's
-    draw. The noise is that draw, and a shift of this step's net load (load less PV).
+    """One step's LP. An expression is a vector of coefficients, and a constant c is `c * lp.one`.
+
+    The incoming stocks are those just after the last decision, so the tank has yet to serve that step's draw.
+    The noise is that draw, and a shift of this step's net load (load less PV).
     """
 
     def __init__(
         self, stocks: tuple[str, ...], most_taken_kw: float, most_given_kw: float, known: Known | None = None
     ) -> None:
-        self.stock_names, self.known = stocks, known
-        self.most_taken_kw, self.most_given_kw = most_taken_kw, most_given_kw  # by all the devices together
+        self.stock_names = stocks
+        self.known = known
+        self.most_taken_kw = most_taken_kw  # by all the devices together
+        self.most_given_kw = most_given_kw
         self._width = 0
         self._stocks = {name: self._new_column() for name in stocks}
-        self.draw_kwh, self.shift_kw, self.one = (self._new_column() for _ in range(3))
+        self.draw_kwh = self._new_column()
+        self.shift_kw = self._new_column()
+        self.one = self._new_column()
         self.given_columns = list(range(self._width))
         self.controls: list[Decision] = []
         self.helpers: list[Decision] = []
@@ -72,19 +78,27 @@ class Block:
         self.use_kw = self.cost = self.tie_cost = self.stored_kwh = 0 * self.one
 
     def _new_column(self) -> Array:
+        if self._width == len(_UNITS):
+            raise ValueError(f"one step's LP has room for {len(_UNITS)} columns, and this house needs more")
         self._width += 1
         return _UNITS[self._width - 1]
 
     def stock(self, name: str) -> Array:
+        """A stock as the step finds it."""
+        if name not in self._stocks:
+            raise ValueError(
+                f"this LP has no stock {name!r}, but only {', '.join(self._stocks) or 'none'}: a "
+                "district's bound and planners take each device alone, so none may use another's stock"
+            )
         return self._stocks[name]
 
     def control(self, name: str, high_kw: float) -> Array:
-        """A power that the controller chooses."""
+        """A power that the controller chooses, from zero to `high_kw`."""
         self.controls.append(Decision(name, self._width, high_kw))
         return self._new_column()
 
     def helper(self, name: str) -> Array:
-        """A decision that only stands for a kink, such as the part of something that is above zero."""
+        """A decision of at least zero that only stands for a kink, such as an amount that is lacking."""
         self.helpers.append(Decision(name, self._width, np.inf))
         return self._new_column()
 
@@ -111,6 +125,7 @@ class Block:
         self.next_stocks[name] = level
 
     def pay(self, eur: Array) -> None:
+        """Add to the step's cost."""
         self.cost = self.cost + eur
 
     def avoid(self, eur: Array) -> None:

@@ -2,24 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from microgrid_gym.model.backends import Backend, Value, library_of
 from microgrid_gym.model.conditions import Conditions
-from microgrid_gym.model.devices.base import (
-    Action,
-    Arithmetic,
-    Device,
-    DeviceStep,
-    Field,
-    Need,
-    State,
-    Stock,
-    Value,
-    added_later,
-)
-from microgrid_gym.model.devices.battery import Battery
+from microgrid_gym.model.devices.base import Action, Device, Field, Need, Now, State, Stock, added_later
+from microgrid_gym.model.devices.battery import Battery, BatteryParams
 from microgrid_gym.model.devices.block import TIE_UNMET_EUR_PER_KWH, Block
 from microgrid_gym.model.hours import touches
 from microgrid_gym.support.arrays import Array
@@ -33,6 +23,15 @@ class _Timetable(NamedTuple):
     is_home: Array
     leaves: Array  # at the start of this step
     hours_to_leave: Array  # zero while it is away
+
+
+@dataclass(frozen=True, slots=True)
+class CarParams:
+    cells: BatteryParams
+    lowest_action: Value  # -1 if it may discharge, or else 0
+    ready_kwh: Value
+    trip_kwh: Value
+    public_eur_per_kwh: Value
 
 
 @dataclass(frozen=True)
@@ -64,40 +63,65 @@ class Car(Device):
     def _cells(self) -> Battery:
         """At home, it is a battery."""
         return Battery(
-            self.capacity_kwh, 0.0, self.start_kwh, self.power_kw, self.efficiency, self.efficiency
+            capacity_kwh=self.capacity_kwh,
+            minimum_kwh=0.0,
+            start_kwh=self.start_kwh,
+            power_kw=self.power_kw,
+            charge_efficiency=self.efficiency,
+            discharge_efficiency=self.efficiency,
         )
 
     def stocks(self, conditions: Conditions) -> tuple[Stock, ...]:
-        high, spread_kwh = self.capacity_kwh, max(self.trip_kwh, self.power_kw * conditions.step_h) / 2
-        return (Stock("ev_kwh", self.start_kwh, 0, high, (0, high), 1, spread_kwh, self.public_eur_per_kwh),)
+        step_kwh = self.power_kw * conditions.step_h
+        level = Stock(
+            name="ev_kwh",
+            start=self.start_kwh,
+            low=0,
+            high=self.capacity_kwh,
+            random_start=(0, self.capacity_kwh),
+            kwh_per_unit=1,
+            spread=library_of(self.trip_kwh, step_kwh).maximum(self.trip_kwh, step_kwh) / 2,
+            shortage_eur_per_unit=self.public_eur_per_kwh,
+        )
+        return (level,)
 
     def action(self) -> Action:
-        return Action("ev", self.power_kw, self.discharge, self._cells.round_trip, self.sell)
+        return Action(
+            "ev", self.power_kw, reversible=self.discharge, round_trip=self._cells.round_trip, sells=self.sell
+        )
 
     def known_fields(self, conditions: Conditions) -> dict[str, Array]:
         timetable = _timetable(conditions, self)
         return {"ev_home": timetable.is_home, "ev_leaves_in_h": timetable.hours_to_leave}
 
-    def bind_step(self, conditions: Conditions, arithmetic: Arithmetic) -> DeviceStep:
-        maximum, _, _, limit, factor, series = arithmetic
-        timetable, flow = _timetable(conditions, self), self._cells.bind_flow(conditions.step_h, arithmetic)
-        zero, lowest_action = limit(0), limit(-1 if self.discharge else 0)
-        plugged_kw = series(self.power_kw * timetable.is_home)
-        wanted_kwh, trip_kwh = (series(kwh * timetable.leaves) for kwh in (self.ready_kwh, self.trip_kwh))
-        public_eur_per_kwh = factor(self.public_eur_per_kwh)
+    def params(self, conditions: Conditions) -> CarParams:
+        return CarParams(
+            cells=self._cells.params(conditions),
+            lowest_action=-1.0 if self.discharge else 0.0,
+            ready_kwh=self.ready_kwh,
+            trip_kwh=self.trip_kwh,
+            public_eur_per_kwh=self.public_eur_per_kwh,
+        )
 
-        def step(t: Any, state: State, action: Value) -> Value:
-            power_kw, level_kwh = flow(state["ev_kwh"], plugged_kw[t] * maximum(action, lowest_action))
-            missing_kwh = maximum(wanted_kwh[t] - level_kwh, zero)
-            state["ev_kwh"] = maximum(level_kwh, wanted_kwh[t]) - trip_kwh[t]
-            state["shortage"] = state["shortage"] + public_eur_per_kwh * missing_kwh
-            state["ev_kw"] = power_kw
-            return power_kw
+    def series(self, conditions: Conditions) -> dict[str, Array]:
+        timetable = _timetable(conditions, self)
+        return {"ev_home": timetable.is_home, "ev_leaves": timetable.leaves}
 
-        return step
+    @staticmethod
+    def step(xp: Backend, car: CarParams, now: Now, state: State, action: Value) -> Value:
+        cells = {"battery_kwh": state["ev_kwh"]}
+        power_kw = Battery.step(
+            xp, car.cells, {}, cells, now["ev_home"] * xp.maximum(action, car.lowest_action)
+        )
+        level_kwh = cells["battery_kwh"]
+        wanted_kwh = now["ev_leaves"] * car.ready_kwh
+        missing_kwh = xp.relu(wanted_kwh - level_kwh)
+        state["ev_kwh"] = xp.maximum(level_kwh, wanted_kwh) - now["ev_leaves"] * car.trip_kwh
+        state["shortage"] = state["shortage"] + car.public_eur_per_kwh * missing_kwh
+        return power_kw
 
     def add_to_lp(self, conditions: Conditions, t: int, lp: Block) -> None:
-        timetable = _timetable(conditions, self)
+        timetable = _cached_timetable(conditions, self)
         plugged_kw = self.power_kw * timetable.is_home[t]
         gain_kwh, _ = self._cells.add_flows(conditions, t, lp, "ev", plugged_kw, plugged_kw * self.discharge)
         level = lp.stock("ev_kwh") + gain_kwh
@@ -119,7 +143,7 @@ class Car(Device):
         return max(given_back, conditions.penalties.final_eur_per_kwh) > self.public_eur_per_kwh
 
     def need(self, conditions: Conditions, t: int, stocks: State) -> Need:
-        timetable = _timetable(conditions, self)
+        timetable = _cached_timetable(conditions, self)
         lacking_kwh = np.maximum(self.ready_kwh - stocks["ev_kwh"], 0.0) * timetable.is_home[t]
         steps_left = np.maximum(np.round(timetable.hours_to_leave[t] / conditions.step_h), 1).astype(int)
         return Need(lacking_kwh / (conditions.step_h * self.efficiency), steps_left)
@@ -133,18 +157,25 @@ class Car(Device):
         return self._cells.inexactness(conditions) if self.discharge else None
 
 
-@lru_cache(4)  # an LP asks for it at every step
 def _timetable(conditions: Conditions, car: Car) -> _Timetable:
-    clock_h, step_h = conditions.time_of_day_h, conditions.step_h
+    library = library_of(car.leaves_hour, car.returns_hour)
+    clock_h = conditions.time_of_day_h
+    step_h = conditions.step_h
+
     # When the clocks go back, the timetable stands still until they have caught up.
     moves_h = (np.diff(clock_h, prepend=clock_h[0] - step_h) + _MOST_BACK_H) % 24 - _MOST_BACK_H
     reached_h = np.maximum.accumulate(clock_h[0] - step_h + np.append(0, moves_h).cumsum())
-    is_away = touches(reached_h, step_h, car.leaves_hour, car.returns_hour)
-    was_away, is_away = is_away[:-1], is_away[1:]
-    departures, steps = np.flatnonzero(is_away & ~was_away), np.arange(len(clock_h))
+    away_from_step_before = touches(reached_h, step_h, car.leaves_hour, car.returns_hour)
+    is_away = away_from_step_before[1:]
+    leaves = is_away & ~away_from_step_before[:-1]
 
     # Real hours are counted in steps. After the last departure, only the clock can tell.
-    hours = (car.leaves_hour // step_h * step_h - clock_h) % 24
-    before_last = steps[: departures.max(initial=0)]
-    hours[before_last] = step_h * (departures[departures.searchsorted(before_last)] - before_last)
-    return _Timetable(1.0 - is_away, 1.0 * (is_away & ~was_away), hours * ~is_away)
+    steps = np.arange(len(clock_h))
+    never = len(steps)
+    next_departure = library.minimum.accumulate(library.where(leaves, steps, never)[::-1])[::-1]
+    by_clock_h = (car.leaves_hour // step_h * step_h - clock_h) % 24
+    hours = library.where(next_departure < never, step_h * (next_departure - steps), by_clock_h)
+    return _Timetable(is_home=1.0 - is_away, leaves=1.0 * leaves, hours_to_leave=hours * ~is_away)
+
+
+_cached_timetable = lru_cache(4)(_timetable)  # an LP asks for it at every step

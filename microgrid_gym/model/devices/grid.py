@@ -7,18 +7,17 @@ With g the power drawn, p the import price, e the export price and x⁺ = max(x,
 which is convex as long as none of the three kinks has a negative price.
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from microgrid_gym.model.backends import ARRAYS, Backend, Value
 from microgrid_gym.model.conditions import Conditions
-from microgrid_gym.model.devices.base import Arithmetic, State, Value
+from microgrid_gym.model.devices.base import Now, State
 from microgrid_gym.model.devices.block import Block, Known
 from microgrid_gym.support.arrays import Array
-
-GridStep = Callable[[Any, State, Value], None]
 
 
 class ImportCurve(NamedTuple):
@@ -54,6 +53,24 @@ class Kink(NamedTuple):
     sign: int
 
 
+def step_grid(xp: Backend, now: Now, state: State, lacking_kw: Value) -> None:
+    """Supply the power that the house lacks, and put the flow and the bill into the state."""
+    grid_kw = lacking_kw
+    if "lowest_grid_kw" in now:
+        grid_kw = xp.maximum(lacking_kw, now["lowest_grid_kw"])
+        state["curtailed_kw"] = grid_kw - lacking_kw
+    import_kw = xp.relu(grid_kw)
+    bill = now["import_eur_per_kw"] * import_kw
+    if "export_eur_per_kw" in now:
+        bill = bill + now["export_eur_per_kw"] * (grid_kw - import_kw)
+    if "import_limit_kw" in now:
+        bill = bill + now["excess_eur_per_kw"] * xp.relu(grid_kw - now["import_limit_kw"])
+    if "fixed_eur" in now:
+        bill = bill + now["fixed_eur"]
+    state["grid_kw"] = grid_kw
+    state["bill"] = bill
+
+
 @dataclass(frozen=True)
 class Grid:
     """The defaults are the paper's: no limits."""
@@ -62,6 +79,15 @@ class Grid:
     excess_eur_per_kwh: float = 1.0  # added to the price above that limit: the load is always served
     export_limit_kw: float = np.inf  # PV output beyond this is curtailed
     curtail: bool = False  # also curtail everything while the export price is negative
+
+    # For a series that only some houses have, the value that has no effect in the others.
+    neutral_series: ClassVar[Mapping[str, float]] = {
+        "export_eur_per_kw": 0.0,
+        "lowest_grid_kw": -np.inf,
+        "import_limit_kw": np.inf,
+        "excess_eur_per_kw": 0.0,
+        "fixed_eur": 0.0,
+    }
 
     @property
     def info_keys(self) -> tuple[str, ...]:
@@ -83,38 +109,32 @@ class Grid:
             kinks.append(Kink("spill", export, -self.export_limit_kw, -1))
         return kinks
 
-    def bind_step(self, conditions: Conditions, arithmetic: Arithmetic) -> GridStep:
-        """A step that takes the power that the house lacks, in place of an action."""
-        maximum, minimum, _, limit, factor, series = arithmetic
-        zero, step_h = limit(0), conditions.step_h
-        import_eur_per_kw = series(step_h * conditions.price_eur_per_kwh)
-        export_eur_per_kw = series(step_h * conditions.export_eur_per_kwh)
-        exports_count = bool(conditions.export_eur_per_kwh.any())
-        lowest_kw = series(0.0 - self.export_limits_kw(conditions.export_eur_per_kwh))
-        curtails = "curtailed_kw" in self.info_keys
-        import_limit_kw, is_limited = factor(self.import_limit_kw), self.import_limit_kw < np.inf
-        excess_eur_per_kw = factor(step_h * self.excess_eur_per_kwh)
-        unmoved = [each for each in (conditions.within_step_eur, conditions.standing_eur) if each is not None]
-        unmoved_eur = series(np.sum(unmoved, axis=0)) if unmoved else None  # by any action
+    def series(self, conditions: Conditions) -> dict[str, Array]:
+        """The terms of the bill, with a value a step. A term that this grid lacks is left out."""
+        step_h = conditions.step_h
+        steps = len(conditions.price_eur_per_kwh)
+        series = {"import_eur_per_kw": step_h * conditions.price_eur_per_kwh}
+        if conditions.export_eur_per_kwh.any():
+            series["export_eur_per_kw"] = step_h * conditions.export_eur_per_kwh
+        if "curtailed_kw" in self.info_keys:
+            series["lowest_grid_kw"] = 0.0 - self.export_limits_kw(conditions.export_eur_per_kwh)
+        if self.import_limit_kw < np.inf:
+            series["import_limit_kw"] = np.full(steps, self.import_limit_kw, float)
+            series["excess_eur_per_kw"] = np.full(steps, step_h * self.excess_eur_per_kwh)
+        for charge_eur in (conditions.within_step_eur, conditions.standing_eur):
+            if charge_eur is not None:  # no action changes these
+                series["fixed_eur"] = series.get("fixed_eur", 0.0) + charge_eur
+        return series
 
-        def step(t: Any, state: State, lacking_kw: Value) -> None:
-            grid_kw = lacking_kw
-            if curtails:
-                grid_kw = maximum(lacking_kw, lowest_kw[t])
-                state["curtailed_kw"] = grid_kw - lacking_kw
-            bill = import_eur_per_kw[t] * maximum(grid_kw, zero)
-            if exports_count:
-                bill = bill + export_eur_per_kw[t] * minimum(grid_kw, zero)
-            if is_limited:
-                bill = bill + excess_eur_per_kw * maximum(grid_kw - import_limit_kw, zero)
-            if unmoved_eur is not None:
-                bill = bill + unmoved_eur[t]
-            state["grid_kw"], state["bill"] = grid_kw, bill
-
-        return step
+    @staticmethod
+    def supply(series: Mapping[str, Array], steps: Array | slice | int, lacking_kw: Array) -> State:
+        """The flows and the bills of these steps alone, under the terms that `series` returned."""
+        state: State = {}
+        step_grid(ARRAYS, {name: values[steps] for name, values in series.items()}, state, lacking_kw)
+        return state
 
     def add_to_lp(self, conditions: Conditions, t: int, lp: Block, curve: ImportCurve) -> None:
-        """The expected bill, for a net load that is the LP's shift plus the law behind `curve`."""
+        """The expected bill, for a net load that is the LP's shift plus the distribution behind `curve`."""
         price = conditions.price_eur_per_kwh[t]
         export = float(self.earned_eur_per_kwh(conditions.export_eur_per_kwh[t]))
         kinks = self.kinks(price, export)
@@ -124,7 +144,9 @@ class Grid:
             self._add_exact_bill(conditions, lp, lp.known, export, kinks)
             return
 
-        step_h, one, use = conditions.step_h, lp.one, lp.use_kw + lp.shift_kw
+        step_h = conditions.step_h
+        one = lp.one
+        use = lp.use_kw + lp.shift_kw
         export = min(export, price)  # keeps the bill convex: see `inexactness`
         imports = curve.lines(use, one)
         if export:
@@ -141,7 +163,8 @@ class Grid:
         for kink in self.kinks(price, export)[1:]:
             if kink.eur_per_kwh <= 0:
                 continue
-            beyond, shifted = lp.helper(kink.name), use - kink.at_kw * one
+            beyond = lp.helper(kink.name)
+            shifted = use - kink.at_kw * one
             lines = curve.lines(shifted, one)
             if kink.sign < 0:  # (−z)⁺ = z⁺ − z
                 lines = np.concatenate([lines, np.zeros_like(lines[:, :1])], axis=1)
@@ -158,7 +181,8 @@ class Grid:
         highest_kw = known.highest_net_load_kw + lp.most_taken_kw
         lp.pay(conditions.step_h * export * grid)
         for kink in kinks:
-            part, past = lp.helper(kink.name), kink.sign * (grid - kink.at_kw * lp.one)
+            part = lp.helper(kink.name)
+            past = kink.sign * (grid - kink.at_kw * lp.one)
             lp.require(part - past)
             lp.pay(conditions.step_h * kink.eur_per_kwh * part)
             if kink.eur_per_kwh < 0:

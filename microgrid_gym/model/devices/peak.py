@@ -1,17 +1,36 @@
 """A charge on each calendar month's highest import. That highest import so far is a stock."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from microgrid_gym.model.devices.base import Arithmetic, Field, State, Stock, Value
+from microgrid_gym.model.backends import Backend, Value
+from microgrid_gym.model.devices.base import Field, Now, State, Stock
 from microgrid_gym.model.devices.block import Block
 from microgrid_gym.support.arrays import Array, Frozen
 
 MONTH_FIELD = Field("month_left_days", 0, 32, 0, 32)
 MOST_HOURS_SHOWN = 96.0  # of the wait for a step that counts
+
+
+@dataclass(frozen=True, slots=True)
+class PeakParams:
+    name: str  # a house may have several peak charges, so it is the start of each one's keys
+    least_kw: Value
+
+
+def step_peak(xp: Backend, peak: PeakParams, now: Now, state: State) -> None:
+    """After the grid's step, raise the month's peak if the import is above it, and bill the rise.
+
+    An episode that plays only a part of a month pays that part of the charge, `now["month_share"]`.
+    """
+    key = f"{peak.name}_kw"
+    eur_per_kw = now[f"{peak.name}_eur_per_kw"]
+    import_kw = xp.relu(state["grid_kw"]) + now[f"{peak.name}_both_ways_kw"]
+    rise_kw = (eur_per_kw > 0) * xp.relu(import_kw - state[key])
+    state[key] = xp.where(now[f"{peak.name}_ends_month"] > 0, peak.least_kw, state[key] + rise_kw)
+    state["bill"] = state["bill"] + now.get("month_share", 1.0) * eur_per_kw * rise_kw
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +53,15 @@ class Peak(Frozen):
 
     @property
     def stock(self) -> Stock:
-        return Stock(f"{self.name}_kw", self.least_kw, 0.0, np.inf, (self.least_kw,) * 2, 0.0, 1.0)
+        return Stock(
+            name=f"{self.name}_kw",
+            start=self.least_kw,
+            low=0.0,
+            high=np.inf,
+            random_start=(self.least_kw, self.least_kw),
+            kwh_per_unit=0.0,
+            spread=1.0,
+        )
 
     @property
     def fields(self) -> tuple[Field, ...]:
@@ -62,24 +89,15 @@ class Peak(Frozen):
         """What can be known in advance."""
         return replace(self, both_ways_kw=np.zeros(len(self.eur_per_kw)))
 
-    def bind_step(self, arithmetic: Arithmetic) -> Callable[[Any, State, Value], Value]:
-        """It follows the grid's step, and returns what it adds to the bill.
+    def params(self) -> PeakParams:
+        return PeakParams(self.name, self.least_kw)
 
-        In place of an action it takes the share of the month that is played.
-        """
-        maximum, zero, key = arithmetic.maximum, arithmetic.limit(0), self.stock.name
-        series = self.eur_per_kw, 1.0 * (self.eur_per_kw > 0), self.ends_month, self.both_ways_kw
-        eur_per_kw, counts, ends_month, both_ways_kw = map(arithmetic.series, series)
-
-        def step(t: Any, state: State, month_share: Value) -> Value:
-            import_kw = maximum(state["grid_kw"], zero) + both_ways_kw[t]
-            rise_kw = counts[t] * maximum(import_kw - state[key], zero)
-            state[key] = (1 - ends_month[t]) * (state[key] + rise_kw) + ends_month[t] * self.least_kw
-            charge = month_share * eur_per_kw[t] * rise_kw
-            state["bill"] = state["bill"] + charge
-            return charge
-
-        return step
+    def series(self) -> dict[str, Array]:
+        return {
+            f"{self.name}_eur_per_kw": self.eur_per_kw,
+            f"{self.name}_ends_month": self.ends_month,
+            f"{self.name}_both_ways_kw": self.both_ways_kw,
+        }
 
     def add_to_lp(self, t: int, lp: Block) -> None:
         """It comes after every device, as it needs their whole use."""

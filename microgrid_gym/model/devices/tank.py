@@ -1,26 +1,25 @@
 """The hot-water tank."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from microgrid_gym.model.backends import Backend, Value
 from microgrid_gym.model.conditions import Conditions
-from microgrid_gym.model.devices.base import (
-    Action,
-    Arithmetic,
-    Device,
-    DeviceStep,
-    Need,
-    State,
-    Stock,
-    Value,
-    added_later,
-)
+from microgrid_gym.model.devices.base import Action, Device, Need, Now, State, Stock, added_later
 from microgrid_gym.model.devices.block import TIE_UNMET_EUR_PER_KWH, Block
 from microgrid_gym.support.arrays import Array
 
 KWH_PER_LITRE = 0.0407  # water drawn 35 K above the mains
+
+
+@dataclass(frozen=True, slots=True)
+class TankParams:
+    power_kw: Value
+    full_kwh: Value
+    kwh_per_kw: Value  # the heat that one step at 1 kW stores
+    kw_per_kwh: Value  # one over that
+    shortage_eur_per_kwh: Value
 
 
 @dataclass(frozen=True)
@@ -38,31 +37,42 @@ class Tank(Device):
         return step_h * self.efficiency * self.cop
 
     def stocks(self, conditions: Conditions) -> tuple[Stock, ...]:
-        high = self.capacity_kwh
-        shortage_eur_per_kwh = conditions.penalties.shortage_eur_per_kwh
-        return (Stock("tank_kwh", self.start_kwh, 0, high, (0, high), 1, high / 5, shortage_eur_per_kwh),)
+        level = Stock(
+            name="tank_kwh",
+            start=self.start_kwh,
+            low=0,
+            high=self.capacity_kwh,
+            random_start=(0, self.capacity_kwh),
+            kwh_per_unit=1,
+            spread=self.capacity_kwh / 5,
+            shortage_eur_per_unit=conditions.penalties.shortage_eur_per_kwh,
+        )
+        return (level,)
 
     def action(self) -> Action:
         return Action("tank", self.power_kw)
 
-    def bind_step(self, conditions: Conditions, arithmetic: Arithmetic) -> DeviceStep:
-        maximum, minimum, clip, limit, factor, _ = arithmetic
-        zero, full_kwh, full_power_kw = limit(0), limit(self.capacity_kwh), factor(self.power_kw)
-        kwh_per_kw = factor(self.kwh_per_kw(conditions.step_h))
-        kw_per_kwh = factor(1 / kwh_per_kw)
-        shortage_eur_per_kwh = factor(conditions.penalties.shortage_eur_per_kwh)
+    def params(self, conditions: Conditions) -> TankParams:
+        return TankParams(
+            power_kw=self.power_kw,
+            full_kwh=self.capacity_kwh,
+            kwh_per_kw=self.kwh_per_kw(conditions.step_h),
+            kw_per_kwh=1 / self.kwh_per_kw(conditions.step_h),
+            shortage_eur_per_kwh=conditions.penalties.shortage_eur_per_kwh,
+        )
 
-        def step(t: Any, state: State, action: Value) -> Value:
-            level_kwh = state["tank_kwh"]
-            # The draw is not known yet, so the tank must not overflow if there is none.
-            power_kw = clip(full_power_kw * action, zero, (full_kwh - level_kwh) * kw_per_kwh)
-            balance_kwh = minimum(level_kwh + kwh_per_kw * power_kw, full_kwh) - state["hot_water_kwh"]
-            state["tank_kwh"] = level_kwh = maximum(balance_kwh, zero)
-            state["shortage"] = shortage_eur_per_kwh * (level_kwh - balance_kwh)
-            state["tank_kw"] = power_kw
-            return power_kw
-
-        return step
+    @staticmethod
+    def step(xp: Backend, tank: TankParams, now: Now, state: State, action: Value) -> Value:
+        level_kwh = state["tank_kwh"]
+        # The draw is not known yet, so the tank must not overflow if there is none.
+        filling_kw = (tank.full_kwh - level_kwh) * tank.kw_per_kwh
+        power_kw = xp.minimum(xp.relu(tank.power_kw * action), filling_kw)
+        heated_kwh = xp.minimum(level_kwh + tank.kwh_per_kw * power_kw, tank.full_kwh)
+        balance_kwh = heated_kwh - state["hot_water_kwh"]
+        left_kwh = xp.relu(balance_kwh)
+        state["tank_kwh"] = left_kwh
+        state["shortage"] = tank.shortage_eur_per_kwh * (left_kwh - balance_kwh)
+        return power_kw
 
     def add_to_lp(self, conditions: Conditions, t: int, lp: Block) -> None:
         power = lp.control("tank", self.power_kw)

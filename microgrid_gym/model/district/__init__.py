@@ -1,1 +1,1 @@
-"""Several houses behind one connection: the problem, its step, its days and its observation."""
+"""Several houses behind one connection: the problem, and what each house observes."""

@@ -1,19 +1,22 @@
 """The frozen description of a district."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from microgrid_gym.model.devices import Car, Grid
+from microgrid_gym.model.backends import ARRAYS
+from microgrid_gym.model.devices import OPTIONAL_DEVICES, Device, Grid
+from microgrid_gym.model.district.fields import DistrictFields
 from microgrid_gym.model.layout import Layout
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array, Frozen
 from microgrid_gym.support.fingerprint import fingerprint
 
 MAX_HOUSES = 10_000
-_NO_CAR = Car(capacity_kwh=0.0, start_kwh=0.0, power_kw=0.0, ready_kwh=0.0, trip_kwh=0.0)
-_NO_CEILING_C = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,25 +48,28 @@ class District(Frozen):
         kind_of = np.array(self.kind_of)
         return [np.flatnonzero(kind_of == kind) for kind in range(len(self.kinds))]
 
-    def by_house(self, values: list) -> Array:
+    def by_house(self, values: Sequence[ArrayLike]) -> Array:
         """From a value for each kind, to one for each house."""
         return np.array(values)[np.array(self.kind_of)]
 
     @cached_property
     def padded(self) -> tuple[Problem, ...]:
-        """The kinds, each with every part that any of them has. What it lacked has no size, and no effect."""
-        kinds, padded = self.kinds, []
-        has_car = any(each.ev for each in kinds)
-        wears = any(each.battery.wear_eur_per_kwh is not None for each in kinds)
-        has_ceiling = any(each.ceiling_c is not None for each in kinds)
-        for kind in kinds:
-            if has_car and not kind.ev:
-                kind = replace(kind, ev=_NO_CAR)
-            if wears and kind.battery.wear_eur_per_kwh is None:
-                kind = replace(kind, battery=replace(kind.battery, wear_eur_per_kwh=0.0))
-            if has_ceiling and kind.ceiling_c is None:
-                kind = replace(kind, ceiling_c=np.full(kind.steps, _NO_CEILING_C))
-            padded.append(kind)
+        """The kinds, each with a stand-in for every device that only other kinds have."""
+        optional = {
+            name: getattr(kind, name)
+            for name in OPTIONAL_DEVICES
+            for kind in self.kinds
+            if getattr(kind, name)
+        }
+        extra = {device.action().name: device for kind in self.kinds for device in kind.extra_devices}
+        padded = []
+        for kind in self.kinds:
+            lacking: dict[str, Any] = {
+                name: _stand_in(device, kind) for name, device in optional.items() if not getattr(kind, name)
+            }
+            own = {device.action().name: device for device in kind.extra_devices}
+            extra_devices = tuple(own.get(name) or _stand_in(device, kind) for name, device in extra.items())
+            padded.append(replace(kind, extra_devices=extra_devices, **lacking))
         return tuple(padded)
 
     @cached_property
@@ -71,10 +77,15 @@ class District(Frozen):
         """A problem that stands for the connection: only its grid, its prices and its steps mean anything."""
         return replace(self.padded[0], grid=self.grid)
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         """The stocks, actions, costs and own observation fields that every house has here."""
-        return self.connection.layout
+        return Layout(self.connection, *self.padded)
+
+    @cached_property
+    def fields(self) -> DistrictFields:
+        """All the fields of a house's observation, with those that show its neighbours."""
+        return DistrictFields(self.layout, self.kinds, self.padded)
 
     @property
     def steps(self) -> int:
@@ -92,11 +103,19 @@ class District(Frozen):
     @cached_property
     def most_given_kw(self) -> float:
         """By all the batteries and cars together."""
-        return float(self.by_house([each.layout.most_given_kw for each in self.kinds]).sum())
+        return float(self.by_house([kind.layout.most_given_kw for kind in self.kinds]).sum())
 
     @cached_property
     def export_limits_kw(self) -> Array:
         return self.grid.export_limits_kw(self.connection.export_eur_per_kwh)
+
+    @cached_property
+    def limits_outflow(self) -> bool:
+        """Whether the batteries or a car can ask to give more power than has anywhere to go."""
+        return (
+            any(kind.limits_outflow for kind in self.kinds)
+            or self.export_limits_kw.min() < self.most_given_kw
+        )
 
     @cached_property
     def inexactness(self) -> str | None:
@@ -108,9 +127,9 @@ class District(Frozen):
             as_earned = kind.with_conditions(export_eur_per_kwh=self.connection.earned_eur_per_kwh)
             if as_earned.inexactness:
                 return f"in {kind.name}, {as_earned.inexactness}"
-        least_load_kw = self.by_house([each.demand.load_kw.min() for each in self.kinds]).sum()
+        least_load_kw = self.by_house([kind.demand.load_kw.min() for kind in self.kinds]).sum()
         is_held_back = self.most_given_kw > self.export_limits_kw.min() + least_load_kw
-        if is_held_back and not all(each.measure_first for each in self.kinds):
+        if is_held_back and not all(kind.measure_first for kind in self.kinds):
             return (
                 "the batteries can give more than may be exported, and are then held back by loads that were "
                 "not known yet (measure_first = true in every house mends that)"
@@ -120,7 +139,7 @@ class District(Frozen):
     @cached_property
     def fingerprint(self) -> str:
         """A digest of every number that a controller may use."""
-        digests = "".join([*(each.fingerprint for each in self.kinds), fingerprint(self.grid)])
+        digests = "".join([*(kind.fingerprint for kind in self.kinds), fingerprint(self.grid)])
         return fingerprint([*self.kind_of, *digests.encode()])
 
     def answers_to(self, stored: str) -> bool:
@@ -130,3 +149,24 @@ class District(Frozen):
         return f"{self.name}, {self.houses:,} house{'s' * (self.houses > 1)}"
 
     __repr__ = __str__
+
+
+def _stand_in(device: Device, house: Problem) -> Device:
+    """`device.absent()`, once a trial of every step has shown that it has no effect in this house."""
+    absent = device.absent()
+    conditions = house.conditions
+    stocks = {stock.name: stock.start for stock in absent.stocks(conditions)}
+    before = house.layout.idle_state(house.start) | dict.fromkeys(absent.extra_costs(), 0.0) | stocks
+    before |= {"load_kw": 1.0, "hot_water_kwh": 1.0, "pv_kw": 1.0}
+    for action in (-1.0, 1.0):
+        after = dict(before)
+        with np.errstate(all="ignore"):
+            power_kw = absent.step(
+                ARRAYS, absent.params(conditions), absent.series(conditions), after, action
+            )
+        if np.any(power_kw) or any(np.any(after[key] != before[key]) for key in before):
+            raise ValueError(
+                f"only some houses have the device {device.action().name!r}, and its stand-in for the others "
+                f"has an effect: let {type(device).__name__}.absent() return one that has none"
+            )
+    return absent

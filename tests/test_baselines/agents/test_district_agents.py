@@ -15,7 +15,7 @@ from support import microgrid
 from baselines import Results, Timer, batched, compare, pretrained
 from baselines.plots import plot_regret
 from microgrid_gym.district import parallel_env
-from microgrid_gym.model.district.days import fixed_days
+from microgrid_gym.model.days.district import fixed_days
 
 
 def thermostat(observation):

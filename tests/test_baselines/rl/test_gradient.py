@@ -28,10 +28,10 @@ from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.networks.outputs import Outputs
 from baselines.controllers.networks.policy import Policy
 from baselines.controllers.shipped import shipped_path
-from baselines.rl.gradient.courses import GeneratedCourse
-from baselines.rl.gradient.descent import bind_cost, first_layers
+from baselines.rl.gradient.descent import first_layers, house_cost
 from baselines.rl.gradient.recipe import Recipe
-from baselines.rl.gradient.recorded import RecordedCourse
+from baselines.rl.gradient.recorded import RecordedSampler
+from baselines.rl.gradient.samplers import GeneratedSampler
 from baselines.rl.training import train
 from baselines.store.run import Run
 from microgrid_gym.model.layout import MEASURED
@@ -39,30 +39,30 @@ from microgrid_gym.model.layout import MEASURED
 RECORDED = "Microgrid-Recorded-v0"
 
 
-def wild_agent(course, env):
+def wild_agent(sampler, env):
     """Its outputs are large, so that it meets every device's limits."""
     *layers, (weights, biases) = first_layers(
-        len(course.features.biases), Outputs.count(course.problem), Recipe(), 0
+        len(sampler.features.biases), Outputs.count(sampler.problem), Recipe(), 0
     )
-    return NetworkAgent(env, Policy(course.features, [*layers, (20 * weights, biases)]), {"offline_s": 0})
+    return NetworkAgent(env, Policy(sampler.features, [*layers, (20 * weights, biases)]), {"offline_s": 0})
 
 
 @pytest.mark.parametrize("config", [EVERY_DEVICE, *map(random_house, range(4))])
 def test_the_cost_that_it_descends_is_the_one_that_numpy_scores(config):
     env = house(**config)
-    course, key = GeneratedCourse(env.unwrapped.problem), jax.random.key(0)
-    agent = wild_agent(course, env)
-    cost = jax.jit(bind_cost(course, Recipe(episodes=1)))(agent.policy.layers, key, 0.0)
+    sampler, key = GeneratedSampler(env.unwrapped.problem), jax.random.key(0)
+    agent = wild_agent(sampler, env)
+    cost = jax.jit(house_cost(sampler, Recipe(episodes=1)))(agent.policy.layers, key, 0.0)
 
-    episode = jax.jit(course.draw)(jax.random.split(jax.random.split(key, 3)[0], 1)[0])
-    day = episode.measured | {"previous_load_kw": 2 * episode.inputs[0, 5]}
+    episode = jax.jit(sampler.draw)(jax.random.split(jax.random.split(key, 3)[0], 1)[0])
+    day = episode.measured._asdict() | {"previous_load_kw": 2 * episode.inputs[0, 5]}
     infos = rollout(env, pickle.loads(pickle.dumps(agent)).act, options={"scenario": day})[1]
     assert cost == pytest.approx(-infos["reward"].sum(), abs=2e-3)
 
 
 def test_no_device_cuts_a_request_short():
     env = house(**EVERY_DEVICE | {"measure_first": False})
-    agent, problem = wild_agent(GeneratedCourse(env.unwrapped.problem), env), env.unwrapped.problem
+    agent, problem = wild_agent(GeneratedSampler(env.unwrapped.problem), env), env.unwrapped.problem
     observations, infos = rollout(env, agent.act, seed=0)
     asked_kw = np.array([agent.act(each) for each in observations[:-1]]) * problem.power_limits_kw
     np.testing.assert_allclose(asked_kw.T, [infos[key] for key in problem.layout.power_keys], atol=1e-4)
@@ -74,7 +74,7 @@ def test_training_never_reads_an_assessed_day():
             values[24 * 8 :] *= 3
 
     courses = [
-        RecordedCourse(gym.make(RECORDED, config=home(change=change, tank={})).unwrapped.whole_timeline())
+        RecordedSampler(gym.make(RECORDED, config=home(change=change, tank={})).unwrapped.whole_timeline())
         for change in (lambda series: None, tripled)
     ]
     keys = jax.random.split(jax.random.key(0), 200)
@@ -91,7 +91,7 @@ def test_training_never_reads_an_assessed_day():
 @pytest.mark.parametrize("measure_first", [True, False])
 def test_in_training_it_sees_the_readings_when_a_back_test_would_show_them(measure_first):
     env = gym.make(RECORDED, config=home(measure_first=measure_first)).unwrapped
-    episode = RecordedCourse(env.whole_timeline()).draw(jax.random.key(0))
+    episode = RecordedSampler(env.whole_timeline()).draw(jax.random.key(0))
     for name in ("load_kw", "pv_kw"):
         seen_kw = env.problem.layout.physical(np.asarray(episode.inputs), MEASURED[name])
         shown = episode.measured[name][1:] if measure_first else episode.measured[name][:-1]
@@ -109,7 +109,7 @@ def test_in_a_back_test_it_does_not_see_the_future(hour, monkeypatch):
     seen = []
     for change in (lambda series: None, tripled):
         env = gym.make(RECORDED, config=home(change=change))
-        agent = wild_agent(RecordedCourse(env.unwrapped.whole_timeline()), env)
+        agent = wild_agent(RecordedSampler(env.unwrapped.whole_timeline()), env)
         seen.append(inputs := [])
         monkeypatch.setattr(
             Policy, "outputs", lambda _, each, xp, log=inputs: log.append(each) or each[:, :4]

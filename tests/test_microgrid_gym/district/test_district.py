@@ -116,13 +116,15 @@ def test_jax_plays_a_day_as_gymnasium_does(seed):
     keys = jax.random.split(jax.random.key(seed), district.steps + 1)
     actions = np.random.default_rng(0).uniform(-1, 1, (district.steps, env.num_actions))
     _, state = env.reset(keys[0])
-    previous_kw, played, measured = state.moment.seen["load_kw"], [], []
+    previous_kw = state.exogenous.seen.load_kw
+    played = []
+    measured = []
     for key, action in zip(keys[1:], actions, strict=True):
-        count = env._numbers_to_advance
-        uniform = jax.random.uniform(key, (count + env._numbers_to_begin,))[:count].reshape(
+        count = env.numbers_to_advance
+        uniform = jax.random.uniform(key, (count + env.numbers_to_begin,))[:count].reshape(
             district.houses, -1
         )
-        measured.append(jax.jit(env.houses_days.advance)(state.moment, uniform)[0])
+        measured.append(jax.jit(env.days.advance)(state.exogenous, uniform)[0]._asdict())
         _, state, reward, terminated, _, info = env.step(key, state, action)
         played.append((info.pop("final_observation"), reward, terminated, info))
     day = {name: np.array([each[name] for each in measured]).T for name in measured[0]}
@@ -220,3 +222,14 @@ def test_the_observation_is_blind_to_the_rest_of_the_day():
         env.reset(seed=0, options={"scenario": day})
         seen.append([env.step(np.zeros(env.action_space.shape))[0] for _ in range(7)])
     assert np.array_equal(seen[0][:5], seen[1][:5]) and not np.array_equal(*seen)
+
+
+def test_supersuit_shows_the_last_steps_costs():
+    envs = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env("winter", 2, "own"))
+    envs.reset(seed=0)
+    steps = [envs.step(np.zeros((2, 3), np.float32)) for _ in range(96)]
+    told_eur = sum(
+        infos[0][key] for *_, infos in steps for key in ("bill", "discomfort", "shortage", "final")
+    )
+    assert told_eur == pytest.approx(-sum(float(rewards[0]) for _, rewards, *_ in steps), rel=1e-5)
+    assert steps[-1][-1][0]["final"] > 0

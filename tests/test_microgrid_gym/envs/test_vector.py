@@ -52,3 +52,50 @@ def test_a_nan_is_located_and_changes_nothing():
     with pytest.raises(ValueError, match=r"\[1, 2\] \(heater\) is NaN"):
         envs.step(np.where([[0, 0, 0], [0, 0, 1], [0, 0, 0]], np.nan, 0))
     np.testing.assert_equal(envs.step(actions), twin.step(actions))
+
+
+EVERY_ID = pytest.mark.parametrize(
+    "env_id", ["Microgrid-Summer-v0", "Microgrid-Recorded-v0", "Microgrid-District-v0"]
+)
+
+
+@EVERY_ID
+@pytest.mark.parametrize("first_seed", [11, [11, 12]])
+def test_none_in_a_list_of_seeds_keeps_the_rows_generator(env_id, first_seed):
+    def loads_kw(seeds):
+        envs = gym.make_vec(env_id, 2)
+        envs.reset(seed=first_seed)
+        envs.reset(seed=seeds)
+        return np.array([envs.step(np.zeros(envs.action_space.shape))[4]["load_kw"] for _ in range(24)])
+
+    np.testing.assert_array_equal(loads_kw([None, 13]), loads_kw([None, 13]))
+    assert (loads_kw([None, 13])[:, 0] != loads_kw([11, 13])[:, 0]).any()
+
+
+@EVERY_ID
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize("limit", [5, 24])
+def test_a_time_limit_truncates_as_in_the_sync_mode(env_id, mode, limit):
+    native = gym.make_vec(env_id, 2, max_episode_steps=limit, autoreset_mode=mode)
+    sync = gym.make_vec(env_id, 2, "sync", {"autoreset_mode": mode}, max_episode_steps=limit)
+    assert native.reset(seed=[1, 2])[1].keys() == sync.reset(seed=[1, 2])[1].keys()
+    truncations = 0
+    for _ in range(52):
+        actions = native.action_space.sample()
+        results = native.step(actions)
+        for ours, theirs in zip(results[:4], sync.step(actions)[:4], strict=True):
+            np.testing.assert_allclose(ours, theirs, atol=1e-6)
+        truncations += results[3].all()
+    assert truncations >= 2
+
+
+def test_writing_to_the_resets_info_changes_nothing():
+    rewards = []
+    for scribble in (0.0, 9.0):
+        envs = gym.make_vec("Microgrid-Winter-v0", 2)
+        _, info = envs.reset(seed=0)
+        for key in envs.unwrapped.layout.info_keys:
+            info[key] += scribble
+        _, reward, _, _, info = envs.step(np.ones((2, 3)))
+        rewards.append([*reward, *info["final"]])
+    assert rewards[0] == rewards[1]

@@ -3,7 +3,13 @@ import numpy as np
 import pytest
 from support import make, random_actions, rollout
 
-from microgrid_gym import DiscreteActions, ForecastObservation, assessment_days
+from microgrid_gym import (
+    DiscreteActions,
+    ForecastObservation,
+    SelfConsumptionActions,
+    SteadyRewards,
+    assessment_days,
+)
 from microgrid_gym.model.days import select_days
 
 
@@ -51,3 +57,28 @@ def test_forecasts_are_the_means_of_what_follows():
     )
     assert 2 * load == pytest.approx(days["load_kw"][alike, 74:78].mean(axis=0), abs=0.01)
     assert 2 * draw == pytest.approx(days["hot_water_kwh"][alike, 74:78].mean(axis=0), abs=0.01)
+
+
+def test_discrete_actions_refuse_a_rescaled_space_in_which_zero_is_not_idle():
+    for rescaled in (
+        gym.wrappers.RescaleAction(make(), 0, 1),
+        gym.wrappers.vector.RescaleAction(gym.make_vec("Microgrid-Summer-v0", 2), 0, 1),
+    ):
+        with pytest.raises(ValueError, match="before other action wrappers"):
+            DiscreteActions(rescaled)
+    clipped = DiscreteActions(gym.wrappers.ClipAction(make()))
+    clipped.reset(seed=0)
+    assert clipped.step(0)[4]["battery_kw"] == 0
+
+
+@pytest.mark.parametrize("wrapper", [SteadyRewards, SelfConsumptionActions])
+@pytest.mark.parametrize("limit", [None, 30])
+def test_a_wrapper_works_over_autoreset_as_under_it(wrapper, limit):
+    over = wrapper(gym.wrappers.Autoreset(make("winter", max_episode_steps=limit)))
+    under = gym.wrappers.Autoreset(wrapper(make("winter", max_episode_steps=limit)))
+    rewards = []
+    for env in (over, under):
+        env.reset(seed=0)
+        rewards.append([env.step(np.zeros(3, np.float32))[1] for _ in range(130)])
+    assert rewards[0] == rewards[1]
+    assert rewards[0][limit or 96] == 0

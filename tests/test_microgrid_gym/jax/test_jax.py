@@ -1,4 +1,5 @@
 import copy
+import pickle
 import subprocess
 import sys
 
@@ -50,7 +51,7 @@ def assert_same_day(env_id, seed, tolerance, **keywords):
     actions = some_actions(env, seed)
     played = play(env, jax.random.key(seed), actions)
     day = {name: played[2][-1][name] for name in CHANCE}
-    day["previous_load_kw"] = played[1].moment.seen["load_kw"]
+    day["previous_load_kw"] = played[1].exogenous.seen.load_kw
     assert_same_episode(played, twin, actions, tolerance, options={"scenario": day})
     np.testing.assert_array_equal(env.observation_space().high, twin.observation_space.high)
     assert env.action_space().shape == twin.action_space.shape
@@ -74,14 +75,14 @@ def test_recorded_days_play_as_gymnasium_does(measure_first):
     with jax.enable_x64():
         env, actions = make(RECORDED, **keywords)[0], np.random.default_rng(0).uniform(-1, 1, (48, 4))
         played = play(env, jax.random.key(1), actions)
-        date = np.datetime64("2024-05-01") + int(played[1].moment.step) // 24
+        date = np.datetime64("2024-05-01") + int(played[1].exogenous.step) // 24
         assert_same_episode(played, gym.make(RECORDED, **keywords), actions, 1e-9, options={"date": date})
 
 
 def test_recorded_episodes_start_on_every_learning_day_and_reach_no_later_one():
     env = make(RECORDED, config=home(), days=2)[0]
     states = jax.vmap(env.reset)(jax.random.split(jax.random.key(0), 500))[1]
-    assert set(states.moment.step.tolist()) == set(range(0, 24 * 7, 24))
+    assert set(states.exogenous.step.tolist()) == set(range(0, 24 * 7, 24))
 
 
 @pytest.mark.parametrize("measure_first", [False, True])
@@ -165,3 +166,49 @@ def test_bad_input_is_named(env_id, keywords, cause):
 def test_importing_the_packages_does_not_import_jax():
     code = "import sys, microgrid_gym, baselines.cli; sys.exit('jax' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("env_id", ["Microgrid-Winter-v0", RECORDED, "Microgrid-District-v0"])
+def test_it_takes_gymnaxs_other_calls(env_id):
+    env, params = make(env_id, max_episode_steps=1)
+    env = pickle.loads(pickle.dumps(env))
+    key = jax.random.key(0)
+    action = env.action_space(params).sample(key)
+    observation, state = jax.jit(env.reset_env)(key, params)
+    np.testing.assert_array_equal(observation, env.reset(key, params)[0])
+    np.testing.assert_allclose(env.observe(key, state, None, params), observation, atol=1e-6)
+    np.testing.assert_allclose(env.observe(state), observation, atol=1e-6)
+
+    following, played, reward, terminated, _ = jax.jit(env.step_env)(key, state, action, params)
+    _, fresh, same_reward, _, truncated, info = env.step(key, state, action, params)
+    np.testing.assert_allclose(following, info["final_observation"], atol=1e-6)
+    assert reward == pytest.approx(same_reward, abs=1e-6)
+    assert (played.time, fresh.time, terminated, truncated) == (1, 0, False, True)
+
+
+class Returns:
+    """Like gymnax 1.1's LogWrapper, it takes six values from `step`, and carries a state of its own."""
+
+    def __init__(self, env):
+        self._env = env
+
+    def __getattr__(self, name):
+        return getattr(self._env, name)
+
+    def reset(self, key, params):
+        observation, state = self._env.reset(key, params)
+        return observation, (state, 0.0)
+
+    def step(self, key, state, action, params):
+        observation, inner, reward, terminated, truncated, info = self._env.step(
+            key, state[0], action, params
+        )
+        total = state[1] + reward
+        return observation, (inner, total), reward, terminated, truncated, info | {"return": total}
+
+
+def test_a_wrapper_of_six_values_works_under_single_done():
+    env, params = make("Microgrid-Winter-v0", single_done=True, wrappers=[Returns], max_episode_steps=5)
+    _, _, rewards, done, info = play(env, jax.random.key(0), np.zeros((7, env.num_actions)), params)[2]
+    assert np.flatnonzero(done).tolist() == [4]
+    np.testing.assert_allclose(info["return"], np.cumsum(rewards), rtol=1e-5)

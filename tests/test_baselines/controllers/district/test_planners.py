@@ -12,8 +12,8 @@ from baselines.controllers.district.tanks import TankValues
 from baselines.scoring.district.task import DistrictTask
 from microgrid_gym.district import District
 from microgrid_gym.model.conditions import Penalties
+from microgrid_gym.model.days.district import fixed_days
 from microgrid_gym.model.devices import Battery, Grid, Heater, Tank
-from microgrid_gym.model.district.days import fixed_days
 
 
 @pytest.mark.parametrize("measure_first", [False, True])

@@ -16,12 +16,12 @@ from baselines.controllers.district.connection import Spread, mean_net_load_kw
 from baselines.controllers.district.decomposition import decompose, decomposition_of
 from baselines.controllers.district.parts import parts_of
 from baselines.scoring.district.task import DistrictTask
-from microgrid_gym.config.district import default_district
 from microgrid_gym.district import District, DistrictEnv, parallel_env
 from microgrid_gym.model.conditions import Penalties
+from microgrid_gym.model.days.district import fixed_days
 from microgrid_gym.model.demand import DemandChain
 from microgrid_gym.model.devices import Battery, Grid, Heater, Tank
-from microgrid_gym.model.district.days import fixed_days
+from microgrid_gym.presets.district import default_district
 
 LOADS_KW, MOVES, DRAW_KWH = np.array([0.2, 1.5]), np.array([[0.7, 0.3], [0.4, 0.6]]), 0.6
 PRICES = np.array([0.1, 0.3, 0.2])

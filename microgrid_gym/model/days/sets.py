@@ -1,21 +1,13 @@
-"""Days of demand and PV: the fixed sets, and the checks on days that a user brings."""
-
-from collections.abc import Mapping
-from typing import Any
+"""The fixed sets of days: one to fit controllers on, one to validate them, and the test set."""
 
 import numpy as np
 
+from microgrid_gym.model.days.arrays import DAY_KEYS, MAX_STEPS, Days
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_count
 
-Days = dict[str, Array]
-
 SET_SIZE = 1000
-MAX_STEPS = 100_000_000  # in all the days of one set
-MAX_VALUE = 1e6  # kW or kWh: far above any house, far below what upsets an LP
-_REQUIRED = ("load_kw", "hot_water_kwh")
-_OPTIONAL = ("pv_kw", "previous_load_kw")
 _STREAMS = {"optimisation": 1, "assessment": 2, "validation": 3, "replay": 4, "refit": 5, "synthetic": 6}
 
 
@@ -33,10 +25,11 @@ def optimisation_days(problem: Problem, count: int | None = None) -> Days:
     if problem.recorded is None:
         return fixed_days(problem, "optimisation", SET_SIZE if count is None else count)
     # An episode starts on each day and wraps around, so that every step is fitted on every day.
-    days, length = problem.recorded.earlier_days, problem.steps // problem.steps_per_day
-    each = np.arange(days.shape[1])
-    episodes = days[:, (each[:, None] + np.arange(length)) % len(each)].reshape(3, len(each), -1)
-    return _recorded_days(problem, "optimisation", episodes, days[0, each - 1, -1], count)
+    days = problem.recorded.earlier_days  # (load, draw and PV; days; steps)
+    first_days = np.arange(days.shape[1])
+    episode_days = (first_days[:, None] + np.arange(problem.steps // problem.steps_per_day)) % len(first_days)
+    episodes = days[:, episode_days].reshape(len(days), len(first_days), -1)
+    return _recorded_days(problem, "optimisation", episodes, days[0, first_days - 1, -1], count)
 
 
 def assessment_days(problem: Problem, count: int | None = None) -> Days:
@@ -63,7 +56,7 @@ def assessment_days(problem: Problem, count: int | None = None) -> Days:
     )
 
 
-def _check_house(problem: Any) -> None:
+def _check_house(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(f"expected one house's env.unwrapped.problem, not {problem!r}")
 
@@ -73,14 +66,15 @@ def _recorded_days(
 ) -> Days:
     if count is not None:
         check_count("the number of recorded episodes", count, 1, len(previous_load_kw))
-    values = (each[:count].copy() for each in (*episodes, previous_load_kw))
-    days = dict(zip(_REQUIRED + _OPTIONAL, values, strict=True))
+    values = (array[:count].copy() for array in (*episodes, previous_load_kw))
+    days = dict(zip(DAY_KEYS, values, strict=True))
     if problem.recorded and not problem.recorded.has_pv:
         days["pv_kw"] = fixed_pv_kw(problem, purpose, len(days["pv_kw"]))
     return days
 
 
 def fixed_days(problem: Problem, purpose: str, count: int) -> Days:
+    """The first `count` generated days of the set for this purpose. No seed reaches them."""
     check_count("the number of days", count, 1, MAX_STEPS // problem.steps)
     uniform = fixed_uniform(purpose, 0, (count, problem.steps + 1))
     previous_kw, load_kw, draw_kwh = problem.demand.sample_days(problem.hours, uniform)
@@ -101,50 +95,3 @@ def fixed_uniform(purpose: str, substream: int, shape: tuple[int, int]) -> Array
     # NumPy keeps raw bit streams stable, unlike its distributions. `reset` uses PCG64, so no seed gets here.
     bits = np.random.Philox(key=_STREAMS[purpose] + (substream << 64)).random_raw(shape)
     return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52
-
-
-def select_days(days: Days, index: int | slice) -> Days:
-    return {name: values[index] for name, values in days.items()}
-
-
-def checked_days(problem: Problem, scenario: Any, days: tuple[int, ...] | None) -> Days:
-    """A checked copy of a user's days. `days` is the shape before the steps; None allows any number."""
-    if not isinstance(scenario, Mapping):
-        raise TypeError(
-            f"a scenario must be a mapping with {' and '.join(_REQUIRED)}, not {type(scenario).__name__}"
-        )
-    for name in scenario:
-        if name not in _REQUIRED + _OPTIONAL:
-            raise ValueError(
-                f"unknown scenario key {name!r}; the keys are {', '.join(_REQUIRED + _OPTIONAL)}"
-            )
-    for name in _REQUIRED:
-        if name not in scenario:
-            raise ValueError(f"the scenario has no {name!r}")
-    checked = {name: checked_amounts(name, values) for name, values in scenario.items()}
-    if days is None:
-        shape = checked["load_kw"].shape
-        if len(shape) != 2 or not shape[0]:
-            raise ValueError(
-                f"load_kw must have shape (days, {problem.steps}) with at least one day, not {shape}"
-            )
-        days = shape[:1]
-    checked.setdefault("previous_load_kw", np.full(days, problem.demand.mean_start_load_kw))
-    for name, values in checked.items():
-        expected = days if name == "previous_load_kw" else (*days, problem.steps)
-        if values.shape != expected:
-            raise ValueError(f"{name} has the wrong length: its shape must be {expected}, not {values.shape}")
-    return checked
-
-
-def checked_amounts(name: str, values: Any) -> Array:
-    try:
-        array = np.array(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be an array of numbers: {error}") from None
-    if array.size and not (array.min() >= 0 and array.max() <= MAX_VALUE):
-        where = np.argwhere(~((array >= 0) & (array <= MAX_VALUE)))[0].tolist()
-        value = array[tuple(where)]
-        fault = "NaN" if np.isnan(value) else "negative" if value < 0 else f"infinite or above {MAX_VALUE:g}"
-        raise ValueError(f"{name}{where or ''} is {fault} ({value}); values must be finite and at least zero")
-    return array

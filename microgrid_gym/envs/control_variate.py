@@ -1,4 +1,4 @@
-"""What chance added to a step's cost."""
+"""A control variate for the reward: what chance added to a step's cost. Its mean is zero."""
 
 import numpy as np
 
@@ -11,17 +11,17 @@ _TANK_SHARE_OF_FINAL_PRICE = 0.4  # any worth leaves the mean alone; one near th
 
 def luck_eur(problem: Problem, observations: Array, info: dict[str, Array]) -> Array:
     """What chance added to each house's cost in this step, counting the worth of the water that it took."""
-    layout, chain = problem.layout, problem.demand
-    time_h, tank_kwh, load_kw = (
-        layout.physical(observations, name) for name in ("time_h", "tank_kwh", "last_load_kw")
-    )
-    t, regime = round(time_h[0] / problem.step_h), chain.regime_of(load_kw)
+    layout = problem.layout
+    chain = problem.demand
+    t = round(layout.physical(observations, "time_h")[0] / problem.step_h)
+    regime = chain.regime_of(layout.physical(observations, "last_load_kw"))
+    tank_kwh = layout.physical(observations, "tank_kwh")
     held_kwh = tank_kwh + problem.tank.kwh_per_kw(problem.step_h) * info["tank_kw"]
-    draw_odds = chain.draw_probability[problem.hours[t]]
+    draw_probability = chain.draw_probability[problem.hours[t]]
     if not problem.measure_first:
-        draw_odds = chain.transition[problem.hours[t]] @ draw_odds
+        draw_probability = chain.transition[problem.hours[t]] @ draw_probability
     expected = np.einsum(
-        "hd,hd->h", draw_odds[regime], _water_eur(problem, t, held_kwh[:, None] - chain.draw_kwh)
+        "hd,hd->h", draw_probability[regime], _water_eur(problem, t, held_kwh[:, None] - chain.draw_kwh)
     )
     water_eur = _water_eur(problem, t, held_kwh - info["hot_water_kwh"]) - expected
     if problem.measure_first:  # the bill was certain
@@ -32,7 +32,8 @@ def luck_eur(problem: Problem, observations: Array, info: dict[str, Array]) -> A
 
 def _water_eur(problem: Problem, t: int, left_kwh: Array) -> Array:
     """The shortage, less the worth of what stays in the tank."""
-    penalties, kept_kwh = problem.penalties, np.maximum(left_kwh, 0)
+    penalties = problem.penalties
+    kept_kwh = np.maximum(left_kwh, 0)
     shortage_eur = penalties.shortage_eur_per_kwh * (kept_kwh - left_kwh)
     if t < problem.steps - 1:
         return shortage_eur - _TANK_SHARE_OF_FINAL_PRICE * penalties.final_eur_per_kwh * kept_kwh
