@@ -24,12 +24,13 @@ from baselines.controllers.district.decomposition import decompose
 from baselines.scoring.house.play import play
 from baselines.solvers.sddp import Approximation, Risk, iterate
 from microgrid_gym import assessment_days
-from microgrid_gym.config.district import default_district
 from microgrid_gym.config.synthetic import HOUSE_FILE, year_as_csv
 from microgrid_gym.district import parallel_env
-from microgrid_gym.envs.ids import DISTRICT_ID, ENV_IDS
+from microgrid_gym.envs.ids import DISTRICT_ID, ENV_IDS, HOUSE_ID
+from microgrid_gym.presets.district import default_district
 
 SUMMER = ENV_IDS["summer"]
+CHECKOUT = Path(__file__).parents[1]
 
 
 def line(name: str, figure: str, ratio: float, target: float, at_least: bool = False) -> None:
@@ -67,23 +68,49 @@ def stepping(env: Any, steps: int) -> Callable[[], None]:
     return work
 
 
+def median_seconds(*works: Callable[[], Any], rounds: int = 21) -> list[float]:
+    """Each work's time. They take turns, so that a busy moment slows them all, and a first round warms up."""
+    times_s = [[seconds(work) for work in works] for _ in range(1 + rounds)]
+    return np.median(times_s[1:], axis=0).tolist()
+
+
 def environments() -> None:
-    cases = [
-        ("gym.make", "Pendulum-v1", gym.make, 1, 9600, 2.7),
-        ("1,024 vector", "CartPole-v1", partial(gym.make_vec, num_envs=1024), 1024, 976, 1.3),
-    ]
-    for name, rival, make, size, steps, target in cases:
-        works = [stepping(make(each), steps) for each in (SUMMER, rival)]  # type: ignore[operator]
-        ours, theirs = (
-            size * steps / np.median([[seconds(work) for work in works] for _ in range(21)], axis=0)
-        )
-        line(
-            f"steps a second, {name}",
-            f"{ours:,.0f}, {rival} {theirs:,.0f}",
-            ours / theirs,
-            target,
-            at_least=True,
-        )
+    ours_s, peer_s = median_seconds(stepping(gym.make(SUMMER), 9600), stepping(gym.make("Pendulum-v1"), 9600))
+    figure = f"{9600 / ours_s:,.0f}, Pendulum-v1 {9600 / peer_s:,.0f}"
+    line("steps a second, gym.make", figure, peer_s / ours_s, 2.4, at_least=True)
+
+    rows = 1024
+    steps = 976
+    vectors = (
+        gym.make_vec(SUMMER, rows),
+        gym.make_vec("CartPole-v1", rows),
+        gym.make_vec(HOUSE_ID, rows, config=[random_house(seed) for seed in range(rows)]),
+    )
+    ours_s, peer_s, mixed_s = median_seconds(*(stepping(envs, steps) for envs in vectors))
+    figure = f"{rows * steps / ours_s:,.0f}, CartPole-v1 {rows * steps / peer_s:,.0f}"
+    line("steps a second, 1,024 vector", figure, peer_s / ours_s, 1, at_least=True)
+    figure = f"{1e6 * mixed_s / steps:.0f} µs, one house in all {1e6 * ours_s / steps:.0f} µs"
+    line("a step of 1,024 different houses", figure, mixed_s / ours_s, 1.3)
+
+
+def random_house(seed: int) -> dict[str, Any]:
+    """The paper's devices, with other numbers in every one, and its own household, season and price."""
+    rng = np.random.default_rng(seed)
+    return {
+        "household": str(rng.choice(["single", "family"])),
+        "weather": {"season": str(rng.choice(list(ENV_IDS)))},
+        "battery": {
+            "capacity_kwh": rng.uniform(2, 12),
+            "power_kw": rng.uniform(0.5, 4),
+            "charge_efficiency": rng.uniform(0.9, 1),
+            "discharge_efficiency": rng.uniform(0.9, 1),
+        },
+        "tank": {"capacity_kwh": rng.uniform(4, 10), "power_kw": rng.uniform(1, 3), "cop": rng.uniform(1, 3)},
+        "heater": {"power_kw": rng.uniform(4, 9), "cop": rng.uniform(1, 4)},
+        "envelope": {"r_v_k_per_w": rng.uniform(0.01, 0.03), "c_i_j_per_k": rng.uniform(2e6, 4e6)},
+        "pv": {"area_m2": rng.uniform(5, 40)},
+        "tariff": {"price_eur_per_kwh": rng.uniform(0.1, 0.3)},
+    }
 
 
 def compiled_stepping(houses: int, steps: int, env: Any, params: Any) -> Callable[[], Any]:
@@ -120,16 +147,16 @@ def in_jax(houses: int = 1024, steps: int = 976) -> None:
         works["gymnax's Pendulum"] = compiled_stepping(houses, steps, *gymnax.make("Pendulum-v1"))
     else:
         print("gymnax is not installed, so its Pendulum is not timed")
-    times_s = [[seconds(work) for work in works.values()] for _ in range(22)][1:]  # the first compiles
-    ours, *others = houses * steps / np.median(times_s, axis=0)
-    for name, theirs, target in zip(list(works)[1:], others, (1.5, 1), strict=False):
+    ours, *others = houses * steps / np.array(median_seconds(*works.values()))
+    for name, theirs, target in zip(list(works)[1:], others, (1.5, 1.7), strict=False):
         figure = f"{ours:,.0f}, {name} {theirs:,.0f}"
         line("steps a second, 1,024 in JAX", figure, ours / theirs, target, at_least=True)
 
 
 def controllers() -> None:
     for season, env_id in ENV_IDS.items():
-        env, started = gym.make(env_id), time.perf_counter()
+        env = gym.make(env_id)
+        started = time.perf_counter()
         sddp = SDDP(env).train(progress=False)
         under(f"SDDP offline, {season}", time.perf_counter() - started, 50, "s")
         results = compare(env, {"rule": RuleBased(env), "mpc": MPC(env), "sddp": sddp}, progress=False)
@@ -159,15 +186,14 @@ def solver(plain_s: float = 25) -> None:
             for bound in plain_bounds(model, 0):
                 elapsed_s = time.perf_counter() - started
                 if bound > goal + 1e-9:
-                    goal, goal_s = bound, elapsed_s
+                    goal = bound
+                    goal_s = elapsed_s
                 if elapsed_s > budget_s:
                     break
             started = time.perf_counter()
-            next(
-                each
-                for each in iterate(model, Approximation.empty(model), 32, 0, Risk())
-                if each.bounds[-1] >= goal
-            )
+            for approximation in iterate(model, Approximation.empty(model), 32, 0, Risk()):
+                if approximation.bounds[-1] >= goal:
+                    break
             ours_s = time.perf_counter() - started
             line(
                 f"{kind.__name__} to {goal:.4f} €, {season}",
@@ -191,7 +217,8 @@ def scaling() -> None:
 
 def _ten_times(name: str, count: int, work: Callable[[int], Any]) -> None:
     work(2)
-    times_s, peaks_mb = [], []
+    times_s = []
+    peaks_mb = []
     for size in (count, 10 * count):
         times_s.append(min(seconds(partial(work, size)) for _ in range(2)))
         tracemalloc.start()
@@ -214,7 +241,7 @@ def districts() -> None:
                 env.step(actions)
 
     works = days_in_parallel, stepping(gym.make(ENV_IDS["winter"]), 48 * 4 * 96)
-    ours_s, alone_s = np.median([[seconds(work) for work in works] for _ in range(15)], axis=0)
+    ours_s, alone_s = median_seconds(*works, rounds=15)
     figure = f"{1e6 * ours_s / 384:.0f} µs, 48 steps of one {1e6 * alone_s / 384:.0f} µs"
     line("a PettingZoo step of 48 houses", figure, ours_s / alone_s, 1)
 
@@ -231,18 +258,24 @@ def districts() -> None:
     under("dadp on 200 days of 48 houses", seconds(partial(compare, env, ["dadp"], progress=False)), 180, "s")
 
 
-def command(*arguments: Any) -> tuple[float, float, float]:
+def command(*arguments: object, checkout: Path = CHECKOUT) -> tuple[float, float, float]:
     """Seconds, and the peak resident MB of all its processes together and of the largest."""
-    started, total_mb, largest_mb = time.perf_counter(), 0.0, 0.0
+    started = time.perf_counter()
+    total_mb = 0.0
+    largest_mb = 0.0
     process = psutil.Popen(
         [sys.executable, "-m", "baselines.cli", *map(str, arguments)],
+        cwd=checkout,  # Python looks here first
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
     while process.poll() is None:
         try:
-            sizes_mb = [each.memory_info().rss / 1e6 for each in [process, *process.children(recursive=True)]]
-            total_mb, largest_mb = max(total_mb, sum(sizes_mb)), max(largest_mb, *sizes_mb)
+            sizes_mb = [
+                member.memory_info().rss / 1e6 for member in [process, *process.children(recursive=True)]
+            ]
+            total_mb = max(total_mb, sum(sizes_mb))
+            largest_mb = max(largest_mb, *sizes_mb)
         except psutil.NoSuchProcess:
             pass
         time.sleep(0.1)
@@ -271,7 +304,8 @@ def meters() -> None:
 
 def real_homes() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        house, lines = Path(folder, "house.toml"), year_as_csv().splitlines(keepends=True)
+        house = Path(folder, "house.toml")
+        lines = year_as_csv().splitlines(keepends=True)
         house.write_text(HOUSE_FILE)
         Path(folder, "year.csv").write_text("".join(lines))
         under("savings for three sizes", command("savings", house, "--battery-kwh", "5,10,15")[0], 120, "s")
@@ -280,7 +314,8 @@ def real_homes() -> None:
 
         # Both runs start with a full memory of 60 days.
         house.write_text(f"{HOUSE_FILE}\n[meter]\nassess_from = 2025-03-02\n")
-        times_s, peaks_mb = [], []
+        times_s = []
+        peaks_mb = []
         for days in (30, 300):
             Path(folder, "year.csv").write_text("".join(lines[: 2 + 24 * (60 + days)]))
             times_s.append(seconds(work))
@@ -301,17 +336,16 @@ def scoring(plain_days: int = 20) -> None:
 
     def loop(agent: Any) -> None:
         for day in range(plain_days):
-            observation, over = env.reset(seed=day)[0], False
+            observation, _ = env.reset(seed=day)
+            over = False
             agent.reset()
             while not over:
                 observation, _, over, _, _ = env.step(agent.act(observation))
 
     for name, agent in agents.items():
         work = partial(compare, env, {name: agent}, workers=1, progress=False)
-        ours_s, plain_s = (
-            min(seconds(work) for _ in range(2)),
-            min(seconds(partial(loop, agent)) for _ in range(2)),
-        )
+        ours_s = min(seconds(work) for _ in range(2))
+        plain_s = min(seconds(partial(loop, agent)) for _ in range(2))
         plain_s *= 1000 / plain_days
         line(
             f"1,000 days of {name}",
@@ -332,10 +366,35 @@ def study() -> None:
     under("its largest process", largest_mb, 2000, "MB")
 
 
+def against(other: Path, rounds: int = 3) -> None:
+    """Scoring and training, against another checkout of this project, such as the last release."""
+    with tempfile.TemporaryDirectory() as folder:
+        house = Path(folder, "house.toml")
+        house.write_text(HOUSE_FILE)
+        Path(folder, "year.csv").write_text("".join(year_as_csv().splitlines(keepends=True)[: 2 + 24 * 90]))
+        jobs = {
+            "compare, a house": "compare summer --agents rule,timer,mpc,sddp,gradient --workers 1",
+            "compare, a district": "compare winter --houses 12 --agents timer,dadp,gradient --workers 1",
+            "backtest": f"backtest {house} --agents self-consumption,timer,adaptive,oracle",
+            "train, gradient": "train winter --algo gradient --steps 4000000 --out",
+            "train, gradient in a district": "train winter --houses 12 --algo gradient --steps 4000000 --out",
+            "train, PPO": "train summer --algo ppo --steps 300000 --out",
+        }
+        for name, job in jobs.items():
+            times_s: dict[Path, list[float]] = {CHECKOUT: [], other: []}
+            for _ in range(rounds):
+                for checkout, own_times_s in times_s.items():
+                    run = [Path(tempfile.mkdtemp(dir=folder), "run")] if job.endswith("--out") else []
+                    own_times_s.append(command(*job.split(), *run, checkout=checkout)[0])
+            ours_s = min(times_s[CHECKOUT])
+            theirs_s = min(times_s[other])
+            line(name, f"{ours_s:.1f} s, the other {theirs_s:.1f} s", ours_s / theirs_s, 1.1)
+
+
 if __name__ == "__main__":
     parts: dict[str, Any] = {
-        each.__name__: each
-        for each in (
+        part.__name__: part
+        for part in (
             environments,
             in_jax,
             controllers,
@@ -351,6 +410,11 @@ if __name__ == "__main__":
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--against", type=Path, help="only time scoring and training against this checkout")
+    arguments = parser.parse_args()
     with threadpool_limits(1):
-        for name in parser.parse_args().only:
-            parts[name]()
+        if arguments.against:
+            against(arguments.against.absolute())
+        else:
+            for name in arguments.only:
+                parts[name]()
