@@ -88,7 +88,7 @@ def build_sampler(joint: Array, start_weights: Array, load_kw: Array, draw_kwh: 
     hour = (np.arange(len(rows)) // regimes)[:, None, None]
     start_cumulative = start_weights.cumsum()
     return DemandSampler(
-        width=np.array(float(width)),
+        width=float(width),
         hour_starts=regimes * width * np.arange(_HOURS),
         keep_below=(keep + np.arange(width)).ravel(),
         next_row=width * regime.ravel(),
