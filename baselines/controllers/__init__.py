@@ -1,1 +1,1 @@
-"""The controllers, the catalogue of their names, and the adapter for a user's agent."""
+"""Our own controllers, a folder a family. Their names are in `agents/registry.py`."""

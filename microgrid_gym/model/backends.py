@@ -39,9 +39,8 @@ class Columns:
             for column in self.all
             if column.highest < math.inf
         ]
-        self.span = slice(
-            min(column.place for column in self.all), max(column.place for column in self.all) + 1
-        )
+        places = [column.place for column in self.all]
+        self.span = slice(min(places), max(places) + 1)
 
 
 class Backend(Protocol):
@@ -104,9 +103,8 @@ class FloatBackend:
 
     def fill(self, known: Array, columns: Columns, values: Mapping[str, float]) -> Array:
         observation = known.copy()
-        fields: Any = (
-            observation.data
-        )  # a memoryview takes single numbers in half the time that an array does
+        # A memoryview takes single numbers in half the time that an array does.
+        fields: Any = observation.data
         for place, key, offset, factor in columns.scalings:
             fields[place] = (values[key] - offset) * factor
         if columns.caps:

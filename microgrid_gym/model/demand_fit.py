@@ -32,7 +32,8 @@ def fit_chain(load_kw: Array, hot_water_kwh: Array, edges_kw: Sequence[float]) -
     edges = np.array(edges_kw, float)
     if not np.all(np.diff(edges) > 2 * _EDGE_MARGIN_KW):
         raise ValueError(f"the band edges must rise, but they are {edges.tolist()} kW")
-    regimes, steps = len(edges) + 1, load_kw.shape[1]
+    regimes = len(edges) + 1
+    steps = load_kw.shape[1]
     regime = edges.searchsorted(load_kw, side="right")
     if len(np.unique(regime)) < regimes:
         raise ValueError(f"the edges {edges.tolist()} kW leave a band that no load falls in")
@@ -72,7 +73,8 @@ def fit_chain(load_kw: Array, hot_water_kwh: Array, edges_kw: Sequence[float]) -
         )
     if load_kw.any():
         levels_kw *= load_kw.mean() / _load_moments(chain, hours)[0]
-    lows, highs = np.r_[0, edges + _EDGE_MARGIN_KW], np.r_[edges - _EDGE_MARGIN_KW, np.inf]
+    lows = np.r_[0, edges + _EDGE_MARGIN_KW]
+    highs = np.r_[edges - _EDGE_MARGIN_KW, np.inf]
     levels_kw = levels_kw.clip(lows[:, None], highs[:, None])
     return replace(chain, load_kw=_settled(levels_kw), unrounded_load_kw=levels_kw)
 
@@ -99,7 +101,8 @@ def _draw_classes(hot_water_kwh: Array) -> tuple[Array, Array]:
     draw_kwh = np.bincount(draw, hot_water_kwh.ravel()) / np.bincount(draw)
     draw = draw.reshape(hot_water_kwh.shape)
     if np.count_nonzero(draw_kwh) > 1:
-        real, classed = hot_water_kwh[hot_water_kwh > 0], draw_kwh[draw[hot_water_kwh > 0]]
+        real = hot_water_kwh[hot_water_kwh > 0]
+        classed = draw_kwh[draw[hot_water_kwh > 0]]
         spread = real.mean() + (draw_kwh - real.mean()) * real.std() / classed.std()
         if spread[draw_kwh > 0].min() > 0:
             draw_kwh = np.where(draw_kwh > 0, spread, 0)
@@ -110,8 +113,10 @@ def _load_moments(chain: DemandChain, hours: Array) -> tuple[float, list[float]]
     """The load's exact mean and autocorrelations, over all steps of a day."""
     shares = chain.regime_shares(hours)[1:]
     mean, square = ((chain.load_kw**power * chain.load_probability).sum(axis=2)[hours] for power in (1, 2))
-    first, second = (shares * mean).sum(axis=1), (shares * square).sum(axis=1)
-    carried, correlations = shares * mean, {}
+    first = (shares * mean).sum(axis=1)
+    second = (shares * square).sum(axis=1)
+    carried = shares * mean
+    correlations = {}
     for lag in range(1, max(_LAGS) + 1):
         carried = np.einsum("ti,tij->tj", carried[:-1], chain.transition[hours[lag:]])
         covariance = (carried * mean[lag:]).sum(axis=1).mean() - first[:-lag].mean() * first[lag:].mean()
@@ -132,7 +137,8 @@ def _levels(values: Array) -> tuple[Array, Array]:
 
 
 def demand_statistics(load_kw: Array, hot_water_kwh: Array) -> dict[str, float]:
-    daily_kwh, litres = 24 * load_kw.mean(axis=1), hot_water_kwh / KWH_PER_LITRE
+    daily_kwh = 24 * load_kw.mean(axis=1)
+    litres = hot_water_kwh / KWH_PER_LITRE
     return {
         "kWh a day, mean": daily_kwh.mean(),
         "kWh a day, deviation": daily_kwh.std(),
