@@ -123,8 +123,8 @@ class Device(Part):
         """Play one step, and return the power that it takes in kW.
 
         It has no `self`, since one call may serve many houses: every number comes from `params` or `now`. It
-        replaces its stocks in `state`, and may add to `shortage`, `discomfort` or its `extra_costs` there. The
-        bill is the grid's alone. It changes no array in place.
+        replaces its stocks in `state`, and may add to `shortage`, `discomfort` or its `extra_costs` there.
+        The bill is the grid's alone. It changes no array in place.
 
         Args:
             xp: Has `maximum`, `minimum`, `clip`, `relu` and `where`, for floats, NumPy or JAX.
