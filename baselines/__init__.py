@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from baselines.agents.adapter import batched
     from baselines.agents.building import district_agent
+    from baselines.controllers.base import Controller, Reading
     from baselines.controllers.mpc.hybrid import HybridMPC
     from baselines.controllers.mpc.scenario import ScenarioMPC
     from baselines.controllers.mpc.single import MPC
@@ -25,9 +26,11 @@ __all__ = [
     "MPC",
     "SDDP",
     "Backtest",
+    "Controller",
     "HybridMPC",
     "MarkovSDDP",
     "PerfectForesight",
+    "Reading",
     "Results",
     "RuleBased",
     "Savings",
@@ -48,6 +51,8 @@ _MODULES = {
     "SDDP": "controllers.sddp.agents",
     "Backtest": "scoring.backtest_results",
     "backtest": "scoring.backtesting",
+    "Controller": "controllers.base",
+    "Reading": "controllers.base",
     "HybridMPC": "controllers.mpc.hybrid",
     "MarkovSDDP": "controllers.sddp.agents",
     "PerfectForesight": "controllers.planning.oracle",

@@ -4,11 +4,10 @@ from typing import Any
 
 import gymnasium
 
-from microgrid_gym.envs.arguments import HouseConfig, Options, build_problem, has_option
+from microgrid_gym.envs.arguments import HouseConfig, Options, build_problem, checked_options
 from microgrid_gym.envs.single import HouseEnv
 from microgrid_gym.model.days import Days, checked_days
-from microgrid_gym.model.days.generated import draw_day, draw_stocks
-from microgrid_gym.model.days.replayed import as_floats, seen_by_step
+from microgrid_gym.model.days.whole_day import as_floats, draw_day, draw_stocks, seen_by_step
 from microgrid_gym.model.houses import HouseSet
 from microgrid_gym.model.observation import observation_bounds, with_measurements
 from microgrid_gym.model.problem import Problem
@@ -94,12 +93,13 @@ class MicrogridEnv(HouseEnv, gymnasium.Env):  # skrl knows an environment by its
     def reset(self, *, seed: int | None = None, options: Options = None) -> tuple[Array, dict[str, Any]]:
         problem = self.problem
         given = None
-        if has_option(options, "scenario") and options:
+        options = checked_options(options, "scenario")
+        if "scenario" in options:
             given = checked_days(problem, options["scenario"], ())
         super().reset(seed=seed)
         stocks = draw_stocks(problem, self.np_random)
         self.scenario = draw_day(problem, self.np_random, given)
 
         seen = seen_by_step(self.scenario, problem.measure_first)
-        known = with_measurements(problem.layout, self._houses.known.values, seen)
-        return self._begin(self._houses.params, stocks, self._day_series, as_floats(self.scenario), known)
+        prefilled = with_measurements(problem.layout, self._houses.known.values, seen)
+        return self._begin(self._houses.params, stocks, self._day_series, as_floats(self.scenario), prefilled)

@@ -1,4 +1,4 @@
-"""The names of what an observation holds."""
+"""`decode_observation`, and the public names of what `model/layout.py` defines."""
 
 from itertools import combinations
 

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from microgrid_gym.envs.arguments import HouseConfig, Options, build_rows, has_option
+from microgrid_gym.envs.arguments import HouseConfig, Options, build_rows, checked_options
 from microgrid_gym.envs.batch import Batch
 from microgrid_gym.envs.spaces import action_space, observation_space
 from microgrid_gym.envs.vector import MAX_ENVS, BatchEnv
 from microgrid_gym.model.days import Days, checked_days, select_days
-from microgrid_gym.model.days.generated import GeneratedDays, draw_day, draw_stocks
+from microgrid_gym.model.days.generated import GeneratedDays
 from microgrid_gym.model.days.replayed import ReplayedDays
+from microgrid_gym.model.days.whole_day import draw_day, draw_stocks
 from microgrid_gym.model.houses import HouseSet
 from microgrid_gym.model.observation import known_in_advance, observation_bounds, widest
 from microgrid_gym.model.problem import Problem
@@ -78,7 +79,8 @@ class MicrogridVectorEnv(BatchEnv, VectorEnv):  # skrl knows an environment by i
         return [self.kinds[kind] for kind in self.kind_of]
 
     def _check_options(self, options: Options) -> Days | None:
-        if not (has_option(options, "scenario") and options):
+        options = checked_options(options, "scenario")
+        if "scenario" not in options:
             return None
         days = checked_days(self.kinds[0], options["scenario"], (self.num_envs,))
         if "previous_load_kw" not in options["scenario"]:

@@ -21,7 +21,13 @@ if TYPE_CHECKING:
 HouseName = Annotated[
     str, Argument(metavar="HOUSE", help="winter, spring, summer, or a house's or district's .toml.")
 ]
-Houses = Annotated[int | None, Option(help="Take the season's default district of so many houses.")]
+Houses = Annotated[
+    int | None,
+    Option(
+        help="Take the season's default district of so many houses. "
+        "Bounds ship for 12 and 48. Any other size works one out first, in about a minute."
+    ),
+]
 Household = Annotated[str | None, Option(help="single (the default) or family.")]
 PvSigma = Annotated[float | None, Option(help="Relative PV noise at the end of the day.")]
 RandomStart = Annotated[bool, Option("--random-start", help="Draw the starting stocks.")]

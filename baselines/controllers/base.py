@@ -41,10 +41,11 @@ class Reading(NamedTuple):
     """The observations of one or more houses at step t, in physical units. Each array has a row a house.
 
     The load and the PV output are the last step's, or with `measure_first` the coming step's.
+    The step's price is the controller's `problem.price_eur_per_kwh[t]`.
     """
 
     t: int
-    stocks: Array  # (houses, stocks)
+    stocks: Array  # (houses, stocks); `Controller.stocks_by_name` names them
     load_kw: Array
     draw_kwh: Array
     pv_kw: Array
@@ -58,7 +59,8 @@ class Controller:
     else it can declare.
 
     Attributes:
-        problem: What the controller may know of the house.
+        problem: What the controller may know of the house. In a back-test it is replaced before each step by
+            the present day's, so read prices from it in `decide`, and not in `__init__`.
         offline_s: The time that it took to train or fit.
         is_slow: Whether it is worth starting worker processes for.
     """
@@ -72,7 +74,7 @@ class Controller:
     def reset(self) -> None:
         """Clear any memory. Call it before each episode."""
 
-    def decide(self, now: Reading) -> Array:
+    def decide(self, reading: Reading, /) -> Array:
         """Return a row of actions for each house."""
         raise NotImplementedError
 
@@ -119,9 +121,9 @@ class Controller:
             t=t, stocks=stocks, load_kw=load_kw, draw_kwh=draw_kwh, pv_kw=pv_kw, observations=observations
         )
 
-    def stocks_by_name(self, now: Reading) -> dict[str, Array]:
+    def stocks_by_name(self, reading: Reading) -> dict[str, Array]:
         """Return each stock's level in every house, by the stock's name."""
-        return dict(zip(self.problem.layout.stock_names, now.stocks.T, strict=True))
+        return dict(zip(self.problem.layout.stock_names, reading.stocks.T, strict=True))
 
 
 class Planner(Controller):

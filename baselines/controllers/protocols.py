@@ -75,7 +75,9 @@ class Deterministic(Protocol):
 class KeepsProblem(Protocol):
     """A `Controller` that needs no new `problem` as a back-test goes on.
 
-    Any other is given the present day's before each step, so that it can look its prices up there.
+    Any other is given the present day's before each step, so that it can look its prices up there. With
+    this flag, the prices and the weather stay those of one early day. So set it only if the controller never
+    reads them, or gets them from `inform`.
     """
 
     keeps_problem: bool

@@ -53,8 +53,7 @@ def backtest(
         house: The path of a house file with meter data, a `House`, or `Microgrid-Recorded-v0` with the
             wrappers that your agent needs. None is the synthetic home.
         agents: In any form that `compare` takes: names and paths, or a mapping from labels to names, paths,
-            classes or agents. Our names here are idle-battery, self-consumption, timer, mpc, adaptive and
-            oracle.
+            classes or agents. docs/agents.md lists our names.
         progress: Whether to show progress on stderr.
 
     Returns:

@@ -10,7 +10,7 @@ from microgrid_gym.envs.arguments import (
     Options,
     build_district,
     checked_final_key,
-    has_option,
+    checked_options,
 )
 from microgrid_gym.envs.spaces import action_space, checked_district_actions, observation_space
 from microgrid_gym.envs.specs import JsonSpec
@@ -60,7 +60,8 @@ class DistrictEnv(JsonSpec, gymnasium.Env):
 
     def reset(self, *, seed: int | None = None, options: Options = None) -> tuple[Array, dict[str, Any]]:
         given = None
-        if has_option(options, "scenario") and options:
+        options = checked_options(options, "scenario")
+        if "scenario" in options:
             given = checked_scenario(self.problem, options["scenario"], ())
         super().reset(seed=seed)
         return self.batch.reset(self.np_random, given).ravel(), self._info()

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from microgrid_gym.district.batch import DistrictBatch
-from microgrid_gym.envs.arguments import DistrictConfig, Options, build_district, has_option
+from microgrid_gym.envs.arguments import DistrictConfig, Options, build_district, checked_options
 from microgrid_gym.envs.spaces import action_space, checked_district_actions, observation_space
 from microgrid_gym.envs.vector import BatchEnv
 from microgrid_gym.model.days import Days, select_days
@@ -60,7 +60,8 @@ class DistrictVectorEnv(BatchEnv, VectorEnv):  # skrl knows an environment by it
         return self.batch.means()
 
     def _check_options(self, options: Options) -> Days | None:
-        if has_option(options, "scenario") and options:
+        options = checked_options(options, "scenario")
+        if "scenario" in options:
             return checked_scenario(self.problem, options["scenario"], (self.num_envs,))
         return None
 

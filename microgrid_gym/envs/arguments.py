@@ -134,21 +134,20 @@ def checked_final_key(final_key: object, layout: Layout) -> str:
     return final_key
 
 
-def has_option(options: Options, known: str) -> bool:
-    """Whether `reset` was given the one option that it knows. Minari hands on options that are its own."""
+def checked_options(options: Options, known: str) -> Mapping[str, Any]:
+    """The options of `reset`, which knows only one. Minari also hands on options that are its own."""
     if options is None:
-        return False
+        return {}
     if not isinstance(options, Mapping):
         raise TypeError(f"options must be a mapping, not {type(options).__name__}")
     for name in options:
         if name != known and not str(name).startswith("minari_"):
             raise ValueError(f"unknown reset option {name!r}; the only option is {known!r}")
-    return known in options
+    return options
 
 
 def requested_start(days: RecordedDays, options: Options) -> int | None:
     """The first step of the recorded episode that the options of `reset` ask for, if they do."""
     days.check_episodes()
-    if has_option(options, "date") and options and options["date"] is not None:
-        return days.first_step_of(options["date"])
-    return None
+    date = checked_options(options, "date").get("date")
+    return None if date is None else days.first_step_of(date)

@@ -66,7 +66,7 @@ class HouseEnv(JsonSpec, gymnasium.Env[Array, Array]):
             stocks: Their starting levels.
             series: `now` for each step.
             measurements: The load, the draw and the PV output of each step.
-            known: The observation before each step and at the end, but for the stocks.
+            known: The observation before each step and at the end, with only the stocks' columns still empty.
             has_final_cost: Whether the last step pays it.
         """
         self._params = params

@@ -28,10 +28,10 @@ class JaxDays(Protocol):
     def begin(self, uniform: jax.Array) -> Exogenous:
         """Start an episode."""
 
-    def advance(self, now: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
+    def advance(self, exogenous: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
         """The coming step's measurements, and the exogenous state after it."""
 
-    def episode_terms(self, now: Exogenous) -> Now:
+    def episode_terms(self, exogenous: Exogenous) -> Now:
         """Any terms of the coming step's bill that depend on where the episode starts and ends."""
         return {}
 
@@ -51,15 +51,17 @@ class _UnrevealedDraws(GeneratedDays):
     ) -> Exogenous:
         return super().arrive(xp, t, cursor, last, rng)._replace(coming=None)
 
-    def measure(self, xp: ArrayBackend, now: Exogenous, rng: RandomNumbers) -> tuple[Value, Measurements]:
-        if not self.measure_first or now.seen is None:
-            return super().measure(xp, now, rng)
-        regime = now.cursor // int(self.sampler.width)
+    def measure(
+        self, xp: ArrayBackend, exogenous: Exogenous, rng: RandomNumbers
+    ) -> tuple[Value, Measurements]:
+        if not self.measure_first or exogenous.seen is None:
+            return super().measure(xp, exogenous, rng)
+        regime = exogenous.cursor // int(self.sampler.width)
         cumulative = xp.take(
-            self._chain.draw_probability.cumsum(axis=2), (xp.take(self.hours, now.step), regime)
+            self._chain.draw_probability.cumsum(axis=2), (xp.take(self.hours, exogenous.step), regime)
         )
         draw = xp.search(cumulative[..., :-1], rng.random(xp.shape) * cumulative[..., -1])
-        return now.cursor, now.seen._replace(hot_water_kwh=xp.take(self._chain.draw_kwh, draw))
+        return exogenous.cursor, exogenous.seen._replace(hot_water_kwh=xp.take(self._chain.draw_kwh, draw))
 
 
 class JaxGeneratedDays(JaxDays):
@@ -76,8 +78,8 @@ class JaxGeneratedDays(JaxDays):
     def begin(self, uniform: jax.Array) -> Exogenous:
         return self._days.begin(self._xp, PresetNumbers(uniform.T))._replace(step=jnp.zeros((), int))
 
-    def advance(self, now: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
-        return self._days.advance(self._xp, now, PresetNumbers(uniform.T))
+    def advance(self, exogenous: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
+        return self._days.advance(self._xp, exogenous, PresetNumbers(uniform.T))
 
 
 class JaxRecordedDays(JaxDays):
@@ -94,11 +96,11 @@ class JaxRecordedDays(JaxDays):
     def begin(self, uniform: jax.Array) -> Exogenous:
         return self._days.begin(JAX, PresetNumbers(uniform))
 
-    def advance(self, now: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
-        return self._days.advance(JAX, now, PresetNumbers(uniform))
+    def advance(self, exogenous: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
+        return self._days.advance(JAX, exogenous, PresetNumbers(uniform))
 
-    def episode_terms(self, now: Exogenous) -> Now:
-        return self._days.episode_terms(JAX, now)
+    def episode_terms(self, exogenous: Exogenous) -> Now:
+        return self._days.episode_terms(JAX, exogenous)
 
 
 class JaxDistrictDays(JaxDays):
@@ -118,17 +120,19 @@ class JaxDistrictDays(JaxDays):
         by_kind = [days.begin(uniform[houses])._replace(step=None) for days, houses in self._groups]
         return jax.tree.map(self._join, *by_kind)._replace(step=jnp.zeros((), int))
 
-    def advance(self, now: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
+    def advance(self, exogenous: Exogenous, uniform: jax.Array) -> tuple[Measurements, Exogenous]:
         by_kind = []
         for days, houses in self._groups:
-            measurements, following = days.advance(_of_houses(now, houses), uniform[houses])
+            measurements, following = days.advance(_of_houses(exogenous, houses), uniform[houses])
             by_kind.append((measurements, following._replace(step=None)))
         measurements, following = jax.tree.map(self._join, *by_kind)
-        return measurements, following._replace(step=now.step + 1)
+        return measurements, following._replace(step=exogenous.step + 1)
 
     def _join(self, *by_kind: jax.Array) -> jax.Array:
         return jnp.concatenate(by_kind)[self._order]
 
 
-def _of_houses(now: Exogenous, houses: Array) -> Exogenous:
-    return jax.tree.map(lambda values: values[houses], now._replace(step=None))._replace(step=now.step)
+def _of_houses(exogenous: Exogenous, houses: Array) -> Exogenous:
+    return jax.tree.map(lambda values: values[houses], exogenous._replace(step=None))._replace(
+        step=exogenous.step
+    )

@@ -62,16 +62,17 @@ def step(
         action = _limit_outflow(xp, layout, params, state, now, action)
 
     step_building(xp, params.building, now, state)
-    lacking_kw = state["load_kw"] - state["pv_kw"]
+    net_demand_kw = state["load_kw"] - state["pv_kw"]
+    # Battery.step, Tank.step and Heater.step, and then that of any other device.
     for place, power_key, device_step in layout.device_calls:
         power_kw = device_step(xp, params.devices[place], now, state, action[place])
         state[power_key] = power_kw
-        lacking_kw += power_kw
+        net_demand_kw += power_kw
 
     if layout.district is None:
-        step_grid(xp, now, state, lacking_kw)
+        step_grid(xp, now, state, net_demand_kw)
     else:
-        _share_connection(xp, now, state, lacking_kw)
+        _share_connection(xp, now, state, net_demand_kw)
     if params.peaks:  # for one house, this test is quicker than an empty loop
         for peak in params.peaks:
             step_peak(xp, peak, now, state)

@@ -46,8 +46,8 @@ class Problem(Frozen):
     """One episode of one house. An environment has it as `env.unwrapped.problem`.
 
     It has three parts that change apart. The **plant** is the devices, `envelope`, `grid` and `penalties`.
-    The **randomness** is `demand`, `pv_sigma`, `random_start` and `measure_first`. The **conditions** are
-    the series, which have one value a step from midnight; `with_conditions` swaps them.
+    The **randomness** is `demand`, `pv_sigma`, `random_start` and `measure_first`. The **series** have one
+    value a step from midnight, and `with_conditions` swaps them.
 
     Attributes:
         weather: The series `outdoor_c`, `pv_kw`, `window_gain_kw` and `wall_gain_kw`.
@@ -127,7 +127,7 @@ class Problem(Frozen):
         )
 
     def as_observed(self) -> Self:
-        """The problem whose steps an observation's time counts: on recorded days, one plain day."""
+        """Itself, or on recorded days one day with the first recorded values for each time of day."""
         if not self.is_recorded:
             return self
         return self.at_steps(np.unique(self.time_of_day_h, return_index=True)[1])
@@ -163,7 +163,7 @@ class Problem(Frozen):
 
     @cached_property
     def conditions(self) -> Conditions:
-        """What the devices are told."""
+        """What the devices are told: the series, the envelope, the penalties and the length of a step."""
         dearest = max(self.price_eur_per_kwh.max(), self.export_eur_per_kwh.max())
         if self.grid.import_limit_kw < np.inf:
             dearest += self.grid.excess_eur_per_kwh

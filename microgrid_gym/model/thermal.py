@@ -40,11 +40,11 @@ class ThermalStep:
     eigenvalues, so both functions have a closed form, which JAX can differentiate in the envelope's numbers.
 
     Attributes:
-        to_wall_c: The response to the walls' temperature at the start of the step.
-        to_air_c: The response to the air's.
-        to_outdoor_c: The response to the outdoor temperature.
-        to_window_kw: The response to the sun that comes through the windows.
-        to_facade_kw: The response to the sun on the outer walls.
+        per_wall_c: The response to the walls' temperature at the start of the step.
+        per_air_c: The response to the air's.
+        per_outdoor_c: The response to the outdoor temperature.
+        per_window_kw: The response to the sun that comes through the windows.
+        per_facade_kw: The response to the sun on the outer walls.
     """
 
     def __init__(self, envelope: Envelope, step_h: float) -> None:
@@ -55,14 +55,16 @@ class ThermalStep:
         self._air_k_per_w = 3600 * step_h / envelope.c_i_j_per_k
 
         # The entries of MΔ, and its eigenvalues. The determinant gives the slow one with no cancellation.
-        self._wall_wall = -(inner_w_per_k + outer_w_per_k) * self._wall_k_per_w
-        self._wall_air = inner_w_per_k * self._wall_k_per_w
-        self._air_wall = inner_w_per_k * self._air_k_per_w
-        self._air_air = -(inner_w_per_k + leak_w_per_k) * self._air_k_per_w
+        self._rate_wall_wall = -(inner_w_per_k + outer_w_per_k) * self._wall_k_per_w
+        self._rate_wall_air = inner_w_per_k * self._wall_k_per_w
+        self._rate_air_wall = inner_w_per_k * self._air_k_per_w
+        self._rate_air_air = -(inner_w_per_k + leak_w_per_k) * self._air_k_per_w
         conductances = inner_w_per_k * (outer_w_per_k + leak_w_per_k) + outer_w_per_k * leak_w_per_k
         determinant = conductances * self._wall_k_per_w * self._air_k_per_w
-        self._gap = ((self._wall_wall - self._air_air) ** 2 + 4 * self._wall_air * self._air_wall) ** 0.5
-        fast = (self._wall_wall + self._air_air - self._gap) / 2
+        self._gap = (
+            (self._rate_wall_wall - self._rate_air_air) ** 2 + 4 * self._rate_wall_air * self._rate_air_wall
+        ) ** 0.5
+        fast = (self._rate_wall_wall + self._rate_air_air - self._gap) / 2
         self._slow = determinant / fast
 
         # For plain numbers the results stay Python floats, in which one house's step is quickest.
@@ -74,17 +76,17 @@ class ThermalStep:
 
         wall_change = self._apply(decay_slow, decay_fast, wall=1.0, air=0.0)
         air_change = self._apply(decay_slow, decay_fast, wall=0.0, air=1.0)
-        self.to_wall_c = Response(wall=1 + wall_change.wall, air=wall_change.air)
-        self.to_air_c = Response(wall=air_change.wall, air=1 + air_change.air)
-        self.to_outdoor_c = self.to_heat(
+        self.per_wall_c = Response(wall=1 + wall_change.wall, air=wall_change.air)
+        self.per_air_c = Response(wall=air_change.wall, air=1 + air_change.air)
+        self.per_outdoor_c = self.heated_by(
             wall_kw=outer_w_per_k / _WATTS_PER_KW, air_kw=leak_w_per_k / _WATTS_PER_KW
         )
-        self.to_window_kw = self.to_heat(
+        self.per_window_kw = self.heated_by(
             wall_kw=envelope.r_i_k_per_w * inner_w_per_k, air_kw=envelope.r_s_k_per_w * inner_w_per_k
         )
-        self.to_facade_kw = self.to_heat(wall_kw=envelope.r_e_k_per_w * outer_w_per_k, air_kw=0.0)
+        self.per_facade_kw = self.heated_by(wall_kw=envelope.r_e_k_per_w * outer_w_per_k, air_kw=0.0)
 
-    def to_heat(self, wall_kw: Value, air_kw: Value) -> Response:
+    def heated_by(self, wall_kw: Value, air_kw: Value) -> Response:
         """The response to these flows of heat into the walls and into the air."""
         return self._apply(
             self._mean_slow,
@@ -97,6 +99,8 @@ class ThermalStep:
         """f(MΔ) times the vector (wall, air), from f at the two eigenvalues (Sylvester's formula)."""
         slope = (at_slow - at_fast) / self._gap
         return Response(
-            wall=at_slow * wall + slope * ((self._wall_wall - self._slow) * wall + self._wall_air * air),
-            air=at_slow * air + slope * (self._air_wall * wall + (self._air_air - self._slow) * air),
+            wall=at_slow * wall
+            + slope * ((self._rate_wall_wall - self._slow) * wall + self._rate_wall_air * air),
+            air=at_slow * air
+            + slope * (self._rate_air_wall * wall + (self._rate_air_air - self._slow) * air),
         )

@@ -10,9 +10,8 @@ from microgrid_gym.envs.arguments import HouseConfig, Options, build_recorded_da
 from microgrid_gym.envs.recorded_forecasts import RecordedForecasts
 from microgrid_gym.envs.single import HouseEnv
 from microgrid_gym.model.backends import ARRAYS
-from microgrid_gym.model.days.generated import draw_stocks
 from microgrid_gym.model.days.recorded import shown_by_step
-from microgrid_gym.model.days.replayed import as_floats
+from microgrid_gym.model.days.whole_day import as_floats, draw_stocks
 from microgrid_gym.model.houses import HouseSet
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.support.arrays import Array

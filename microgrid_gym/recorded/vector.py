@@ -9,7 +9,7 @@ from microgrid_gym.envs.batch import Batch
 from microgrid_gym.envs.recorded_forecasts import RecordedForecasts
 from microgrid_gym.envs.spaces import action_space, observation_space
 from microgrid_gym.envs.vector import MAX_ENVS, BatchEnv
-from microgrid_gym.model.days.generated import draw_stocks
+from microgrid_gym.model.days.whole_day import draw_stocks
 from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.support.arrays import Array
 from microgrid_gym.support.checks import check_count

@@ -49,8 +49,8 @@ class HybridMPC(RecedingHorizon):
     def _draw_risk(self, t: int) -> ImportCurve | None:
         return self._draw_curves[t]
 
-    def _regimes(self, now: Reading) -> Array:
-        return np.broadcast_to(self._regime_of(now.load_kw), len(now.stocks))
+    def _regimes(self, reading: Reading) -> Array:
+        return np.broadcast_to(self._regime_of(reading.load_kw), len(reading.stocks))
 
     def _build_lp(self, t: int, regime: int) -> HorizonLP:
         stages, noise = self._window(t)

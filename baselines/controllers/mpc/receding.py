@@ -69,18 +69,18 @@ class RecedingHorizon(Planner):
         self._stages: dict[tuple[int, bool], Stage] = {}  # by step, and whether it is first in its window
         self.offline_s = time.perf_counter() - started
 
-    def decide(self, now: Reading) -> Array:
-        inputs = self._inputs(now)
-        regimes = self._regimes(now)
-        stage = self._stage(now.t, is_first=True)
+    def decide(self, reading: Reading) -> Array:
+        inputs = self._inputs(reading)
+        regimes = self._regimes(reading)
+        stage = self._stage(reading.t, is_first=True)
         decisions = np.empty((len(inputs), len(stage.low)))
         for regime in set(regimes.tolist()):
-            lp = self._solver(now.t, regime, partial(self._build_warm_lp, now.t, regime))
+            lp = self._solver(reading.t, regime, partial(self._build_warm_lp, reading.t, regime))
             in_regime = regimes == regime
             decisions[in_regime] = lp.first_decisions(inputs[in_regime])
         if len(inputs) > 1:  # a batch never comes back to a step, so only the newest LPs are of use
-            self._solvers = {(t, regime): lp for (t, regime), lp in self._solvers.items() if t == now.t}
-        return self._guard.limit(now, planned_action(self.problem, stage, decisions))
+            self._solvers = {(t, regime): lp for (t, regime), lp in self._solvers.items() if t == reading.t}
+        return self._guard.limit(reading, planned_action(self.problem, stage, decisions))
 
     def _net_load_curve(self, t: int, is_first: bool) -> ImportCurve:
         """The distribution of step t's net load around its forecast."""
@@ -90,21 +90,21 @@ class RecedingHorizon(Planner):
         """The distribution of step t's draw, if the plan is to pay for the shortage that it risks."""
         return None
 
-    def _regimes(self, now: Reading) -> Array:
+    def _regimes(self, reading: Reading) -> Array:
         """Each house's regime. Houses in the same one share an LP."""
-        return np.zeros(len(now.stocks), int)
+        return np.zeros(len(reading.stocks), int)
 
-    def _inputs(self, now: Reading) -> Array:
+    def _inputs(self, reading: Reading) -> Array:
         """What the LP is given at each solve, a row a house: the state, then the first two stages' noise."""
         forecast = self._forecast
-        t = now.t
-        first_stage = stage_inputs(now.stocks, forecast.net_load_kw(t, now.load_kw, now.pv_kw))
-        draw_kwh = forecast.draw_kwh.predict(t, now.draw_kwh)
+        t = reading.t
+        first_stage = stage_inputs(reading.stocks, forecast.net_load_kw(t, reading.load_kw, reading.pv_kw))
+        draw_kwh = forecast.draw_kwh.predict(t, reading.draw_kwh)
         # A later stage's binaries hold only for the mean net load, so with them it cannot be forecast.
         if self.problem.measure_first and t + 1 < self.problem.steps and not self._has_binaries:
-            next_net_load_kw = forecast.next_net_load_kw(t + 1, now.load_kw, now.pv_kw)
+            next_net_load_kw = forecast.next_net_load_kw(t + 1, reading.load_kw, reading.pv_kw)
         else:
-            next_net_load_kw = np.full(len(now.stocks), self._noise[0, t + 1, NET_LOAD])
+            next_net_load_kw = np.full(len(reading.stocks), self._noise[0, t + 1, NET_LOAD])
         return np.column_stack([first_stage, draw_kwh, next_net_load_kw])
 
     def _build_lp(self, t: int, regime: int) -> HorizonLP:

@@ -49,8 +49,10 @@ class ScenarioMPC(RecedingHorizon):
     def _draw_risk(self, t: int) -> ImportCurve | None:
         return self._draw_curves[t]
 
-    def _inputs(self, now: Reading) -> Array:
-        return stage_inputs(now.stocks, self._forecast.net_load_kw(now.t, now.load_kw, now.pv_kw))
+    def _inputs(self, reading: Reading) -> Array:
+        return stage_inputs(
+            reading.stocks, self._forecast.net_load_kw(reading.t, reading.load_kw, reading.pv_kw)
+        )
 
     def _build_lp(self, t: int, regime: int) -> HorizonLP:
         stages, noise = self._window(t)

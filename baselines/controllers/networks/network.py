@@ -50,8 +50,8 @@ class NetworkAgent(Controller):
         if self._takes_history:
             self._history = history_of(knowledge, self.problem.step_h).joined()
 
-    def decide(self, now: Reading) -> Array:
-        inputs = now.observations
+    def decide(self, reading: Reading) -> Array:
+        inputs = reading.observations
         if self._takes_history:
             if self._history is None or len(inputs) > 1:
                 raise RuntimeError("this agent needs inform() before each act(): play it by backtest")
@@ -61,7 +61,7 @@ class NetworkAgent(Controller):
         outputs = self.policy.outputs(np.asarray(inputs, np.float32), np)
         if self.outputs_actions:
             return outputs.clip(-1, 1)
-        return self._outputs.action(outputs, now.observations).clip(-1, 1).astype(np.float32)
+        return self._outputs.action(outputs, reading.observations).clip(-1, 1).astype(np.float32)
 
     @cached_property
     def _outputs(self) -> Outputs:

@@ -50,23 +50,23 @@ class LeftoverGuard:
             else:  # discharging now would not even repay the wear
                 self._keep_to_kwh.append(np.inf)
 
-    def limit(self, now: Reading, actions: Array) -> Array:
+    def limit(self, reading: Reading, actions: Array) -> Array:
         """Lower the battery's column of (houses, actions) in place, and return the actions."""
         if not self._is_active:
             return actions
         layout = self._problem.layout
         battery = self._problem.battery
-        buy_to_kwh = self._buy_to_kwh[now.t]
-        keep_to_kwh = max(self._keep_to_kwh[now.t], buy_to_kwh)
+        buy_to_kwh = self._buy_to_kwh[reading.t]
+        keep_to_kwh = max(self._keep_to_kwh[reading.t], buy_to_kwh)
 
-        level_kwh = now.stocks[:, layout.stock_names.index("battery_kwh")]
+        level_kwh = reading.stocks[:, layout.stock_names.index("battery_kwh")]
         highest_kwh = np.clip(level_kwh, buy_to_kwh, keep_to_kwh)
         gain_kw = (highest_kwh - level_kwh) / self._problem.step_h
         power_kw = np.where(
             gain_kw > 0, gain_kw / battery.charge_efficiency, gain_kw * battery.discharge_efficiency
         )
         # It may always take the surplus, and need never give more than the house lacks.
-        highest_kw = np.maximum(power_kw, now.pv_kw - now.load_kw)
+        highest_kw = np.maximum(power_kw, reading.pv_kw - reading.load_kw)
         column = layout.action_names.index("battery")
         actions[:, column] = np.minimum(actions[:, column], (highest_kw / battery.power_kw).clip(-1, 1))
         return actions

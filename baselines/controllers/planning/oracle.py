@@ -55,20 +55,20 @@ class PerfectForesight(Controller):
         self._day = {"pv_kw": self.problem.weather.pv_kw} | day
         self._plan = None
 
-    def decide(self, now: Reading) -> Array:
+    def decide(self, reading: Reading) -> Array:
         if self._day is None:
             raise RuntimeError("the perfect-foresight oracle needs foresee(scenario) before each episode")
-        if len(now.stocks) > 1:
+        if len(reading.stocks) > 1:
             raise ValueError("the perfect-foresight oracle plays one day at a time")
-        if now.t == 0:
+        if reading.t == 0:
             # A fixed start is taken from the problem, since the observation rounds it to float32.
-            start = now.stocks[0] if self.problem.random_start else np.array(self.problem.start, float)
+            start = reading.stocks[0] if self.problem.random_start else np.array(self.problem.start, float)
             self._plan, self.objective = self._solve(start, self._day)
         if self._plan is None:
             raise RuntimeError("the perfect-foresight oracle must act from the first step of the episode")
-        if now.t == self.problem.steps - 1:
+        if reading.t == self.problem.steps - 1:
             self._day = None  # or it would play tomorrow with today's plan
-        return self._plan[now.t : now.t + 1].copy()
+        return self._plan[reading.t : reading.t + 1].copy()
 
     def _solve(self, start: Array, day: Days) -> tuple[Array, float]:
         if self._depends_on_day:

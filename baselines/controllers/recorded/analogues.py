@@ -176,10 +176,10 @@ class AnalogueDP(RecordedController):
         total[np.abs(position - middle) > middle + 1e-9] = np.inf  # beyond empty or full
         return total.min(axis=1)
 
-    def _plan(self, now: Reading) -> Array:
+    def _plan(self, reading: Reading) -> Array:
         knowledge = self._knowledge
         assert knowledge is not None
-        peaks_kw = now.stocks[0, self._peak_columns()]
+        peaks_kw = reading.stocks[0, self._peak_columns()]
         if (np.abs(peaks_kw - self._planned_peaks_kw) > _SAME_PEAK_KW).any():
             self._planned_peaks_kw = peaks_kw
             self._planned_at = knowledge.t
@@ -189,12 +189,12 @@ class AnalogueDP(RecordedController):
 
         step = self._steps_since_refit()
         if self.problem.measure_first or step:  # otherwise the refit has counted this reading already
-            self._update_averages(now)
+            self._update_averages(reading)
         likeness = self._likeness_of_today(knowledge, step)
-        return self._costs.action(self._best_gain_kwh(now, step, likeness))
+        return self._costs.action(self._best_gain_kwh(reading, step, likeness))
 
-    def _update_averages(self, now: Reading) -> None:
-        net_load_kw = now.load_kw - now.pv_kw
+    def _update_averages(self, reading: Reading) -> None:
+        net_load_kw = reading.load_kw - reading.pv_kw
         latest_kw = np.concatenate([(sign * net_load_kw).clip(0) for sign, _ in _AVERAGES])
         self._averages_kw = latest_kw + self._decays() * (self._averages_kw - latest_kw)
 
@@ -208,11 +208,11 @@ class AnalogueDP(RecordedController):
         slot = (step + offset) % self.problem.steps_per_day
         return self._likeness(slot, features[None], _WEIGHTS_FOR_TODAY, self._log_prior_today)[0]
 
-    def _best_gain_kwh(self, now: Reading, step: int, likeness: Array) -> Array:
+    def _best_gain_kwh(self, reading: Reading, step: int, likeness: Array) -> Array:
         """Try many gains of the battery's level, and return the cheapest as an array of one."""
         costs = self._costs
         levels_kwh = self._levels_kwh
-        level_kwh = self.stocks_by_name(now)["battery_kwh"][0]
+        level_kwh = self.stocks_by_name(reading)["battery_kwh"][0]
         lowest_kwh = max(-costs.most_lost_kwh, levels_kwh[0] - level_kwh)
         highest_kwh = min(costs.most_gained_kwh, levels_kwh[-1] - level_kwh)
         expected = likeness @ self._cost_to_go[step + 1]  # (levels,)
@@ -220,9 +220,13 @@ class AnalogueDP(RecordedController):
         if self.problem.measure_first:
             # The best gain is at a kink of the step's cost, or ends on a level of the grid. Kinks come first,
             # so that on a tie the battery follows the meter.
-            gains_kwh = np.append(costs.kinks_kwh(step, now.load_kw, now.pv_kw), levels_kwh - level_kwh)
-            gains_kwh = gains_kwh.clip(lowest_kwh, highest_kwh).clip(costs.least_gain_kwh(step, now.load_kw))
-            step_cost = costs.cost(step, now.load_kw - now.pv_kw, gains_kwh)
+            gains_kwh = np.append(
+                costs.kinks_kwh(step, reading.load_kw, reading.pv_kw), levels_kwh - level_kwh
+            )
+            gains_kwh = gains_kwh.clip(lowest_kwh, highest_kwh).clip(
+                costs.least_gain_kwh(step, reading.load_kw)
+            )
+            step_cost = costs.cost(step, reading.load_kw - reading.pv_kw, gains_kwh)
             total = step_cost + np.interp(level_kwh + gains_kwh, levels_kwh, expected)
         else:
             # The step's load is not known yet, so each gain is tried on every past day's.

@@ -70,18 +70,18 @@ class RecordedController(Controller):
             self._planned_at = knowledge.t
             self._refit(knowledge)
 
-    def decide(self, now: Reading) -> Array:
+    def decide(self, reading: Reading) -> Array:
         if self._knowledge is None:
             raise RuntimeError(f"{type(self).__name__} needs inform() before each act(): play it by backtest")
         if self._planned_at < 0:
-            return self._fallback.decide(now)
-        return self._plan(now)
+            return self._fallback.decide(reading)
+        return self._plan(reading)
 
     def _refit(self, knowledge: Knowledge) -> None:
         """Prepare for up to a day of decisions."""
         raise NotImplementedError
 
-    def _plan(self, now: Reading) -> Array:
+    def _plan(self, reading: Reading) -> Array:
         """The coming step's action, as (1, actions)."""
         raise NotImplementedError
 
@@ -147,14 +147,14 @@ class RollingMPC(RecordedController):
         self._final_stage = final_stage(self._ahead, prices=end_prices)
         self._later_stages: dict[int, Stage] = {}  # by the steps since this refit
 
-    def _plan(self, now: Reading) -> Array:
+    def _plan(self, reading: Reading) -> Array:
         problem = self.problem
         first = self._steps_since_refit()
         end = first + problem.steps_per_day
         later_stages = [self._later_stage(step) for step in range(first + 1, end)]
-        stages = [self._first_stage(first, now), *later_stages, self._final_stage]
+        stages = [self._first_stage(first, reading), *later_stages, self._final_stage]
 
-        net_load_kw = now.load_kw - now.pv_kw
+        net_load_kw = reading.load_kw - reading.pv_kw
         noise = self._noise[:, first : end + 1].copy()
         # Each future starts from the observed net load, and fades back to its own. Binaries forbid that,
         # since their ranges would no longer hold.
@@ -166,16 +166,16 @@ class RollingMPC(RecordedController):
             lp.start_from(self._last_lp)
         self._last_lp = lp
 
-        stocks = now.stocks.copy()
+        stocks = reading.stocks.copy()
         if self._outlook:  # plan as if the month's likely peak had been reached already
             columns = self._peak_columns()
             stocks[0, columns] = self._outlook.likely_kw(stocks[0, columns])
         decisions = lp.first_decisions(stage_inputs(stocks, net_load_kw))
         return planned_action(problem, stages[0], decisions)
 
-    def _first_stage(self, step: int, now: Reading) -> Stage:
+    def _first_stage(self, step: int, reading: Reading) -> Stage:
         known = ANY_NET_LOAD if self._has_binaries else None
-        flows = Flows(load_kw=now.load_kw[0], pv_kw=now.pv_kw[0])
+        flows = Flows(load_kw=reading.load_kw[0], pv_kw=reading.pv_kw[0])
         return self._build_stage(step, self._first_curve, known, flows)
 
     def _later_stage(self, step: int) -> Stage:

@@ -29,11 +29,11 @@ class RuleBased(Controller):
     def reset(self) -> None:
         self._is_heating: Array | bool = False  # each house's thermostat
 
-    def decide(self, now: Reading) -> Array:
-        stocks = self.stocks_by_name(now)
-        powers_kw, self._is_heating = plain_powers_kw(self.problem, now.t, stocks, self._is_heating)
+    def decide(self, reading: Reading) -> Array:
+        stocks = self.stocks_by_name(reading)
+        powers_kw, self._is_heating = plain_powers_kw(self.problem, reading.t, stocks, self._is_heating)
         if self.use_battery:
-            surplus_kw = now.pv_kw - now.load_kw
+            surplus_kw = reading.pv_kw - reading.load_kw
             for power_kw in powers_kw:  # (actions, houses)
                 surplus_kw = surplus_kw - power_kw
             powers_kw[BATTERY] = surplus_kw

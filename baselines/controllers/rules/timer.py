@@ -138,12 +138,12 @@ class Timer(Controller):
             self._programmes = [_Programme(self._today, slice(steps_per_day), load_kw)]
         self._steps_today = knowledge.t - self._midnight
 
-    def decide(self, now: Reading) -> Array:
+    def decide(self, reading: Reading) -> Array:
         problem = self.problem
-        stocks = self.stocks_by_name(now)
+        stocks = self.stocks_by_name(reading)
         # `step` indexes the series of `_today`, and `slot` those of the day's programme.
-        step = now.t
-        day, slot = divmod(now.t, problem.steps_per_day)
+        step = reading.t
+        day, slot = divmod(reading.t, problem.steps_per_day)
         if self._steps_today is not None:
             step = self._steps_today
             slot = min(step, problem.steps_per_day - 1)  # a day of 25 hours outlasts its programme
@@ -151,7 +151,7 @@ class Timer(Controller):
 
         # The devices are served in turn, each from the surplus that those before it have left.
         powers_kw = {}
-        surplus_kw = now.pv_kw - now.load_kw
+        surplus_kw = reading.pv_kw - reading.load_kw
         powers_kw["tank"] = self._tank_kw(programme, slot, stocks["tank_kwh"], surplus_kw)
         surplus_kw = surplus_kw - powers_kw["tank"]
 

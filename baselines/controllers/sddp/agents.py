@@ -67,7 +67,7 @@ class CutAgent(Planner):
         """The stage that it solves to act at step t."""
         raise NotImplementedError
 
-    def _shift_kw(self, now: Reading) -> Array | float:
+    def _shift_kw(self, reading: Reading) -> Array | float:
         """The part of each house's net load that the online stage takes as known."""
         raise NotImplementedError
 
@@ -190,18 +190,18 @@ class CutAgent(Planner):
         cuts = self.approximation.cuts[t]
         return self._online_stage(t).with_future(cuts, cost_floor(self.problem), break_ties=True)
 
-    def decide(self, now: Reading) -> Array:
-        inputs = stage_inputs(now.stocks, self._shift_kw(now))
-        regimes = np.broadcast_to(self.regime_of(now.load_kw), len(inputs))
+    def decide(self, reading: Reading) -> Array:
+        inputs = stage_inputs(reading.stocks, self._shift_kw(reading))
+        regimes = np.broadcast_to(self.regime_of(reading.load_kw), len(inputs))
         if len(inputs) == 1:  # one house: keep the LP warm for the next episode
             regime = int(regimes[0])
-            lp = self._solver(now.t, regime, lambda: warm_stage(self._online_lp(now.t), regime))
+            lp = self._solver(reading.t, regime, lambda: warm_stage(self._online_lp(reading.t), regime))
             decisions = np.array([lp.solve(inputs[0]).col_value])
         else:  # a batch: solve all its houses together, sorted by regime
             order = regimes.argsort(kind="stable")
-            solved = solve_batch(self._online_lp(now.t), regimes[order], inputs[order])
+            solved = solve_batch(self._online_lp(reading.t), regimes[order], inputs[order])
             decisions = solved.point[order.argsort()]
-        return planned_action(self.problem, self._online_stage(now.t), decisions)
+        return planned_action(self.problem, self._online_stage(reading.t), decisions)
 
 
 class SDDP(CutAgent):
@@ -248,11 +248,11 @@ class SDDP(CutAgent):
     def regime_of(self, load_kw: Array) -> int:
         return 0
 
-    def _shift_kw(self, now: Reading) -> Array:
-        return self._forecast.net_load_kw(now.t, now.load_kw, now.pv_kw)
+    def _shift_kw(self, reading: Reading) -> Array:
+        return self._forecast.net_load_kw(reading.t, reading.load_kw, reading.pv_kw)
 
-    def decide(self, now: Reading) -> Array:
-        return self._guard.limit(now, super().decide(now))
+    def decide(self, reading: Reading) -> Array:
+        return self._guard.limit(reading, super().decide(reading))
 
 
 class MarkovSDDP(CutAgent):
@@ -280,9 +280,9 @@ class MarkovSDDP(CutAgent):
     def regime_of(self, load_kw: Array) -> Array:
         return self.problem.demand.regime_of(load_kw)
 
-    def _shift_kw(self, now: Reading) -> Array | float:
+    def _shift_kw(self, reading: Reading) -> Array | float:
         # Otherwise the stage's own curve holds the whole distribution of the net load.
-        return now.load_kw - now.pv_kw if self.problem.measure_first else 0.0
+        return reading.load_kw - reading.pv_kw if self.problem.measure_first else 0.0
 
     @property
     def lower_bound(self) -> float:

@@ -37,9 +37,9 @@ def district_cost(district: District, features: Features, recipe: Recipe) -> Cos
         """One district's starting stocks, and all its steps' chance."""
         reset_key, steps_key = jax.random.split(key)
 
-        def advance(now: Exogenous, uniform: jax.Array) -> tuple[Exogenous, _Chance]:
-            measured, following = env.days.advance(now, uniform)
-            return following, (now.seen, measured)
+        def advance(exogenous: Exogenous, uniform: jax.Array) -> tuple[Exogenous, _Chance]:
+            measured, following = env.days.advance(exogenous, uniform)
+            return following, (exogenous.seen, measured)
 
         _, first = env.reset(reset_key)
         uniform = jax.random.uniform(

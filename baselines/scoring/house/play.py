@@ -11,7 +11,7 @@ from baselines.scoring.rollout import Episode, Opening, rollout
 from baselines.scoring.snapshot import PASSIVE_WRAPPERS, Generators, snapshot
 from microgrid_gym import MicrogridEnv, MicrogridVectorEnv, Problem
 from microgrid_gym.model.days import Days, fixed_pv_kw, select_days
-from microgrid_gym.model.days.generated import draw_stocks
+from microgrid_gym.model.days.whole_day import draw_stocks
 from microgrid_gym.model.layout import MEASURED
 from microgrid_gym.support.arrays import Array
 

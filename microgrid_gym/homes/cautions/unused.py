@@ -54,7 +54,9 @@ def episode_keys(house: House) -> list[str]:
     if not _has_price_lists(house):
         names.append("days")
     keys = [key for name in names for key in _changed(house, name)]
-    return [f"Used in episodes, and not in a back-test: {listed(keys)}."] if keys else []
+    if not keys:
+        return []
+    return [f"These keys of the house file serve episodes, and a back-test ignores them: {listed(keys)}."]
 
 
 def _has_price_lists(house: House) -> bool:

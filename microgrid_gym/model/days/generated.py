@@ -8,7 +8,6 @@ import numpy as np
 
 from microgrid_gym.model.backends import ArrayBackend, Value
 from microgrid_gym.model.core import Measurements
-from microgrid_gym.model.days.arrays import Days
 from microgrid_gym.model.days.source import RandomNumbers, StepwiseDays
 from microgrid_gym.model.demand import DemandChain
 from microgrid_gym.model.problem import Problem
@@ -70,21 +69,3 @@ class GeneratedDays(StepwiseDays):
         if not self.has_pv_noise:
             return xp.full(forecast_kw)
         return noisy_pv_kw(xp, forecast_kw, self._pv_deviation_kw.at(xp, t), rng.standard_normal(xp.shape))
-
-
-def draw_stocks(problem: Problem, rng: np.random.Generator) -> list[float]:
-    """One house's starting stocks."""
-    return rng.uniform(*problem.start_range).tolist() if problem.random_start else list(problem.start)
-
-
-def draw_day(problem: Problem, rng: np.random.Generator, given: Days | None) -> Days:
-    """One house's whole episode at once: what is `given`, with the rest drawn."""
-    if given is None:
-        uniform = rng.random(problem.steps + 1)
-        previous_kw, load_kw, draw_kwh = problem.demand.sample_day(problem.hours, uniform)
-        given = {"load_kw": load_kw, "hot_water_kwh": draw_kwh, "previous_load_kw": previous_kw}
-    if "pv_kw" in given:
-        return given
-    if problem.pv_sigma:
-        return given | {"pv_kw": problem.noisy_pv_kw(rng.standard_normal(problem.steps))}
-    return given | {"pv_kw": problem.weather.pv_kw}

@@ -83,14 +83,20 @@ class RecordedDays:
         """Start each house's episode at this step."""
         return Exogenous(step=first, cursor=first, seen=None)
 
-    def advance(self, xp: ArrayBackend, now: Exogenous, rng: RandomNumbers) -> tuple[Measurements, Exogenous]:
-        measurements = Measurements(*(xp.take(values, now.step) for values in self._readings))
-        return measurements, now._replace(step=now.step + 1)
+    def advance(
+        self, xp: ArrayBackend, exogenous: Exogenous, rng: RandomNumbers
+    ) -> tuple[Measurements, Exogenous]:
+        measurements = Measurements(*(xp.take(values, exogenous.step) for values in self._readings))
+        return measurements, exogenous._replace(step=exogenous.step + 1)
 
-    def episode_terms(self, xp: ArrayBackend, now: Exogenous) -> Now:
+    def episode_terms(self, xp: ArrayBackend, exogenous: Exogenous) -> Now:
         if not self.problem.peaks:
             return {}
-        return {"month_share": self.timeline.month_share(xp, now.step, now.cursor, now.cursor + self.steps)}
+        return {
+            "month_share": self.timeline.month_share(
+                xp, exogenous.step, exogenous.cursor, exogenous.cursor + self.steps
+            )
+        }
 
 
 def shown_by_step(timeline: Timeline) -> Array:

@@ -39,10 +39,12 @@ class DaySource(Protocol):
     def begin(self, xp: ArrayBackend, rng: RandomNumbers) -> Exogenous:
         """Start an episode."""
 
-    def advance(self, xp: ArrayBackend, now: Exogenous, rng: RandomNumbers) -> tuple[Measurements, Exogenous]:
+    def advance(
+        self, xp: ArrayBackend, exogenous: Exogenous, rng: RandomNumbers
+    ) -> tuple[Measurements, Exogenous]:
         """The coming step's measurements, and the exogenous state after it."""
 
-    def episode_terms(self, xp: ArrayBackend, now: Exogenous) -> Now:
+    def episode_terms(self, xp: ArrayBackend, exogenous: Exogenous) -> Now:
         """Any terms of the coming step's bill that depend on where the episode starts and ends."""
 
 
@@ -92,18 +94,22 @@ class StepwiseDays(ABC):
         cursor, load_kw = self.draw_start(xp, rng)
         return self.arrive(xp, 0, cursor, before_midnight(load_kw), rng)
 
-    def advance(self, xp: ArrayBackend, now: Exogenous, rng: RandomNumbers) -> tuple[Measurements, Exogenous]:
-        cursor, measurements = self.measure(xp, now, rng)
-        return measurements, self.arrive(xp, now.step + 1, cursor, measurements, rng)
+    def advance(
+        self, xp: ArrayBackend, exogenous: Exogenous, rng: RandomNumbers
+    ) -> tuple[Measurements, Exogenous]:
+        cursor, measurements = self.measure(xp, exogenous, rng)
+        return measurements, self.arrive(xp, exogenous.step + 1, cursor, measurements, rng)
 
-    def episode_terms(self, xp: ArrayBackend, now: Exogenous) -> Now:
+    def episode_terms(self, xp: ArrayBackend, exogenous: Exogenous) -> Now:
         return {}
 
-    def measure(self, xp: ArrayBackend, now: Exogenous, rng: RandomNumbers) -> tuple[Value, Measurements]:
+    def measure(
+        self, xp: ArrayBackend, exogenous: Exogenous, rng: RandomNumbers
+    ) -> tuple[Value, Measurements]:
         """The cursor and the measurements of the coming step, which may have been drawn already."""
-        if now.coming is not None:
-            return now.cursor, now.coming
-        return self.draw_step(xp, now.step, now.cursor, rng)
+        if exogenous.coming is not None:
+            return exogenous.cursor, exogenous.coming
+        return self.draw_step(xp, exogenous.step, exogenous.cursor, rng)
 
     def arrive(
         self, xp: ArrayBackend, t: Value, cursor: Value, last: Measurements, rng: RandomNumbers

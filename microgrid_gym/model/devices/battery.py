@@ -85,7 +85,7 @@ class Battery(Device):
         emptying_kw = (battery.empty_kwh - level_kwh) * battery.discharge_kw_per_kwh
         filling_kw = (battery.full_kwh - level_kwh) * battery.charge_kw_per_kwh
         power_kw = xp.clip(battery.power_kw * action, emptying_kw, filling_kw)
-        # Either way, the losses leave it with the lower of these two.
+        # The first product holds for charging and the second for discharging. The right one is the lower.
         gain_kwh = xp.minimum(battery.charge_kwh_per_kw * power_kw, battery.discharge_kwh_per_kw * power_kw)
         # The limits are applied again, as rounding could leave the level a hair outside.
         state["battery_kwh"] = xp.clip(level_kwh + gain_kwh, battery.empty_kwh, battery.full_kwh)

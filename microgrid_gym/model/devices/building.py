@@ -75,10 +75,10 @@ class Building(Part):
     def params(self, conditions: Conditions) -> BuildingParams:
         thermal = conditions.thermal
         return BuildingParams(
-            wall_wall=thermal.to_wall_c.wall,
-            wall_air=thermal.to_air_c.wall,
-            air_wall=thermal.to_wall_c.air,
-            air_air=thermal.to_air_c.air,
+            wall_wall=thermal.per_wall_c.wall,
+            wall_air=thermal.per_air_c.wall,
+            air_wall=thermal.per_wall_c.air,
+            air_air=thermal.per_air_c.air,
             discomfort_eur_per_k=conditions.step_h * conditions.penalties.discomfort_eur_per_k_h,
         )
 
@@ -145,7 +145,7 @@ def _drift_k(conditions: Conditions) -> Response:
     """What the weather adds to each temperature, with a value a step."""
     thermal = conditions.thermal
     weather = conditions.weather
-    responses = zip(thermal.to_outdoor_c, thermal.to_window_kw, thermal.to_facade_kw, strict=True)
+    responses = zip(thermal.per_outdoor_c, thermal.per_window_kw, thermal.per_facade_kw, strict=True)
     wall_k, air_k = (
         outdoor * weather.outdoor_c + window * weather.window_gain_kw + facade * weather.wall_gain_kw
         for outdoor, window, facade in responses
@@ -157,5 +157,5 @@ def _drift_k(conditions: Conditions) -> Response:
 def thermal_map(conditions: Conditions, heater: Heater) -> tuple[Array, Array]:
     """(A, drift), such that the next (wall, indoor) is A @ (wall, indoor, heater kW) + drift[t]."""
     thermal = conditions.thermal
-    matrix = np.column_stack([thermal.to_wall_c, thermal.to_air_c, heater.warming(conditions)])
+    matrix = np.column_stack([thermal.per_wall_c, thermal.per_air_c, heater.warming(conditions)])
     return matrix, np.column_stack(_drift_k(conditions))

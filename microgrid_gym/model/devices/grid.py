@@ -53,12 +53,12 @@ class Kink(NamedTuple):
     sign: int
 
 
-def step_grid(xp: Backend, now: Now, state: State, lacking_kw: Value) -> None:
-    """Supply the power that the house lacks, and put the flow and the bill into the state."""
-    grid_kw = lacking_kw
+def step_grid(xp: Backend, now: Now, state: State, net_demand_kw: Value) -> None:
+    """Supply the house's net demand, and put the flow and the bill into the state."""
+    grid_kw = net_demand_kw
     if "lowest_grid_kw" in now:
-        grid_kw = xp.maximum(lacking_kw, now["lowest_grid_kw"])
-        state["curtailed_kw"] = grid_kw - lacking_kw
+        grid_kw = xp.maximum(net_demand_kw, now["lowest_grid_kw"])
+        state["curtailed_kw"] = grid_kw - net_demand_kw
     import_kw = xp.relu(grid_kw)
     bill = now["import_eur_per_kw"] * import_kw
     if "export_eur_per_kw" in now:
@@ -127,10 +127,10 @@ class Grid:
         return series
 
     @staticmethod
-    def supply(series: Mapping[str, Array], steps: Array | slice | int, lacking_kw: Array) -> State:
+    def supply(series: Mapping[str, Array], steps: Array | slice | int, net_demand_kw: Array) -> State:
         """The flows and the bills of these steps alone, under the terms that `series` returned."""
         state: State = {}
-        step_grid(ARRAYS, {name: values[steps] for name, values in series.items()}, state, lacking_kw)
+        step_grid(ARRAYS, {name: values[steps] for name, values in series.items()}, state, net_demand_kw)
         return state
 
     def add_to_lp(self, conditions: Conditions, t: int, lp: Block, curve: ImportCurve) -> None:

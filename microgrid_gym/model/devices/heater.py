@@ -30,7 +30,7 @@ class Heater(Device):
     def warming(self, conditions: Conditions) -> Response:
         """What one step at 1 kW adds to the two temperatures."""
         wall_kw = self.cop * self.wall_share
-        return conditions.thermal.to_heat(wall_kw=wall_kw, air_kw=self.cop - wall_kw)
+        return conditions.thermal.heated_by(wall_kw=wall_kw, air_kw=self.cop - wall_kw)
 
     def params(self, conditions: Conditions) -> HeaterParams:
         warming = self.warming(conditions)

@@ -19,7 +19,7 @@ from baselines.controllers.district.gradient import DistrictGradient, district_f
 from baselines.controllers.networks.features import features_for
 from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.networks.policy import Policy
-from baselines.controllers.protocols import Foresees, is_deterministic, keeps_problem
+from baselines.controllers.protocols import is_deterministic, keeps_problem
 
 KINDS = list(TaskKind)
 HOURLY = "step_minutes = 60\n"
@@ -169,11 +169,11 @@ def test_our_controllers_declare_what_spares_the_harness_work(kind):
         env = gym.make("Microgrid-Recorded-v0", config=home(10, 8))
     else:
         env = make() if kind is TaskKind.HOUSE else gym.make(DISTRICT, season="summer")
-    names = [name for name in names_for(kind) if name != "selfish"]  # which would train for minutes
-    for name, agent in build_agents(names, env).items():
-        if not isinstance(agent, Foresees):
-            assert is_deterministic(agent), name
-            assert kind is not TaskKind.RECORDED or keeps_problem(agent), name
+    # Both declarations are optional, and `keeps_problem` is wrong for a controller that reads today's prices.
+    declaring = {"rule", "timer", "mpc", "sddp", "dadp", "adaptive", "gradient"}
+    for name, agent in build_agents(sorted(declaring.intersection(names_for(kind))), env).items():
+        assert is_deterministic(agent), name
+        assert kind is not TaskKind.RECORDED or keeps_problem(agent), name
 
 
 def test_a_subclass_that_decides_otherwise_inherits_no_declaration():

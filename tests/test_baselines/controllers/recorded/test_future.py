@@ -9,12 +9,13 @@ import pytest
 from homes import bare, source, times
 
 from baselines import backtest
+from baselines.agents.registry import TaskKind, names_for
 from baselines.controllers.base import Controller
 from microgrid_gym import ForecastObservation
 
 STAMPS = times("2024-05-01", 11)
 FIRST_PLAYED = 24 * 8
-OURS = ["idle-battery", "self-consumption", "timer", "mpc", "adaptive"]
+OURS = [name for name in names_for(TaskKind.RECORDED) if name != "oracle"]
 
 
 def write_weather(later):
