@@ -1,5 +1,6 @@
 """A device of the user's own, written as docs/design.md says, in every environment and in scores."""
 
+import operator
 from dataclasses import dataclass, replace
 
 import gymnasium as gym
@@ -12,8 +13,8 @@ import microgrid_gym.jax
 from baselines import MPC, MarkovSDDP, PerfectForesight, compare
 from microgrid_gym import decode_observation
 from microgrid_gym.devices import Action, Device, Field, Stock
-from microgrid_gym.district import District, DistrictEnv, parallel_env
-from microgrid_gym.model.devices import Grid, Heater
+from microgrid_gym.district import District, DistrictEnv, Grid, parallel_env
+from microgrid_gym.model.devices import Heater
 
 HOUSE = "Microgrid-v0"
 CHEAP_AT_NIGHT = {"price_eur_per_kwh": 6 * [0.1] + 18 * [0.3]}
@@ -199,6 +200,16 @@ def test_a_heater_with_one_more_parameter_keeps_it_in_a_district():
         DistrictEnv(District("half boosted", (problem_of(), kinds[1]), (0, 1), Grid()))
 
 
+def also(mistake):
+    """The kiln's step, after this one."""
+
+    def step(xp, params, now, state, action):
+        mistake(state)
+        return Kiln.step(xp, params, now, state, action)
+
+    return staticmethod(step)
+
+
 def variant(**members):
     return dataclass(frozen=True)(type("Variant", (Kiln,), members))()
 
@@ -213,11 +224,28 @@ def variant(**members):
         ({"series": lambda self, conditions: {"threshold_c": np.ones(24)}}, "a series 'threshold_c'"),
         ({"series": lambda self, conditions: {"fixed_eur": np.ones(24)}}, "a series 'fixed_eur'"),
         ({"series": lambda self, conditions: {"kiln_fires": np.ones(5)}}, "each of 24 steps"),
+        ({"extra_costs": lambda self: ()}, "reads 'gas'"),
+        ({"step": also(lambda state: state.update(smoke=1.0))}, "sets 'smoke'"),
+        ({"step": also(lambda state: state.update(bill=1.0))}, "sets 'bill'"),
+        ({"step": also(lambda state: state.update(shortage=0.0))}, "must add to 'shortage'"),
+        ({"step": also(lambda state: operator.iadd(state["kiln_kwh"], 0.1))}, "in place"),
+        ({"__annotations__": {"start_kwh": float}, "start_kwh": 6.0}, "must start from 0 to 5, not at 6"),
     ],
 )
 def test_a_device_that_would_go_wrong_is_refused(members, message):
     with pytest.raises((TypeError, ValueError), match=message):
         gym.make(HOUSE, config=problem_of().with_device(variant(**members)))
+
+
+def test_two_devices_may_not_share_a_cost():
+    second = variant(
+        action=lambda self: Action("oven", 1),
+        stocks=lambda self, conditions: (),
+        fields=(),
+        series=lambda *_: {},
+    )
+    with pytest.raises(ValueError, match="use the name 'gas'"):
+        gym.make(HOUSE, config=problem_of().with_device(Kiln()).with_device(second))
 
 
 def test_a_stand_in_that_has_an_effect_is_refused():
@@ -231,6 +259,10 @@ def test_other_physics_with_the_same_numbers_has_another_fingerprint():
         Kiln.add_to_lp(self, conditions, t, lp)
         lp.pay(0.01 * lp.use_kw)
 
-    kilns = Kiln(), variant(), variant(add_to_lp=dearer_lp)
-    first, same, other = (problem_of().with_device(kiln).fingerprint for kiln in kilns)
-    assert first == same != other != problem_of().fingerprint
+    def free_stocks(self, conditions):
+        return tuple(stock._replace(kwh_per_unit=0) for stock in Kiln.stocks(self, conditions))
+
+    kilns = Kiln(), variant(), variant(add_to_lp=dearer_lp), variant(stocks=free_stocks)
+    first, same, *others = (problem_of().with_device(kiln).fingerprint for kiln in kilns)
+    assert first == same
+    assert len({first, *others, problem_of().fingerprint}) == 4

@@ -82,7 +82,7 @@ def _gap_notes(summary: pd.DataFrame) -> list[str]:
 def _worst_hours(name: str, regret: Array, step_h: float, days: int, unit: str) -> str:
     """Say in which hours of the day the agent loses the most."""
     gap = regret.sum() / days
-    if gap <= 0:
+    if round(gap, 4) <= 0:  # a share of a gap that shows as zero would mean nothing
         return ""
     hours = (np.arange(len(regret)) * step_h).astype(int) % 24
     by_hour = np.bincount(hours, weights=regret, minlength=24)

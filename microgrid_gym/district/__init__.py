@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 from microgrid_gym.district.env import DistrictEnv
 from microgrid_gym.district.vector import DistrictVectorEnv
 from microgrid_gym.envs.arguments import DistrictConfig
+from microgrid_gym.model.devices import Grid
 from microgrid_gym.model.district.problem import District
 
 if TYPE_CHECKING:
     from microgrid_gym.district.parallel import ParallelDistrict
 
-__all__ = ["District", "DistrictEnv", "DistrictVectorEnv", "parallel_env"]
+__all__ = ["District", "DistrictEnv", "DistrictVectorEnv", "Grid", "parallel_env"]
 
 
 def parallel_env(

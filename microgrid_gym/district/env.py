@@ -30,7 +30,7 @@ class DistrictEnv(JsonSpec, gymnasium.Env):
     Args:
         season: "winter" (the default), "spring" or "summer"; or a finished `District`.
         houses: How many the default district has: 12, or up to 10,000.
-        config: The path of a district file, or a mapping of its keys.
+        config: The path of a district file, a mapping of its keys, or a finished `District`.
         render_mode: "ansi", for a line a step.
         final_key: The key of `info` for the final cost, for libraries that reserve "final".
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from microgrid_gym.schema.house import House
 
 HouseConfig: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | House | Problem | None"
-DistrictConfig: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+DistrictConfig: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | District | None
 Options: TypeAlias = Mapping[str, Any] | None
 
 
@@ -104,6 +104,8 @@ def build_recorded_days(config: "HouseConfig | Timeline", days: int | None) -> R
 def build_district(season: str | District | None, houses: int | None, config: DistrictConfig) -> District:
     """A season's default district, or that of a district file."""
     _refuse_list(config)
+    if isinstance(config, District) and season is None:
+        return build_district(config, houses, None)
     if isinstance(season, District):
         if houses is not None or config is not None:
             raise ValueError("a District is complete, so houses and config cannot be set as well")
@@ -114,6 +116,8 @@ def build_district(season: str | District | None, houses: int | None, config: Di
         )
     if houses is not None:
         raise ValueError("a district file says how many houses there are: leave out houses")
+    if isinstance(config, District):
+        raise ValueError("a District has its own weather: leave out season")
     from microgrid_gym.config.district_file import district_from
 
     return district_from(config, season)

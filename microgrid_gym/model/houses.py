@@ -15,6 +15,7 @@ from microgrid_gym.model.devices.building import step_building
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.layout import Layout
 from microgrid_gym.model.observation import known_in_advance
+from microgrid_gym.model.own_devices import check_own_devices
 from microgrid_gym.model.params import Params, house_params, stack
 from microgrid_gym.model.problem import Problem
 from microgrid_gym.model.series import Series, StepTable, device_series, grid_series, neutral_series
@@ -44,10 +45,12 @@ class HouseSet:
     @classmethod
     def of_house(cls, problem: Problem) -> Self:
         """One house, or any number of copies of it."""
+        series = Series.of(_house_series(problem))
+        check_own_devices(problem)
         return cls(
             layout=problem.layout,
             params=house_params(problem),
-            series=Series.of(_house_series(problem)),
+            series=series,
             known=StepTable(known_in_advance(problem)),
             has_random_start=problem.random_start,
         )
@@ -57,10 +60,13 @@ class HouseSet:
         """Houses that have nothing to do with each other. `kind_of` gives each row's place in `kinds`."""
         first_rows = np.unique(kind_of, return_index=True)[1]
         _check_alike(kinds, labels=[f"row {row}" for row in first_rows])
+        series = [_house_series(kind) for kind in kinds]
+        for kind in kinds:
+            check_own_devices(kind)
         return cls(
             layout=Layout(*kinds),
             params=stack([house_params(kind) for kind in kinds], kind_of),
-            series=Series.stack([_house_series(kind) for kind in kinds], kind_of, neutral_series(kinds[0])),
+            series=Series.stack(series, kind_of, neutral_series(kinds[0])),
             known=StepTable.stack([known_in_advance(kind) for kind in kinds], kind_of),
             has_random_start=any(kind.random_start for kind in kinds),
         )
@@ -78,6 +84,8 @@ class HouseSet:
         if "fixed_eur" in connection:
             connection["standing_share_eur"] = connection.pop("fixed_eur") / district.houses
         series = [_joined(device_series(kind), connection) for kind in kinds]
+        for kind in district.kinds:
+            check_own_devices(kind)
         return cls(
             layout=layout,
             params=stack([house_params(kind) for kind in kinds], kind_of),

@@ -118,7 +118,7 @@ class Layout:
         self.field_names = tuple(field.name for field in self.fields)
         self.offset = np.array([field.offset for field in self.fields], float)
         self.scale = np.array([field.scale for field in self.fields], float)
-        self._check_names()
+        self._check_names(problem)
 
         self.stock_columns = [self.column(name) for name in self.stock_names]
         self.measured_columns = np.array([self.column(field) for field in MEASURED.values()])
@@ -136,8 +136,9 @@ class Layout:
         highest = field.highest if is_capped else np.inf
         return Column(place, key, float(field.offset), float(field.scale), float(highest))
 
-    def _check_names(self) -> None:
-        for names in (self.info_keys, self.field_names):
+    def _check_names(self, problem: Plant) -> None:
+        own_costs = [name for device in problem.devices for name in device.extra_costs()]
+        for names in (self.info_keys, self.field_names, own_costs):
             for name, uses in Counter(names).items():
                 if uses > 1:
                     raise ValueError(f"two parts of this house use the name {name!r}: rename one")

@@ -144,6 +144,11 @@ class Problem(Frozen):
         return self.battery, self.tank, self.heater, *filter(None, optional), *self.extra_devices
 
     @cached_property
+    def own_devices(self) -> tuple[Device, ...]:
+        """Those of the user's own classes, which may also extend one of ours."""
+        return tuple(device for device in self.devices if type(device) not in _OUR_DEVICES)
+
+    @cached_property
     def building(self) -> Building:
         """The part that owns the temperatures."""
         return Building(self.heater)
@@ -295,14 +300,16 @@ class Problem(Frozen):
         house = self
         if self.is_recorded:  # a back-test's stricter defaults do not make it another home
             house = replace(self, ceiling_c=None, ev=self.ev and replace(self.ev, sell=True))
-        if all(type(device) in _OUR_DEVICES for device in self.devices):
+        if not self.own_devices:
             return fingerprint(house)
         # A user may edit their device's physics and keep its numbers. Cuts in the cache must not match then.
         return fingerprint([*fingerprint(house).encode(), *self._lp_coefficients()])
 
     def _lp_coefficients(self) -> list[float]:
-        """The numbers in the devices' LP rows, over the first two days."""
+        """The numbers in the stocks, the actions, and the LP rows of the first two days."""
         coefficients: list[float] = []
+        for described in (*self.layout.stocks, *self.layout.actions):
+            coefficients += np.hstack(described[1:]).tolist()  # all but its name
         for t in range(min(self.steps, 2 * self.steps_per_day)):
             lp = Block(self.layout.stock_names, self.layout.most_taken_kw, self.layout.most_given_kw)
             for part in self.parts:

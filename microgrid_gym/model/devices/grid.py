@@ -73,7 +73,7 @@ def step_grid(xp: Backend, now: Now, state: State, net_demand_kw: Value) -> None
 
 @dataclass(frozen=True)
 class Grid:
-    """The defaults are the paper's: no limits."""
+    """A connection. The defaults are the paper's: no limits. Its fields are a house file's `[grid]`."""
 
     import_limit_kw: float = np.inf
     excess_eur_per_kwh: float = 1.0  # added to the price above that limit: the load is always served

@@ -37,6 +37,24 @@ class District(Frozen):
 
     is_recorded = False
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.grid, Grid):
+            raise TypeError(f"grid must be a Grid, such as Grid(import_limit_kw=30), not {self.grid!r}")
+        if not self.kinds or not all(isinstance(kind, Problem) for kind in self.kinds):
+            raise TypeError(
+                "kinds must hold a Problem for each kind of house: an environment's unwrapped.problem"
+            )
+        if set(self.kind_of) != set(range(len(self.kinds))):
+            raise ValueError(f"kind_of must use each number from 0 to {len(self.kinds) - 1}, and no other")
+        for number, kind in enumerate(self.kinds):
+            if fault := _misfit(kind, self.kinds[0]):
+                raise ValueError(f"kind {number} ({kind.name}) {fault}")
+        names = [kind.name for kind in self.kinds]
+        if len(set(names)) < len(names):  # results tell the kinds apart by name
+            kinds = (replace(kind, name=f"{kind.name} ({number})") for number, kind in enumerate(self.kinds))
+            object.__setattr__(self, "kinds", tuple(kinds))
+        super().__post_init__()
+
     @property
     def houses(self) -> int:
         """Their number."""
@@ -149,6 +167,20 @@ class District(Frozen):
         return f"{self.name}, {self.houses:,} house{'s' * (self.houses > 1)}"
 
     __repr__ = __str__
+
+
+def _misfit(kind: Problem, first: Problem) -> str | None:
+    """Why a house cannot share the first kind's connection, if it cannot."""
+    if (kind.steps, kind.step_h) != (first.steps, first.step_h):
+        return "has other steps than kind 0"
+    if kind.is_recorded or kind.peaks:
+        return "is of recorded days, and a district's days are generated"
+    if min(kind.grid.import_limit_kw, kind.grid.export_limit_kw) < np.inf or kind.grid.curtail:
+        return "has grid limits of its own: in a district only the connection has any, in `grid`"
+    for name in ("price_eur_per_kwh", "export_eur_per_kwh", "standing_eur", "currency"):
+        if not np.array_equal(getattr(kind, name), getattr(first, name)):
+            return f"differs from kind 0 in {name}, but a district has one bill, and so one tariff"
+    return None
 
 
 def _stand_in(device: Device, house: Problem) -> Device:

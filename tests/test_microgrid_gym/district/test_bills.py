@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from districts import DISTRICT
-from support import write
+from support import house, write
 
 from baselines import compare
-from microgrid_gym.district import parallel_env
-from microgrid_gym.schema.house import Grid
+from microgrid_gym.district import District, Grid, parallel_env
+from microgrid_gym.schema import house as schema
 from microgrid_gym.schema.tariff import Tariff
 
 HOURLY = "format_version = 1\nstep_minutes = 60\n"
@@ -95,7 +95,7 @@ def assert_billed_as_one_house(keys, seed):
 
 
 def test_these_tests_know_every_key():
-    assert set(GRID_KEYS) == set(Grid.model_fields)
+    assert set(GRID_KEYS) == set(schema.Grid.model_fields)
     assert set(TARIFF_KEYS) | set(DATED_KEYS) == set(Tariff.model_fields)
 
 
@@ -151,3 +151,26 @@ def test_a_standing_charge_moves_the_cost_and_the_bound_alike():
     without, charged = summaries
     assert charged["cost"] - without["cost"] == pytest.approx(2.4 / 2, abs=1e-6)
     assert charged["gap"] == pytest.approx(without["gap"], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "kind_of", "message"),
+    [
+        ({"tariff": {"price_eur_per_kwh": 0.2}}, (0, 1), "differs from kind 0 in price_eur_per_kwh"),
+        ({"tariff": {"standing_eur_per_day": 2}}, (0, 1), "in standing_eur"),
+        ({"grid": {"export_limit_kw": 0}}, (0, 1), "grid limits of its own"),
+        ({"step_minutes": 60}, (0, 1), "other steps"),
+        ({}, (0, 0), "each number from 0 to 1"),
+        ({}, (0, 1, -1), "each number from 0 to 1"),
+    ],
+)
+def test_houses_that_cannot_share_one_bill_are_refused(keys, kind_of, message):
+    kinds = house().unwrapped.problem, house(**keys).unwrapped.problem
+    with pytest.raises(ValueError, match=message):
+        District("street", kinds, kind_of, Grid())
+
+
+def test_a_district_that_is_built_in_python_is_a_config_and_names_its_kinds_apart():
+    kinds = house().unwrapped.problem, house(battery=False).unwrapped.problem
+    district = gym.make(DISTRICT, config=District("street", kinds, (0, 1, 1), Grid())).unwrapped.problem
+    assert [kind.name for kind in district.kinds] == ["your house (0)", "your house (1)"]
