@@ -4,6 +4,7 @@ import numpy as np
 
 from microgrid_gym.model.backends import ARRAYS
 from microgrid_gym.model.devices import Device
+from microgrid_gym.model.devices.base import Now
 from microgrid_gym.model.problem import Problem
 
 _EARLIER_COST_EUR = 1e6  # what other parts of the house have added to a cost that they share
@@ -29,7 +30,7 @@ def _check_step(problem: Problem, device: Device, action: float) -> None:
     shared_costs = ("discomfort", "shortage") if device in problem.extra_devices else ()
     values = layout.idle_state(problem.start) | dict.fromkeys(shared_costs, _EARLIER_COST_EUR)
     before = {key: np.broadcast_to(float(value), problem.steps) for key, value in values.items()}  # read-only
-    now = {}
+    now: Now = {}
     for part in problem.parts:
         series = part.series(problem.conditions)
         now |= {key: np.broadcast_to(series[key], problem.steps) for key in series}

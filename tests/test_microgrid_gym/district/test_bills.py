@@ -157,7 +157,7 @@ def test_a_standing_charge_moves_the_cost_and_the_bound_alike():
     ("keys", "kind_of", "message"),
     [
         ({"tariff": {"price_eur_per_kwh": 0.2}}, (0, 1), "differs from kind 0 in price_eur_per_kwh"),
-        ({"tariff": {"standing_eur_per_day": 2}}, (0, 1), "in standing_eur"),
+        ({"tariff": {"price_eur_per_kwh": 0.3, "standing_eur_per_day": 2}}, (0, 1), "in standing_eur"),
         ({"grid": {"export_limit_kw": 0}}, (0, 1), "grid limits of its own"),
         ({"step_minutes": 60}, (0, 1), "other steps"),
         ({}, (0, 0), "each number from 0 to 1"),
@@ -165,7 +165,8 @@ def test_a_standing_charge_moves_the_cost_and_the_bound_alike():
     ],
 )
 def test_houses_that_cannot_share_one_bill_are_refused(keys, kind_of, message):
-    kinds = house().unwrapped.problem, house(**keys).unwrapped.problem
+    first = {"tariff": {"price_eur_per_kwh": 0.3}}
+    kinds = house(**first).unwrapped.problem, house(**first | keys).unwrapped.problem
     with pytest.raises(ValueError, match=message):
         District("street", kinds, kind_of, Grid())
 
