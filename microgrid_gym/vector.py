@@ -70,7 +70,9 @@ class MicrogridVectorEnv(BatchEnv, VectorEnv):  # skrl knows an environment by i
     def problem(self) -> Problem:
         """The house that every row plays."""
         if len(self.kinds) > 1:
-            raise ValueError("these rows play different houses, so there is no one problem: see `problems`")
+            raise AttributeError(
+                "these rows play different houses, so there is no one problem: see `problems`"
+            )
         return self.kinds[0]
 
     @property

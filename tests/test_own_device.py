@@ -237,6 +237,20 @@ def test_a_device_that_would_go_wrong_is_refused(members, message):
         gym.make(HOUSE, config=problem_of().with_device(variant(**members)))
 
 
+def test_a_cost_that_is_the_same_for_all_houses_still_has_a_value_for_each():
+    def step(xp, params, now, state, action):
+        power_kw = Kiln.step(xp, params, now, state, action)
+        state["gas"] = 0.25
+        return power_kw
+
+    problem = problem_of().with_device(variant(step=staticmethod(step)))
+    envs = gym.make_vec(HOUSE, 2, config=problem)
+    district = DistrictEnv(District("street", (problem,), (0, 0), Grid()))
+    for env, gas in ((envs, [0.25, 0.25]), (district, 0.25)):
+        env.reset(seed=0)
+        assert np.array(env.step(env.action_space.sample())[4]["gas"]).tolist() == gas
+
+
 def test_two_devices_may_not_share_a_cost():
     second = variant(
         action=lambda self: Action("oven", 1),

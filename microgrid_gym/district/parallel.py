@@ -54,6 +54,7 @@ class ParallelDistrict(ParallelEnv):
         self.observation_spaces = dict.fromkeys(self.possible_agents, observation_space(bounds))
         self.action_spaces = {name: action_space(self.problem.layout) for name in self.possible_agents}
         self.state_space = observation_space(bounds, self.problem.houses)
+        self._last_info: dict[str, float] = {}
         self._rng: np.random.Generator | None = None
 
     @property
@@ -77,15 +78,15 @@ class ParallelDistrict(ParallelEnv):
             given = checked_scenario(self.problem, options["scenario"], ())
         if seed is not None:
             self._rng = np_random(int(seed) if isinstance(seed, np.integer) else seed)[0]
-        runs_on = self.batch.is_over and seed is None and given is None
         self.agents = self.possible_agents.copy()
         observations = dict(zip(self.agents, self.batch.reset(self.np_random, given)[0], strict=True))
         infos = self._infos()
-        if runs_on:
-            # SuperSuit resets by itself, and lays these infos over the last step's. A cost of zero would hide
-            # that step's own, so only the stocks are given.
+        if "terminal_observation" in self._last_info:
+            # SuperSuit has written that, and will now lay these infos over the last step's. A cost of
+            # zero would hide that step's own, so it gets only the stocks.
             stocks = self.problem.layout.stock_names
             infos = {name: {key: info[key] for key in stocks} for name, info in infos.items()}
+        self._last_info = {}
         return observations, infos
 
     def step(
@@ -104,7 +105,9 @@ class ParallelDistrict(ParallelEnv):
         observations = dict(zip(names, self.batch.observe_houses()[0], strict=True))
         terminations = dict.fromkeys(names, self.batch.is_over)
         truncations = dict.fromkeys(names, False)
-        return observations, rewards, terminations, truncations, self._infos()
+        infos = self._infos()
+        self._last_info = infos[names[0]]
+        return observations, rewards, terminations, truncations, infos
 
     def _checked(self, actions: Mapping[str, Array]) -> Array:
         """The actions as (1, houses, devices), within [-1, 1]."""

@@ -69,6 +69,8 @@ class Batch:
         self.state, rewards = core.step(
             xp, houses.layout, houses.params, self.state, now, measurements, requests, is_last
         )
+        if houses.layout.has_own_devices:  # one of them may have set a number that all the houses share
+            self.state = {key: xp.full(values) for key, values in self.state.items()}
         if self.keeps_log:
             self.log.append(self.state)
         return rewards

@@ -104,14 +104,13 @@ class BatchEnv(JsonSpec, VectorEnv):
 
         self._needs_reset = True
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
-            ended = {
+            info = {
                 "final_obs": np.fromiter(observations, object, rows),
                 "final_info": info,
                 "_final_obs": np.ones(rows, bool),
                 "_final_info": np.ones(rows, bool),
             }
-            observations, first_info = self.reset()
-            info = ended | first_info
+            observations, _ = self.reset()
         return observations, rewards, np.full(rows, terminated), np.full(rows, truncated), info
 
     def _check_options(self, options: Options) -> Any:

@@ -13,7 +13,7 @@ from microgrid_gym.envs.spaces import action_space, observation_space
 from microgrid_gym.jax import house_changes
 from microgrid_gym.jax.backend import JAX
 from microgrid_gym.jax.days import JaxDays, JaxGeneratedDays, JaxRecordedDays
-from microgrid_gym.jax.params import EnvParams, MadeFor
+from microgrid_gym.jax.params import EnvParams
 from microgrid_gym.jax.spaces import Box
 from microgrid_gym.model import core
 from microgrid_gym.model.days.recorded import RecordedDays
@@ -81,8 +81,7 @@ class JaxEnv:
     def _set_up(self, name: str, single_done: bool, final_key: str) -> None:
         self.name = name
         self.num_actions = self._action_space.shape[0]
-        self._made_for = MadeFor(self.problem.fingerprint, self.problem)
-        self.default_params = EnvParams(self.days.episode_steps, made_for=self._made_for)
+        self.default_params = EnvParams(self.days.episode_steps).for_problem(self.problem)
         self._single_done = single_done
         self._final_key = checked_final_key(final_key, self.problem.layout)
 
@@ -232,9 +231,7 @@ class JaxEnv:
     def _changes(self, params: EnvParams | None) -> house_changes.Changes:
         if params is None or not params.house:
             return {}
-        if params.made_for != self._made_for:
-            raise ValueError("these params are for another house: call with_house on this environment's own")
-        return params.house
+        return house_changes.checked_changes(self.problem, {}, params.house)
 
     def _houses_of(self, params: EnvParams | None) -> HouseSet:
         """The house with the numbers of `params`, which may be traced."""

@@ -29,7 +29,9 @@ _ORDERS = (
 _REMEDY = "give it to make, in config"
 
 
-def checked_changes(problem: Problem | District, earlier: Changes, asked: Mapping[str, Any]) -> Changes:
+def checked_changes(
+    problem: Problem | District | None, earlier: Changes, asked: Mapping[str, Any]
+) -> Changes:
     """The `earlier` changes, and then the `asked` ones. It refuses all that it can tell is wrong."""
     if isinstance(problem, District):
         raise ValueError("with_house is for one house: a district's houses are set in its district file")
@@ -39,10 +41,14 @@ def checked_changes(problem: Problem | District, earlier: Changes, asked: Mappin
             raise ValueError(
                 f"{section} must map keys to numbers, not {numbers!r}: for anything else, {_REMEDY}"
             )
-        _check_section(problem, section)
+        if problem is not None:
+            _check_section(problem, section)
         for key, value in numbers.items():
-            _check_key(problem, section, key)
+            if problem is not None:
+                _check_key(problem, section, key)
             changes.setdefault(section, {})[key] = _as_number(f"{section}.{key}", value)
+    if problem is None:
+        return changes
     for holds, rule in _rules(problem, changes):
         if not is_traced(holds) and not np.all(holds):
             raise ValueError(rule)

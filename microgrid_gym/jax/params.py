@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 
@@ -10,14 +10,6 @@ from microgrid_gym.jax.house_changes import Changes, checked_changes
 from microgrid_gym.model.backends import Value
 from microgrid_gym.model.district.problem import District
 from microgrid_gym.model.problem import Problem
-
-
-@dataclasses.dataclass(frozen=True)
-class MadeFor:
-    """The problem that `make` was given. Equal problems compare equal, so that JAX need not trace again."""
-
-    fingerprint: str
-    problem: Problem | District = dataclasses.field(compare=False)
 
 
 @jax.tree_util.register_dataclass
@@ -32,13 +24,20 @@ class EnvParams:
 
     max_steps_in_episode: int
     house: Changes | None = None
-    made_for: MadeFor | None = dataclasses.field(
-        default=None, repr=False, compare=False, metadata={"static": True}
-    )
+
+    # The problem of `make`, for errors that come at once. It is no field, so it is not in the pytree, and a
+    # transformation drops it. The environment then makes the same checks when it gets the params.
+    _problem: ClassVar[Problem | District | None] = None
+
+    def for_problem(self, problem: Problem | District | None) -> Self:
+        """A copy whose `with_house` checks its changes against this problem."""
+        params = dataclasses.replace(self)
+        object.__setattr__(params, "_problem", problem)
+        return params
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed."""
-        return dataclasses.replace(self, **changes)
+        return dataclasses.replace(self, **changes).for_problem(self._problem)
 
     def with_house(self, **sections: Mapping[str, Value]) -> Self:
         """A copy for a house with other numbers: `params.with_house(battery={"capacity_kwh": 8.0})`.
@@ -54,6 +53,4 @@ class EnvParams:
             ValueError: For a key that is unknown or would change the layout, or an impossible number. A
                 traced number cannot be checked at once, so an impossible one makes the reward NaN.
         """
-        if self.made_for is None:
-            raise ValueError("with_house needs the params that make returned, as they know their house")
-        return self.replace(house=checked_changes(self.made_for.problem, self.house or {}, sections))
+        return self.replace(house=checked_changes(self._problem, self.house or {}, sections))

@@ -164,7 +164,7 @@ def _structure(problem: Problem) -> dict[str, tuple[Any, ...]]:
         "devices' step functions": problem.layout.device_steps,
         "stocks": problem.layout.stock_names,
         "observation fields": problem.layout.fields,
-        "first hours": (problem.time_of_day_h[0].item(),),
+        "clocks": (f"from {problem.time_of_day_h[0]:g} h",),
     }
 
 

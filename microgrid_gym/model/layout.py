@@ -47,6 +47,9 @@ class Plant(Protocol):
     def devices(self) -> tuple[Device, ...]: ...
 
     @property
+    def own_devices(self) -> tuple[Device, ...]: ...
+
+    @property
     def grid(self) -> Grid: ...
 
     @property
@@ -95,6 +98,7 @@ class Layout:
         self.most_given_kw = sum(action.power_kw for action in self.actions if action.reversible)
         self._full_power_kw = np.array([action.power_kw or np.inf for action in self.actions])
         self.device_steps = tuple(_step_of(device) for device in problem.devices)
+        self.has_own_devices = bool(problem.own_devices)
         self.device_calls = tuple(zip(count(), self.power_keys, self.device_steps))
         self.givers = tuple(  # the places of the devices that can give power back
             place

@@ -224,6 +224,14 @@ def test_the_observation_is_blind_to_the_rest_of_the_day():
     assert np.array_equal(seen[0][:5], seen[1][:5]) and not np.array_equal(*seen)
 
 
+def test_every_plain_reset_gives_every_key():
+    env = parallel_env("winter", 2)
+    for _ in range(2):
+        assert tuple(env.reset()[1]["house_1"]) == env.problem.layout.info_keys
+        while env.agents:
+            env.step(dict.fromkeys(env.agents, np.zeros(3)))
+
+
 def test_supersuit_shows_the_last_steps_costs():
     envs = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env("winter", 2, "own"))
     envs.reset(seed=0)

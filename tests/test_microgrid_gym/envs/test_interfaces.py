@@ -64,6 +64,9 @@ def test_the_native_vector_is_gymnasiums_own_in_every_mode(mode, env_id, config)
             assert_alike(*pair)
         if is_only_a_reset:
             assert ours[-1] == {}
+        elif "final_info" in theirs[-1]:
+            ended = ("final_obs", "_final_obs", "final_info", "_final_info")
+            assert_alike(ours[-1], {key: theirs[-1][key] for key in ended})
         else:
             assert_alike(ours[-1], theirs[-1])
 

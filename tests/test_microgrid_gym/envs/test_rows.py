@@ -110,6 +110,22 @@ def test_each_row_draws_from_its_own_households_chain():
         assert drawn["pv_kw"][48].std() == pytest.approx(problem.pv_deviation_kw[48], rel=0.1, abs=1e-9)
 
 
+def test_each_row_has_its_own_start_its_own_default_load_and_its_own_bounds():
+    houses = [{"ev": {}}, {"household": "family", "random_start": True, "ev": {"discharge": True}}]
+    houses[1]["tariff"] = {"price_eur_per_kwh": 0.2, "export_eur_per_kwh": 3}
+    envs = gym.make_vec(HOUSE, 4, config=houses * 2)
+    day = {"load_kw": np.ones((4, 96)), "hot_water_kwh": np.zeros((4, 96))}
+    observations, info = envs.reset(seed=0, options={"scenario": day})
+    assert info["tank_kwh"][0] == info["tank_kwh"][2] == 3
+    assert len({3, *info["tank_kwh"][1::2]}) == 3
+    means_kw = [problem.demand.mean_start_load_kw for problem in envs.unwrapped.problems]
+    assert decode_observation(observations, envs)["last_load_kw"] == pytest.approx(means_kw)
+
+    forecasting = ForecastObservation(envs, 2, export_prices=True)
+    assert forecasting.reset()[0] in forecasting.observation_space
+    assert DiscreteActions(envs).table[:, -1].min() == -1
+
+
 def test_files_houses_and_problems_mix_and_the_environment_travels():
     Path("flat.toml").write_text("format_version = 1\nbattery = { power_kw = 1 }")
     houses = ["flat.toml", House(battery={"capacity_kwh": 12, "power_kw": 2})]
@@ -122,7 +138,7 @@ def test_files_houses_and_problems_mix_and_the_environment_travels():
     of_problems = DiscreteActions(gym.make_vec(HOUSE, 2, config=envs.unwrapped.problems), battery=(1,))
     of_problems.reset()
     assert of_problems.step([6, 6])[4]["battery_kw"].tolist() == [1, 2]
-    with pytest.raises(ValueError, match="different houses"):
+    with pytest.raises(AttributeError, match="different houses"):
         _ = envs.unwrapped.problem
 
 
@@ -147,3 +163,9 @@ def test_rows_that_cannot_share_a_space_are_refused(houses, message):
 def test_other_forms_refuse_a_list(env_id, mode):
     with pytest.raises(TypeError, match="config is a list"):
         gym.make_vec(env_id, 2, mode, config=[{}, {}])
+
+
+def test_rows_whose_clocks_differ_are_refused():
+    day = gym.make(HOUSE, config={}).unwrapped.problem
+    with pytest.raises(ValueError, match="clocks differ: from 12 h against from 0 h"):
+        gym.make_vec(HOUSE, 2, config=[day.at_steps(slice(0, 48)), day.at_steps(slice(48, 96))])

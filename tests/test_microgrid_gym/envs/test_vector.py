@@ -89,13 +89,14 @@ def test_a_time_limit_truncates_as_in_the_sync_mode(env_id, mode, limit):
     assert truncations >= 2
 
 
-def test_writing_to_the_resets_info_changes_nothing():
-    rewards = []
+def test_writing_to_info_changes_nothing():
+    played = []
     for scribble in (0.0, 9.0):
         envs = gym.make_vec("Microgrid-Winter-v0", 2)
         _, info = envs.reset(seed=0)
-        for key in envs.unwrapped.layout.info_keys:
-            info[key] += scribble
-        _, reward, _, _, info = envs.step(np.ones((2, 3)))
-        rewards.append([*reward, *info["final"]])
-    assert rewards[0] == rewards[1]
+        for _ in range(2):
+            for key in envs.unwrapped.layout.info_keys:
+                info[key] += scribble
+            observations, rewards, _, _, info = envs.step(np.ones((2, 3)))
+        played.append([*observations.ravel(), *rewards, *info["final"]])
+    assert played[0] == played[1]

@@ -82,3 +82,13 @@ def test_a_wrapper_works_over_autoreset_as_under_it(wrapper, limit):
         rewards.append([env.step(np.zeros(3, np.float32))[1] for _ in range(130)])
     assert rewards[0] == rewards[1]
     assert rewards[0][limit or 96] == 0
+
+
+def test_an_autoreset_turns_the_thermostat_of_residual_actions_off():
+    # The day starts just above the threshold, where a thermostat stays as it was, and ends far below it.
+    keys = {"comfort": {"setback_c": 18.4}, "heater": {"power_kw": 0.1}, "weather": {"season": "winter"}}
+    keys["envelope"] = {"start_wall_c": 18.6, "start_indoor_c": 18.6}
+    env = SelfConsumptionActions(gym.wrappers.Autoreset(gym.make("Microgrid-v0", config=keys)))
+    env.reset(seed=0)
+    heater_kw = [env.step(np.zeros(3, np.float32))[4]["heater_kw"] for _ in range(98)]
+    assert (heater_kw[0], heater_kw[95], heater_kw[97]) == (0, 0.1, 0)

@@ -1,6 +1,8 @@
 """`params.with_house`, against environments that were made with the same numbers."""
 
 import copy
+import dataclasses
+import json
 import pickle
 
 import jax
@@ -187,14 +189,21 @@ def test_params_must_be_one_house_of_this_environment():
     env, params = make("Microgrid-Winter-v0")
     bigger = {"battery": {"capacity_kwh": 8}}
     key = jax.random.key(0)
-    with pytest.raises(ValueError, match="another house"):
-        env.reset(key, make("Microgrid-Summer-v0")[1].with_house(**bigger))
+    with pytest.raises(ValueError, match="no ev"):
+        env.reset(key, make(HOUSE, config={"ev": {}})[1].with_house(ev={"power_kw": 3}))
     with pytest.raises(ValueError, match=r"use jax\.vmap"):
         env.reset(key, params.with_house(battery={"capacity_kwh": np.array([4, 8])}))
     with pytest.raises(ValueError, match="for one house"):
         make("Microgrid-District-v0")[1].with_house(**bigger)
-    with pytest.raises(ValueError, match="that make returned"):
-        EnvParams(96).with_house(**bigger)
+    with pytest.raises(ValueError, match="unknown key"):
+        jax.jit(lambda params: env.reset(key, params.with_house(battery={"size": 1})))(params)
+
+
+def test_unchanged_params_are_a_plain_pytree_of_one_number():
+    _, winter = make("Microgrid-Winter-v0")
+    _, summer = make("Microgrid-Summer-v0")
+    assert jax.tree.map(lambda *steps: sum(steps), winter, summer, EnvParams(48)) == EnvParams(240)
+    assert json.loads(json.dumps(dataclasses.asdict(winter)))["max_steps_in_episode"] == 96
 
 
 def test_an_environment_and_its_params_are_copied_and_pickled():
