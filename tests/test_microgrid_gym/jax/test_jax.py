@@ -182,7 +182,7 @@ def test_it_takes_gymnaxs_other_calls(env_id):
     following, played, reward, terminated, _ = jax.jit(env.step_env)(key, state, action, params)
     _, fresh, same_reward, _, truncated, info = env.step(key, state, action, params)
     np.testing.assert_allclose(following, info["final_observation"], atol=1e-6)
-    assert reward == pytest.approx(same_reward, abs=1e-6)
+    np.testing.assert_allclose(reward, same_reward, atol=1e-6)
     assert (played.time, fresh.time, terminated, truncated) == (1, 0, False, True)
 
 
