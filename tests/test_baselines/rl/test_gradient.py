@@ -94,7 +94,7 @@ def test_in_training_it_sees_the_readings_when_a_back_test_would_show_them(measu
     episode = RecordedSampler(env.whole_timeline()).draw(jax.random.key(0))
     for name in ("load_kw", "pv_kw"):
         seen_kw = env.problem.layout.physical(np.asarray(episode.inputs), MEASURED[name])
-        shown = episode.measured[name][1:] if measure_first else episode.measured[name][:-1]
+        shown = getattr(episode.measured, name)[1:] if measure_first else getattr(episode.measured, name)[:-1]
         np.testing.assert_allclose(seen_kw[1:], shown, atol=1e-5)
 
 
