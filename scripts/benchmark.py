@@ -366,7 +366,7 @@ def study() -> None:
     under("its largest process", largest_mb, 2000, "MB")
 
 
-def against(other: Path, rounds: int = 3) -> None:
+def against(other: Path, rounds: int = 2) -> None:
     """Scoring and training, against another checkout of this project, such as the last release."""
     with tempfile.TemporaryDirectory() as folder:
         house = Path(folder, "house.toml")

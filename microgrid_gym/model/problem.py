@@ -12,7 +12,8 @@ from microgrid_gym.model.demand import DemandChain
 from microgrid_gym.model.devices import OPTIONAL_DEVICES, Battery, Car, Device, Envelope, Grid, Heater, Tank
 from microgrid_gym.model.devices.base import Part, Stock, added_later
 from microgrid_gym.model.devices.block import Block
-from microgrid_gym.model.devices.building import Building, thermal_map
+from microgrid_gym.model.devices.building import Building
+from microgrid_gym.model.devices.heater import thermal_map
 from microgrid_gym.model.devices.peak import Peak
 from microgrid_gym.model.layout import Layout
 from microgrid_gym.model.legacy import other_roundings

@@ -1,10 +1,16 @@
-"""The heat balance of the walls and the indoor air, solved exactly over one step."""
+"""The heat balance of the walls and the indoor air, solved exactly over one step.
+
+Like all the physics, it is written twice: `ThermalStep` serves the step, and `step_matrix` the LPs.
+"""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from microgrid_gym.model.backends import Value, library_of
+from microgrid_gym.support.arrays import Array
 
 _WATTS_PER_KW = 1e3
 
@@ -104,3 +110,28 @@ class ThermalStep:
             air=at_slow * air
             + slope * (self._rate_air_wall * wall + (self._rate_air_air - self._slow) * air),
         )
+
+
+def step_matrix(envelope: Envelope, cop: float, wall_share: float, step_h: float) -> Array:
+    """The same map as one matrix, by SciPy's exponential.
+
+    It is 2 × 6, and takes (wall °C, indoor °C, heater kW, outdoor °C, window gain kW, wall gain kW) to the
+    next (wall °C, indoor °C). An LP with many optima picks one by the last bits of these numbers, so any
+    other way to work them out would move the controllers' results.
+    """
+    from scipy.linalg import expm
+
+    inner = 1 / (envelope.r_i_k_per_w + envelope.r_s_k_per_w)  # conductances, W/K
+    outer = 1 / (envelope.r_m_k_per_w + envelope.r_e_k_per_w)
+    leak = 1 / envelope.r_v_k_per_w + 1 / envelope.r_f_k_per_w
+    heater_to_wall = _WATTS_PER_KW * cop * wall_share
+    heater_to_air = _WATTS_PER_KW * cop - heater_to_wall
+    windows_to_wall = _WATTS_PER_KW * envelope.r_i_k_per_w * inner
+    windows_to_air = _WATTS_PER_KW * envelope.r_s_k_per_w * inner
+    facade_to_wall = _WATTS_PER_KW * envelope.r_e_k_per_w * outer
+    rates = np.zeros((6, 6))  # the four inputs are constant, so their rows stay zero
+    rates[0] = -inner - outer, inner, heater_to_wall, outer, windows_to_wall, facade_to_wall
+    rates[1] = inner, -inner - leak, heater_to_air, leak, windows_to_air, 0
+    rates[0] /= envelope.c_m_j_per_k
+    rates[1] /= envelope.c_i_j_per_k
+    return expm(rates * step_h * 3600)[:2]

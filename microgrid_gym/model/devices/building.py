@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -11,7 +10,7 @@ from microgrid_gym.model.backends import Backend, Value
 from microgrid_gym.model.conditions import Conditions
 from microgrid_gym.model.devices.base import Now, Part, State, Stock
 from microgrid_gym.model.devices.block import Block
-from microgrid_gym.model.devices.heater import Heater
+from microgrid_gym.model.devices.heater import Heater, thermal_map
 from microgrid_gym.model.thermal import Response
 from microgrid_gym.support.arrays import Array
 
@@ -151,11 +150,3 @@ def _drift_k(conditions: Conditions) -> Response:
         for outdoor, window, facade in responses
     )
     return Response(wall_k, air_k)
-
-
-@lru_cache(4)  # an LP asks for it at every step
-def thermal_map(conditions: Conditions, heater: Heater) -> tuple[Array, Array]:
-    """(A, drift), such that the next (wall, indoor) is A @ (wall, indoor, heater kW) + drift[t]."""
-    thermal = conditions.thermal
-    matrix = np.column_stack([thermal.per_wall_c, thermal.per_air_c, heater.warming(conditions)])
-    return matrix, np.column_stack(_drift_k(conditions))

@@ -1,12 +1,16 @@
 """The room heater. The temperatures that it raises belong to the building."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
 
 from microgrid_gym.model.backends import Backend, Value
 from microgrid_gym.model.conditions import Conditions
 from microgrid_gym.model.devices.base import Action, Device, Now, State
 from microgrid_gym.model.devices.block import TIE_POWER_EUR_PER_KW, Block
-from microgrid_gym.model.thermal import Response
+from microgrid_gym.model.thermal import step_matrix
+from microgrid_gym.support.arrays import Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,13 +31,9 @@ class Heater(Device):
     def action(self) -> Action:
         return Action("heater", self.power_kw)
 
-    def warming(self, conditions: Conditions) -> Response:
-        """What one step at 1 kW adds to the two temperatures."""
-        wall_kw = self.cop * self.wall_share
-        return conditions.thermal.heated_by(wall_kw=wall_kw, air_kw=self.cop - wall_kw)
-
     def params(self, conditions: Conditions) -> HeaterParams:
-        warming = self.warming(conditions)
+        wall_kw = self.cop * self.wall_share
+        warming = conditions.thermal.heated_by(wall_kw=wall_kw, air_kw=self.cop - wall_kw)
         return HeaterParams(power_kw=self.power_kw, wall_k_per_kw=warming.wall, air_k_per_kw=warming.air)
 
     @staticmethod
@@ -44,9 +44,19 @@ class Heater(Device):
         return power_kw
 
     def add_to_lp(self, conditions: Conditions, t: int, lp: Block) -> None:
-        warming = self.warming(conditions)
+        matrix, _ = thermal_map(conditions, self)
+        wall_k_per_kw, air_k_per_kw = matrix[:, 2]
         power_kw = lp.control("heater", self.power_kw)
         lp.connect(power_kw)
         lp.avoid(TIE_POWER_EUR_PER_KW * power_kw)
-        lp.leave("wall_c", lp.next_stocks["wall_c"] + warming.wall * power_kw)
-        lp.leave("indoor_c", lp.next_stocks["indoor_c"] + warming.air * power_kw)
+        lp.leave("wall_c", lp.next_stocks["wall_c"] + wall_k_per_kw * power_kw)
+        lp.leave("indoor_c", lp.next_stocks["indoor_c"] + air_k_per_kw * power_kw)
+
+
+@lru_cache(4)  # an LP asks for it at every step
+def thermal_map(conditions: Conditions, heater: Heater) -> tuple[Array, Array]:
+    """(A, drift), such that the next (wall, indoor) is A @ (wall, indoor, heater kW) + drift[t]."""
+    matrix = step_matrix(conditions.envelope, heater.cop, heater.wall_share, conditions.step_h)
+    weather = conditions.weather
+    inputs = np.column_stack([weather.outdoor_c, weather.window_gain_kw, weather.wall_gain_kw])
+    return matrix[:, :3], inputs @ matrix[:, 3:].T

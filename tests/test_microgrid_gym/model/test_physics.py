@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from support import make, random_actions, rollout
 
 from microgrid_gym.config.solar import paris_day
+from microgrid_gym.model.thermal import Envelope, ThermalStep, step_matrix
 from microgrid_gym.model.weather import Surfaces
 from microgrid_gym.presets.seasons import SEASONS, season_problem
 
@@ -96,3 +97,16 @@ def test_the_weather_has_the_published_totals_and_can_be_rebuilt(season, totals_
     assert weather.outdoor_c.mean() == pytest.approx(SEASONS[season][1])
     for name, values in paris_day(*SEASONS[season], Surfaces()).as_dict().items():
         np.testing.assert_allclose(getattr(weather, name), values, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_closed_form_is_the_matrix_exponential_over_the_whole_range_of_envelopes(seed):
+    rng = np.random.default_rng(seed)
+    resistances = 10 ** rng.uniform(-6, 1, 6)
+    capacities = 10 ** rng.uniform(4, 10, 2)
+    envelope = Envelope(19, 19, *resistances.tolist(), *capacities.tolist())
+    thermal = ThermalStep(envelope, step_h=1)
+    responses = [thermal.per_wall_c, thermal.per_air_c, thermal.heated_by(wall_kw=0.75, air_kw=2.25)]
+    responses += [thermal.per_outdoor_c, thermal.per_window_kw, thermal.per_facade_kw]
+    expected = step_matrix(envelope, cop=3, wall_share=0.25, step_h=1)
+    np.testing.assert_allclose(np.column_stack(responses), expected, rtol=1e-8, atol=1e-9)
