@@ -195,7 +195,7 @@ def test_paths_that_a_manual_or_a_stored_file_names_stay(path):
         pytest.param(pins_v3.controllers, 0, 5e-6, marks=pytest.mark.slow),
     ],
 )
-def test_districts_peaks_and_jax_are_those_of_the_release(part, relative, absolute):
+def test_districts_peaks_and_jax_are_those_of_the_release(part, relative, absolute, quick_compiling):
     pinned = np.load(V3 / "pins.npz")
     for name, values in part().items():
         # These LPs have many optima, and the last bits of a machine's matrix exponential choose among them.

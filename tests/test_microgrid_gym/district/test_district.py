@@ -109,7 +109,7 @@ def test_the_vector_form_matches_single_environments(mode):
 
 
 @pytest.mark.parametrize("seed", [1, 4])
-def test_jax_plays_a_day_as_gymnasium_does(seed):
+def test_jax_plays_a_day_as_gymnasium_does(seed, quick_compiling):
     district = random_district(seed)
     district = replace(district, kinds=tuple(replace(each, random_start=False) for each in district.kinds))
     env, _ = microgrid_gym.jax.make(DISTRICT, season=district)

@@ -15,6 +15,7 @@ from microgrid_gym.jax import make
 
 SUMMER, HOUSE, RECORDED = "Microgrid-Summer-v0", "Microgrid-v0", "Microgrid-Recorded-v0"
 CHANCE = ("load_kw", "hot_water_kwh", "pv_kw")
+pytestmark = pytest.mark.usefixtures("quick_compiling")
 
 
 def play(env, key, actions, params=None):

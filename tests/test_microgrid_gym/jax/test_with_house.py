@@ -14,7 +14,7 @@ from support import EVERY_DEVICE, home, random_house
 from microgrid_gym.jax import EnvParams, make
 
 HOUSE = "Microgrid-v0"
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.usefixtures("quick_compiling")]
 # Every key that `with_house` takes, with a range in which any combination is a possible house.
 RANGES = {
     "battery": {
