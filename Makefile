@@ -15,6 +15,8 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	@# Tests start hundreds of processes. Where Python may not write bytecode, each would compile the source.
+	$(BIN)/python -m compileall -q microgrid_gym baselines
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 $(BIN)/python:

@@ -10,10 +10,11 @@ def private_folders(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def quick_compiling():
+def quick_compiling(monkeypatch):
     """For tests that compile much in JAX and run little. XLA's optimiser would take most of their time."""
     import jax
 
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # for the commands that a test starts
     jax.config.update("jax_disable_most_optimizations", True)
     yield
     jax.config.update("jax_disable_most_optimizations", False)

@@ -67,7 +67,7 @@ def test_python_examples(page):
 
 @pytest.mark.slow
 @pages_with("sh")
-def test_commands(page):
+def test_commands(page, quick_compiling):
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
         if program == "make":

@@ -232,7 +232,7 @@ def test_a_back_test_under_a_peak_charge_opens_and_its_policy_scores_as_it_did()
 
 
 @pytest.mark.slow
-def test_a_stored_gradient_run_resumes():
+def test_a_stored_gradient_run_resumes(quick_compiling):
     pins_v3.write_inputs()
     shutil.copytree(V3 / "recorded-run", "run")
     steps_before = Run.read(Path("run")).curve[-1]["steps"]

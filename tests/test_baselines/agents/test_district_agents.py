@@ -144,7 +144,7 @@ def test_workers_and_dask_change_nothing():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("algo", ["gradient", "ppo"])
-def test_the_commands_train_and_compare_a_district_file(algo):
+def test_the_commands_train_and_compare_a_district_file(quick_compiling, algo):
     hourly = "step_minutes = 60\n"
     path = write_district("grid.import_limit_kw = 8", flat=(hourly, 2), villa=(f"{hourly}ev = {{}}", 1))
     done = microgrid("train", path, "--algo", algo, "--steps", 3000, "--episodes", 2, "--json")
