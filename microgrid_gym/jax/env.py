@@ -146,10 +146,10 @@ class JaxEnv:
         self, uniform: jax.Array, state: EnvState, action: jax.Array, params: EnvParams | None
     ) -> tuple[jax.Array, EnvState, jax.Array, jax.Array, State]:
         action = jnp.asarray(action, float)
-        if action.shape != (self.num_actions,):
+        if action.shape != self._action_space.shape:
             raise ValueError(
-                f"the action must have shape {(self.num_actions,)}, not {action.shape}: for many houses, "
-                "use jax.vmap"
+                f"the action must have shape {self._action_space.shape}, not {action.shape}: for many "
+                "environments, use jax.vmap"
             )
         played, reward, info = self.advance(state, jnp.clip(action, -1.0, 1.0), uniform, params)
         info[self._final_key] = info.pop("final")
@@ -182,7 +182,8 @@ class JaxEnv:
                     shown = layout.scaled(name, self.xp.take(values, t))
                     known = known.at[layout.column(name)].set(shown.astype(known.dtype))
         observation = core.observe(self.xp, layout, known, state.stocks, state.exogenous.seen)
-        return jnp.asarray(observation).T.ravel()  # a district's is flat, house after house
+        # A district's goes house after house, in one row or in a row each.
+        return jnp.asarray(observation).T.reshape(self._observation_space.shape)
 
     def is_terminated(self, state: EnvState, params: EnvParams | None = None) -> jax.Array:
         """Whether the episode has played its last step."""

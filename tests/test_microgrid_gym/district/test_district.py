@@ -138,6 +138,51 @@ def test_jax_plays_a_day_as_gymnasium_does(seed, quick_compiling):
     assert len({each.tobytes() for each in day["load_kw"]}) == district.houses
 
 
+@pytest.mark.parametrize(("seed", "reward"), [(2, "own"), (5, "shared")])
+def test_jax_with_a_row_a_house_has_pettingzoos_numbers(seed, reward, quick_compiling):
+    district = random_district(seed)
+    district = replace(district, kinds=tuple(replace(kind, random_start=False) for kind in district.kinds))
+    env, params = microgrid_gym.jax.make(DISTRICT, season=district, per_house=True, reward=reward)
+    keys = jax.random.split(jax.random.key(seed), district.steps + 1)
+    actions = np.random.default_rng(0).uniform(-1, 1, (district.steps, *env.action_space(params).shape))
+    first, state = env.reset(keys[0], params)
+    previous_kw = np.array(state.exogenous.seen.load_kw)
+
+    def step(state, given):
+        _, state, rewards, terminated, _, info = env.step(given[0], state, given[1], params)
+        return state, (rewards, terminated, info)
+
+    rewards, terminated, infos = jax.tree.map(np.array, jax.lax.scan(step, state, (keys[1:], actions))[1])
+    plain = parallel_env(district, reward=reward)
+    day = {name: infos[name].T for name in ("load_kw", "hot_water_kwh", "pv_kw")}
+    theirs, _ = plain.reset(options={"scenario": day | {"previous_load_kw": previous_kw}})
+    np.testing.assert_allclose(first, list(theirs.values()), atol=2e-4)
+    for t, action in enumerate(actions):
+        seen, paid, ended, _, told = plain.step(dict(zip(plain.possible_agents, action, strict=True)))
+        np.testing.assert_allclose(infos["final_observation"][t], list(seen.values()), atol=2e-4)
+        np.testing.assert_allclose(rewards[t], list(paid.values()), atol=2e-4)
+        assert terminated[t] == ended["house_0"]
+        for key in told["house_0"]:
+            np.testing.assert_allclose(infos[key][t], [own[key] for own in told.values()], atol=2e-4)
+    np.testing.assert_array_equal(
+        env.observation_space(params).high[-1], plain.observation_space("house_0").high
+    )
+    assert (np.ptp(rewards, axis=1).max() > 0) == (reward == "own")
+
+
+@pytest.mark.parametrize(
+    ("env_id", "keywords", "words"),
+    [
+        (DISTRICT, {"reward": "own"}, "needs per_house=True"),
+        (DISTRICT, {"per_house": True, "reward": "mine"}, "reward"),
+        ("Microgrid-Summer-v0", {"per_house": True}, "per_house is for"),
+    ],
+)
+def test_jax_refuses_rows_that_it_cannot_give(env_id, keywords, words):
+    with pytest.raises(ValueError, match=words):
+        microgrid_gym.jax.make(env_id, **keywords)
+
+
 def test_supersuits_copies_meet_different_days():
     env = parallel_env("winter", 4)
     env.reset(seed=0)
