@@ -13,8 +13,8 @@ eval "$(sed -n '/^```console/,/^```$/{/^```/!p}' "$root/docs/meter-to-saving.md"
 cd "$scratch"
 [[ $(command -v microgrid) != "$root"/* ]]
 python -c 'import importlib.util as found; assert not (found.find_spec("torch") or found.find_spec("jax"))'
-microgrid compare summer --agents rule,mpc,sddp,ppo,imitation,gradient --episodes 10
-microgrid compare winter --houses 12 --agents dadp,gradient --episodes 2
+microgrid compare summer --agents rule,mpc,sddp,paired,ppo,imitation,gradient --episodes 10
+microgrid compare winter --houses 12 --agents dadp,gradient,paired --episodes 2
 microgrid init --example
 microgrid compare house.toml --agents rule
 microgrid backtest house.toml --agents self-consumption,oracle

@@ -10,6 +10,15 @@ def private_folders(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def shared_cache(private_folders, tmp_path_factory, worker_id, monkeypatch):
+    """For tests that need SDDP's cuts for the same house, and do not test the cache. The first one trains."""
+    folder = tmp_path_factory.getbasetemp()
+    if worker_id != "master":  # each of xdist's workers has a folder inside the run's
+        folder = folder.parent
+    monkeypatch.setenv("MICROGRID_CACHE", str(folder / "shared-cache"))
+
+
+@pytest.fixture
 def quick_compiling(monkeypatch):
     """For tests that compile much in JAX and run little. XLA's optimiser would take most of their time."""
     import jax

@@ -53,6 +53,20 @@ def microgrid(*arguments, ok=True):
     return done
 
 
+def without(packages, *arguments):
+    """Run the command as if these packages were not installed."""
+    # A None in sys.modules would not do: SciPy takes that for the package.
+    code = f"""
+from importlib.machinery import PathFinder
+
+find = PathFinder.find_spec
+PathFinder.find_spec = lambda name, *rest: None if name in {packages} else find(name, *rest)
+from baselines.cli import main
+main()
+"""
+    return subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True)
+
+
 def rollout(env, decide, **reset):
     """The observations from the reset on, and each step's info."""
     observations, infos, over = [env.reset(**reset)[0]], [], False

@@ -54,9 +54,10 @@ def test_the_version_is_the_same_everywhere():
 
 @pytest.mark.slow
 @pages_with("python")
-def test_python_examples(page):
+def test_python_examples(page, quick_compiling):
     code = re.sub(r"episodes=\d+", "episodes=5", "\n".join(blocks(page, "python")))
     code = re.sub(r"learn\([\d_]+", "learn(6000", code).replace(".train()", ".train(3)")
+    code = re.sub(r"Recipe\(steps=[\d_]+", "Recipe(steps=6000", code)
     if "microgrid init --year" in "".join(blocks(page, "sh")):
         microgrid("init", "--year")
         shorten_the_year()
@@ -76,7 +77,10 @@ def test_commands(page, quick_compiling):
             usage = microgrid("study", "--help").stdout
             assert all(word in usage for word in arguments if word.startswith("--"))
         else:
-            assert microgrid(*arguments, *SMALL.get(arguments[0], [])).stdout
+            small = SMALL.get(arguments[0], [])
+            if arguments[0] == "train" and "--recorded" not in arguments:
+                small = small + SMALL["compare"]
+            assert microgrid(*arguments, *small).stdout
         if "--year" in arguments:
             shorten_the_year()
 

@@ -96,7 +96,8 @@ def district_agent(name: str, env: EnvOrProblem) -> Any:
     """Build one of our controllers for a district, or load a saved agent.
 
     Args:
-        name: rule, timer, selfish, mpc, dadp, gradient, oracle, a saved agent's path, or module:Class.
+        name: rule, timer, selfish, mpc, dadp, gradient, paired, oracle, a saved agent's path, or
+            module:Class.
         env: Either form of the district's environment.
 
     Returns:

@@ -12,12 +12,12 @@ from baselines.agents.district import OneHouse, for_every_house, is_pettingzoo
 from baselines.agents.sb3_files import SavedAgent, load_model, model_path
 from baselines.controllers.base import Env, problem_of
 from baselines.controllers.district.base import district_of
-from baselines.controllers.district.gradient import DistrictGradient
+from baselines.controllers.district.network import DistrictNetwork
 from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.protocols import Agent
 from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
 from baselines.store.archive import peek_header
-from baselines.store.run import BEST_POLICY, GRADIENT, LATEST_POLICY, RECORD, Run
+from baselines.store.run import BEST_POLICY, JAX_ALGORITHMS, LATEST_POLICY, RECORD, Run
 
 _AGENT_METHODS = ("act", "predict", "forward", "reset", "inform")  # a factory has none of these
 _CUT_FILE_CLASSES: dict[str, type[SDDP | MarkovSDDP]] = {"SDDP": SDDP, "MarkovSDDP": MarkovSDDP}
@@ -37,7 +37,7 @@ def load_agent(path: Path, env: Env) -> Any:
     path = _policy_path(path)
     is_archive = path.suffix == ".npz"
     if district_of(env) is not None:
-        return DistrictGradient.load(path, env) if is_archive else _load_district_model(path, env)
+        return DistrictNetwork.load(path, env) if is_archive else _load_district_model(path, env)
     if not is_archive:
         return SavedAgent(path, env)
     agent_class = _CUT_FILE_CLASSES.get(str(peek_header(path).get("agent")), NetworkAgent)
@@ -45,8 +45,8 @@ def load_agent(path: Path, env: Env) -> Any:
 
 
 def _policy_path(path: Path) -> Path:
-    """For the folder of a gradient run, return its policy's file. Any other path stays as it is."""
-    if not (path / RECORD).exists() or Run.read(path).algorithm != GRADIENT:
+    """For the folder of a run in JAX, return its policy's file. Any other path stays as it is."""
+    if not (path / RECORD).exists() or Run.read(path).algorithm not in JAX_ALGORITHMS:
         return path
     best = path / BEST_POLICY
     return best if best.exists() else path / LATEST_POLICY

@@ -106,6 +106,7 @@ REGISTRY: dict[str, Entry] = {
     "ppo": Entry(house=partial(pretrained, "ppo")),
     "imitation": Entry(house=partial(pretrained, "imitation")),
     "gradient": Entry(house=partial(pretrained, "gradient"), district=partial(pretrained, "gradient")),
+    "paired": Entry(house=partial(pretrained, "paired"), district=partial(pretrained, "paired")),
     "oracle": Entry(house=PerfectForesight, district=DistrictOracle, recorded=PerfectForesight),
 }
 

@@ -28,7 +28,7 @@ from microgrid_gym.model.district.problem import District
 def train(
     house: HouseName,
     algo: Annotated[
-        str, Option(help="ppo, sac, or gradient, which uses the model and so is not model-free RL.")
+        str, Option(help="paired, which is model-free RL; gradient, which uses the model; ppo; or sac.")
     ] = "ppo",
     steps: Annotated[
         int | None, Option(min=1, help="Steps of a house, in all. Default: the recipe's.")

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from baselines.controllers.base import EnvOrProblem, problem_of
 from baselines.controllers.district.base import district_of
-from baselines.controllers.district.gradient import DistrictGradient
+from baselines.controllers.district.network import DistrictNetwork
 from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
 from baselines.store.cache import train_with_cache
@@ -17,6 +17,7 @@ from microgrid_gym.presets.seasons import SEASONS, season_problem
 from microgrid_gym.support.checks import check_choice
 
 SHIPPED_HOUSES = (12, 48)  # the sizes of the default districts that have shipped files
+PAIRED_DISTRICT = ("winter", 12)  # the one that "paired" is shipped for
 AnySDDP = TypeVar("AnySDDP", bound=SDDP | MarkovSDDP)
 _CLASSES: dict[str, type[SDDP | MarkovSDDP | NetworkAgent]] = {
     "sddp": SDDP,
@@ -24,6 +25,11 @@ _CLASSES: dict[str, type[SDDP | MarkovSDDP | NetworkAgent]] = {
     "ppo": NetworkAgent,
     "imitation": NetworkAgent,
     "gradient": NetworkAgent,
+    "paired": NetworkAgent,
+}
+_SHIPPED_DISTRICTS = {
+    "gradient": "the default districts of 12 and 48 houses",
+    "paired": "the default district of 12 houses in winter",
 }
 
 
@@ -38,12 +44,13 @@ def district_path(name: str, season: str, houses: int) -> Path:
 
 
 def shipped_district_path(name: str, district: District) -> Path | None:
-    """Return the path of a district's shipped "bound" or "gradient", or None if it has no shipped files."""
+    """Return the path of a district's shipped "bound", "gradient" or "paired", or None if it has none."""
     if district.houses not in SHIPPED_HOUSES:
         return None
     for season in SEASONS:
         if district.fingerprint == default_district(season, district.houses).fingerprint:
-            return district_path(name, season, district.houses)
+            path = district_path(name, season, district.houses)
+            return path if name != "paired" or (season, district.houses) == PAIRED_DISTRICT else None
     return None
 
 
@@ -66,10 +73,11 @@ def pretrained(name: str, env: EnvOrProblem) -> Any:
     """Load a trained agent that comes with the package.
 
     Args:
-        name: "sddp", "markov-sddp", "ppo", "imitation" or "gradient". Of the networks, "imitation" had a
-            teacher, and "gradient" learnt through the model: neither is model-free RL.
+        name: "sddp", "markov-sddp", "paired", "ppo", "imitation" or "gradient". Of the networks, "paired" is
+            model-free RL. The rewards of "ppo" used the demand's distribution, "imitation" had a teacher, and
+            "gradient" learnt through the model.
         env: One of the three seasons, with its default settings. "gradient" also comes for the default
-            districts of 12 and 48 houses.
+            districts of 12 and 48 houses, and "paired" for that of 12 houses in winter.
 
     Returns:
         The agent, ready to act. None of them needs torch or JAX.
@@ -77,8 +85,8 @@ def pretrained(name: str, env: EnvOrProblem) -> Any:
     check_choice("the name of a shipped agent", name, _CLASSES)
     district = district_of(env)
     if district is not None:
-        check_choice("the name of a district's shipped agent", name, ["gradient"])
-        return _pretrained_for_district(district)
+        check_choice("the name of a district's shipped agent", name, _SHIPPED_DISTRICTS)
+        return _pretrained_for_district(name, district)
 
     problem = problem_of(env)
     if not is_shipped(problem):
@@ -89,14 +97,14 @@ def pretrained(name: str, env: EnvOrProblem) -> Any:
     return _CLASSES[name].load(shipped_path(name, season_of(problem)), problem)
 
 
-def _pretrained_for_district(district: District) -> DistrictGradient:
-    path = shipped_district_path("gradient", district)
+def _pretrained_for_district(name: str, district: District) -> DistrictNetwork:
+    path = shipped_district_path(name, district)
     if path is None:
         raise ValueError(
-            f"gradient is shipped for the default districts of 12 and 48 houses, not for this one "
-            f"({district}): train it with microgrid train --algo gradient"
+            f"{name} is shipped for {_SHIPPED_DISTRICTS[name]}, not for this one ({district}): train it with "
+            f"microgrid train --algo {name}"
         )
-    return DistrictGradient.load(path, district)
+    return DistrictNetwork.load(path, district)
 
 
 def trained(agent: AnySDDP, use_shipped: bool = True) -> AnySDDP:

@@ -9,7 +9,7 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 
-from baselines.controllers.district.gradient import district_features
+from baselines.controllers.district.network import district_features
 from baselines.controllers.networks.features import Features, features_for
 from baselines.rl.adapter import SB3VecEnv, SharedPolicyEnvs
 from baselines.rl.rewards import AgainstDoingNothing, PricedDeadZone, PricedExcess

@@ -20,8 +20,10 @@ from baselines.store.run import (
     CURVE_TABLE,
     FILES,
     GRADIENT,
+    JAX_ALGORITHMS,
     LATEST,
     LATEST_POLICY,
+    PAIRED,
     RECORD,
     TENSORBOARD,
     Run,
@@ -33,7 +35,7 @@ from microgrid_gym.model.timeline import Timeline
 from microgrid_gym.recorded.env import RecordedEnv
 from microgrid_gym.support.checks import check_choice, check_count
 
-ALGORITHMS = ("ppo", "sac", GRADIENT)
+ALGORITHMS = ("ppo", "sac", *JAX_ALGORITHMS)
 _VALIDATION_DAYS = 200
 _DISTRICT_VALIDATION_HOUSE_STEPS = 50_000
 
@@ -65,7 +67,7 @@ def train(
 
     Args:
         house: One house, a home's recorded days, or a district.
-        algorithm: "ppo", "sac" or "gradient".
+        algorithm: "ppo", "sac", "gradient" or "paired".
         folder: Where the run is kept.
         steps: Steps of a house in all, with those of an earlier part of the run. By default the recipe's.
         seed: By default 0, or the resumed run's own.
@@ -83,7 +85,7 @@ def train(
 
     problem = RecordedEnv(house).problem if isinstance(house, Timeline) else house
     readings = house.learning_readings() if isinstance(house, Timeline) else None
-    latest = folder / (LATEST_POLICY if algorithm == GRADIENT else LATEST)
+    latest = folder / (LATEST_POLICY if algorithm in JAX_ALGORITHMS else LATEST)
     resumed = latest if resume and latest.exists() else None
     # Building the learner may fail, so it comes before anything is written.
     learner = _new_learner(house, problem, algorithm, tensorboard, resumed)
@@ -105,7 +107,7 @@ def train(
         )
     run.readings = readings
     run.write(folder)
-    _learn(learner, run, folder, problem, _new_validation(house))
+    _learn(learner, run, folder, problem, new_validation(house))
 
 
 def _learn(
@@ -131,7 +133,8 @@ def _learn(
             save_figure(figure, folder / CURVE_PICTURE)
 
 
-def _new_validation(house: Problem | Timeline | District) -> Validation:
+def new_validation(house: Problem | Timeline | District) -> Validation:
+    """Return what scores a run on this house while it trains."""
     if isinstance(house, Timeline):
         return TrainingDays(RecordedEnv(house))
     if isinstance(house, District):
@@ -149,6 +152,12 @@ def _new_learner(
     resumed: Path | None,
 ) -> Learner:
     # Each learner needs an extra of its own, so each is imported only here.
+    if algorithm in JAX_ALGORITHMS:
+        _require_jax()
+    if algorithm == PAIRED:
+        from baselines.rl.paired_learner import PairedLearner
+
+        return PairedLearner(house, tensorboard)
     if algorithm == GRADIENT:
         from baselines.rl.gradient.learner import GradientLearner
 
@@ -157,6 +166,14 @@ def _new_learner(
     from baselines.rl.sb3_learner import SB3Learner
 
     return SB3Learner(house, problem, algorithm=algorithm, tensorboard=tensorboard, resumed=resumed)
+
+
+def _require_jax() -> None:
+    if not (find_spec("jax") and find_spec("optax")):
+        raise ImportError(
+            "this needs JAX and Optax, from the extra microgrid-gym[jax]: in the checkout, run pip install "
+            "'.[jax]'"
+        )
 
 
 def _clear(folder: Path, overwrite: bool) -> None:
@@ -223,13 +240,13 @@ def _extend_run(run: Run, learner: Learner, latest: Path, steps: int | None) -> 
             f"Note: {folder} was trained under another recipe than the one that it goes on with, so it will "
             f"match a fresh run of neither. {RECORD} keeps both."
         )
-        kept = "" if run.algorithm == GRADIENT else ", with the saved model's own network and optimiser"
+        kept = "" if run.algorithm in JAX_ALGORITHMS else ", with the saved model's own network and optimiser"
         run.recipe += f"\nafter step {steps_done}{kept}: {recipe}"
 
 
 def _check_nothing_learnt(run: Run, latest: Path) -> None:
     """Without its latest agent, only a run that was stopped before its first score can go on."""
-    best = latest.with_name(BEST_POLICY if run.algorithm == GRADIENT else BEST)
+    best = latest.with_name(BEST_POLICY if run.algorithm in JAX_ALGORITHMS else BEST)
     if run.curve or best.exists():
         raise FileNotFoundError(
             f"{latest} is missing, so there is nothing to resume from: put it back, or start again with "

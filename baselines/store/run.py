@@ -9,14 +9,16 @@ from microgrid_gym.support.files import write_text
 from microgrid_gym.support.parsing import check_version, in_words, parse_json
 
 FORMAT_VERSION = 2  # version 1 lacks `readings`
-GRADIENT = "gradient"  # the one algorithm that is not Stable-Baselines3's
+GRADIENT = "gradient"
+PAIRED = "paired"
+JAX_ALGORITHMS = (GRADIENT, PAIRED)  # the others are Stable-Baselines3's
 RECORD = "run.json"
 CURVE_TABLE = "curve.csv"
 CURVE_PICTURE = "curve.png"
 REGRET_PICTURE = "regret.png"
 BEST = "agent.zip"
 LATEST = "latest.zip"
-# GRADIENT writes these two in place of BEST and LATEST.
+# JAX_ALGORITHMS write these two in place of BEST and LATEST.
 BEST_POLICY = "agent.npz"
 LATEST_POLICY = "latest.npz"
 TENSORBOARD = "tensorboard"

@@ -9,6 +9,7 @@ from microgrid_gym.model.layout import PAPER_FIELDS
 from microgrid_gym.support.arrays import Array
 
 _TIME_KNOTS = 25
+_PLAIN_LOAD_STEPS_KW = (0.1, 0.25, 0.6, 1.5)
 
 
 class Features(NamedTuple):
@@ -64,20 +65,25 @@ class FeatureRows:
         return stacked._replace(weights=stacked.weights.T.copy())
 
 
-def features_for(problem: Problem) -> Features:
-    """Return the features of one house's observation."""
+def features_for(problem: Problem, *, knows_demand: bool = True) -> Features:
+    """Return the features of one house's observation.
+
+    Args:
+        problem: It gives each field's scale.
+        knows_demand: Whether they may tell the demand's regimes apart. A model-free learner's may not.
+    """
     layout = problem.layout
     rows = FeatureRows(layout.field_names, layout.offset, layout.scale)
-    add_house_features(rows, problem)
+    add_house_features(rows, problem, knows_demand=knows_demand)
     return rows.features()
 
 
-def add_house_features(rows: FeatureRows, problem: Problem) -> None:
+def add_house_features(rows: FeatureRows, problem: Problem, *, knows_demand: bool) -> None:
     """Add the features of a house's own fields."""
     _add_time(rows, problem)
     _add_stored_energy(rows, problem)
     _add_temperatures(rows, problem)
-    _add_measurements(rows, problem)
+    _add_measurements(rows, problem, knows_demand)
     _add_conditions(rows, problem)
 
     for field in problem.layout.fields[len(PAPER_FIELDS) :]:
@@ -122,13 +128,17 @@ def _add_temperatures(rows: FeatureRows, problem: Problem) -> None:
     rows.add("indoor_c", centre=0.0, width=0.4, limit=2.0, less="threshold_c")
 
 
-def _add_measurements(rows: FeatureRows, problem: Problem) -> None:
+def _add_measurements(rows: FeatureRows, problem: Problem, knows_demand: bool) -> None:
     if problem.is_recorded:
         rows.add("last_load_kw", centre=0.0, width=2.0)
-    else:
+    elif knows_demand:
         rows.add("last_load_kw", centre=0.0, width=0.5)
         for edge_kw in problem.demand.edges_kw:  # these tell the regimes of the load apart
             rows.add("last_load_kw", centre=edge_kw, width=edge_kw / 3, limit=0.5)
+    else:
+        rows.add("last_load_kw", centre=0.0, width=0.5)
+        for load_kw in _PLAIN_LOAD_STEPS_KW:
+            rows.add("last_load_kw", centre=load_kw, width=load_kw / 2, limit=1.0)
     rows.add("last_pv_kw", centre=0.0, width=1.0, less="pv_forecast_kw")
 
 

@@ -16,15 +16,15 @@ from microgrid_gym.support.files import PathLike
 
 
 class NetworkAgent(Controller):
-    """Plays a network that was trained by PPO, by imitation, or by the analytic policy gradient.
+    """Plays a network that was trained by PPO, imitation, the paired learner or the gradient learner.
 
     Args:
         env: The environment, or its problem.
         policy: The network.
         facts: How it was trained.
-        outputs_actions: Whether the network's outputs are the action itself, as PPO's and imitation's are.
-            Otherwise they are shares of what each device admits (see `outputs.py`), and on recorded days
-            the network also takes the history (see `history.py`).
+        outputs_actions: Whether the network's outputs are the action itself, as all but the gradient
+            learner's are. Those are shares of what each device admits (see `outputs.py`), and on
+            recorded days the network also takes the history (see `history.py`).
     """
 
     is_deterministic = True
@@ -78,6 +78,6 @@ class NetworkAgent(Controller):
 
     @classmethod
     def load(cls, path: PathLike, env: EnvOrProblem) -> Self:
-        """Read a file in the "network" or the "policy" format."""
+        """Read a file in the "network", the "policy" or the "actor" format."""
         stored = read_policy(path, problem_of(env))
         return cls(env, stored.policy, stored.facts, outputs_actions=stored.outputs_actions)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ import numpy as np
 import optax
 
 from baselines.controllers.networks.outputs import Outputs
-from baselines.controllers.networks.policy import Policy
+from baselines.controllers.networks.policy import Layers, Policy
 from baselines.rl.gradient.recipe import Recipe
 from baselines.rl.gradient.samplers import Episode, EpisodeSampler
 from microgrid_gym.jax.backend import JAX, JaxBackend
@@ -18,7 +17,6 @@ from microgrid_gym.model import core
 from microgrid_gym.model.devices.base import State
 from microgrid_gym.model.houses import HouseSet
 
-Layers = list[tuple[Any, Any]]
 Cost = Callable[[Layers, jax.Array, float], jax.Array]
 _LAST_LAYER_SCALE = 0.05  # so that the first outputs are near zero
 _MUON_RMS = 0.2  # as in Adam's updates, so that one rate serves the matrices and the biases

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 
 from baselines.controllers.networks.features import Features
 from baselines.controllers.networks.outputs import as_action, requested_powers_kw
-from baselines.controllers.networks.policy import Policy
-from baselines.rl.gradient.descent import Cost, Layers
+from baselines.controllers.networks.policy import Layers, Policy
+from baselines.rl.gradient.descent import Cost
 from baselines.rl.gradient.recipe import Recipe
 from microgrid_gym.jax.backend import JAX
 from microgrid_gym.jax.district import JaxDistrict

@@ -15,7 +15,7 @@ from baselines import RuleBased, Timer, backtest, compare, district_agent
 from baselines.agents.building import build_agents
 from baselines.agents.registry import REGISTRY, Entry, TaskKind, everywhere, names_for
 from baselines.controllers.base import Controller
-from baselines.controllers.district.gradient import DistrictGradient, district_features
+from baselines.controllers.district.network import DistrictNetwork, district_features
 from baselines.controllers.networks.features import features_for
 from baselines.controllers.networks.network import NetworkAgent
 from baselines.controllers.networks.policy import Policy
@@ -43,7 +43,7 @@ class Setting(NamedTuple):
         weights = np.random.default_rng(0).normal(0, 0.1, (len(features.biases), 3)).astype(np.float32)
         policy = Policy(features, [(weights, np.zeros(3, np.float32))])
         if is_district:
-            agent = DistrictGradient(self.env, policy, {"offline_s": 0.0})
+            agent = DistrictNetwork(self.env, policy, {"offline_s": 0.0})
         else:
             agent = NetworkAgent(self.env, policy, {"offline_s": 0.0}, outputs_actions=True)
         agent.save(path)

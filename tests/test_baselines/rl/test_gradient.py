@@ -2,7 +2,6 @@ import json
 import pickle
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from support import (
     make,
     random_house,
     rollout,
+    without,
 )
 
 from baselines import backtest
@@ -48,7 +48,7 @@ def wild_agent(sampler, env):
 
 
 @pytest.mark.parametrize("config", [EVERY_DEVICE, *map(random_house, range(4))])
-def test_the_cost_that_it_descends_is_the_one_that_numpy_scores(config):
+def test_the_cost_that_it_descends_is_the_one_that_numpy_scores(config, quick_compiling):
     env = house(**config)
     sampler, key = GeneratedSampler(env.unwrapped.problem), jax.random.key(0)
     agent = wild_agent(sampler, env)
@@ -68,7 +68,7 @@ def test_no_device_cuts_a_request_short():
     np.testing.assert_allclose(asked_kw.T, [infos[key] for key in problem.layout.power_keys], atol=1e-4)
 
 
-def test_training_never_reads_an_assessed_day():
+def test_training_never_reads_an_assessed_day(quick_compiling):
     def tripled(series):
         for values in series.values():
             values[24 * 8 :] *= 3
@@ -89,7 +89,7 @@ def test_training_never_reads_an_assessed_day():
 
 
 @pytest.mark.parametrize("measure_first", [True, False])
-def test_in_training_it_sees_the_readings_when_a_back_test_would_show_them(measure_first):
+def test_in_training_it_sees_the_readings_when_a_back_test_would_show_them(measure_first, quick_compiling):
     env = gym.make(RECORDED, config=home(measure_first=measure_first)).unwrapped
     episode = RecordedSampler(env.whole_timeline()).draw(jax.random.key(0))
     for name in ("load_kw", "pv_kw"):
@@ -130,21 +130,8 @@ def test_a_policy_is_refused_by_a_house_of_another_shape(capsys):
     assert "another problem (summer" in capsys.readouterr().err
 
 
-def without(packages, *arguments):
-    # A None in sys.modules would not do: SciPy takes that for the package.
-    code = f"""
-from importlib.machinery import PathFinder
-
-find = PathFinder.find_spec
-PathFinder.find_spec = lambda name, *rest: None if name in {packages} else find(name, *rest)
-from baselines.cli import main
-main()
-"""
-    return subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True)
-
-
 @pytest.mark.slow
-def test_it_beats_mpc_with_every_device_without_torch_and_is_scored_without_jax():
+def test_it_beats_mpc_with_every_device_without_torch_and_is_scored_without_jax(shared_cache):
     Path("house.toml").write_text(EVERY_DEVICE_FILE)
     same = "house.toml", "--episodes", 100, "--json"
     done = without(["torch"], "train", *same, "--algo", "gradient", "--steps", 3_000_000, "--out", "run")
@@ -154,8 +141,9 @@ def test_it_beats_mpc_with_every_device_without_torch_and_is_scored_without_jax(
     assert again["run"]["cost"] == agents["gradient"]["cost"]
 
 
-def test_the_missing_extra_is_named():
-    done = without(["jax"], "train", "summer", "--algo", "gradient")
+@pytest.mark.parametrize("algo", ["gradient", "paired"])
+def test_the_missing_extra_is_named(algo):
+    done = without(["jax"], "train", "summer", "--algo", algo)
     assert (
         "microgrid-gym[jax]" in done.stderr and "Traceback" not in done.stderr and not Path("runs").exists()
     )
@@ -192,7 +180,7 @@ def test_on_recorded_days_it_goes_most_of_the_way_to_adaptive():
 
 
 @pytest.mark.slow
-def test_a_run_goes_on_with_its_own_readings_only_and_never_backwards(capsys):
+def test_a_run_goes_on_with_its_own_readings_only_and_never_backwards(capsys, quick_compiling):
     def timeline(**keys):
         return gym.make(RECORDED, config=home(**keys)).unwrapped.whole_timeline()
 

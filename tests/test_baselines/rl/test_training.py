@@ -186,7 +186,7 @@ def test_training_on_recorded_days_ends_with_the_back_test():
 
 
 @pytest.mark.slow
-def test_a_house_with_every_device_trains_and_records():
+def test_a_house_with_every_device_trains_and_records(shared_cache):
     Path("house.toml").write_text(EVERY_DEVICE_FILE)
     done = microgrid("train", "house.toml", "--steps", 1000, "--episodes", 3, "--json")
     assert json.loads(done.stdout)["agents"]["ppo"]["wear"] >= 0

@@ -23,7 +23,7 @@ def test_the_arrays_act_as_torch_did_when_they_were_made(name, season):
 @pytest.mark.parametrize("season", ["winter", "spring", "summer"])
 def test_the_shipped_networks_have_their_published_gaps(season):
     env = make(season)
-    agents = {name: pretrained(name, env) for name in ("ppo", "imitation", "gradient")}
+    agents = {name: pretrained(name, env) for name in ("paired", "ppo", "imitation", "gradient")}
     gaps = compare(env, agents, HOUSE_DAYS, workers=1).summary["gap"]
     assert gaps.to_dict() == {name: published_gap(name, season) for name in agents}
 
@@ -34,6 +34,14 @@ def test_the_districts_shipped_networks_have_their_published_gaps(season, houses
     env = parallel_env(season, houses)
     results = compare(env, {"gradient": pretrained("gradient", env)}, DISTRICT_DAYS, workers=1)
     assert results.summary.loc["gradient", "gap"] == published_gap("gradient", season, houses)
+
+
+def test_paired_is_shipped_for_one_district():
+    env = parallel_env("winter", 12)
+    results = compare(env, "paired", DISTRICT_DAYS, workers=1)
+    assert results.summary.loc["paired", "gap"] == published_gap("paired", "winter", 12)
+    with pytest.raises(ValueError, match=r"12 houses in winter, not for this one.*--algo paired"):
+        pretrained("paired", parallel_env("summer", 12))
 
 
 def test_they_run_without_torch():

@@ -131,7 +131,7 @@ def test_the_bound_holds_and_is_tight_when_exports_cost_money(battery, tank):
 
 
 @pytest.mark.slow
-def test_a_house_with_every_device():
+def test_a_house_with_every_device(shared_cache):
     env = house(**EVERY_DEVICE)
     check_env(env.unwrapped)
     sb3_check_env(env)
