@@ -44,6 +44,24 @@ def claims(study: Study) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["The paper's claim", "Verdict", "Evidence"])
 
 
+def learning_answer(study: Study) -> str:
+    """Say in which seasons the model-free agent is ahead of each rival, behind it, or level with it."""
+    words = {"holds": "ahead", "undecided": "level", "does not hold": "behind"}
+    sentences = []
+    for rival, name in tables.LEARNING_RIVALS.items():
+        seasons: dict[str, list[str]] = {}
+        for season in SEASONS:
+            verdict = judge_positive(-tables.paired_less(study, season, rival)).verdict
+            seasons.setdefault(words[verdict], []).append(season)
+        parts = [f"{word} in {_listed(where)}" for word, where in seasons.items()]
+        sentences.append(f"Against {name} it is {', and '.join(parts)}.")
+    return " ".join(sentences)
+
+
+def _listed(seasons: list[str]) -> str:
+    return "every season" if len(seasons) == len(SEASONS) else " and ".join(seasons)
+
+
 def judge_positive(differences: Array) -> Judgement:
     """Judge whether the mean is above zero. It is undecided if the 95 % interval includes zero."""
     mean = float(differences.mean())

@@ -19,6 +19,7 @@ AGENTS = (
     "markov-sddp",
     "scenario-mpc",
     "hybrid-mpc",
+    "paired",
     "ppo",
     "imitation",
     "gradient",

@@ -9,7 +9,7 @@ import pandas as pd
 from baselines.progress import progress_bar
 from baselines.reporting import comparison as plots
 from baselines.study import figures, paper, tables
-from baselines.study.claims import claims
+from baselines.study.claims import claims, learning_answer
 from baselines.study.page import Page
 from baselines.study.plan import FULL
 from baselines.study.store import Study
@@ -21,7 +21,7 @@ _PACKAGES = ("microgrid-gym", "gymnasium", "highspy", "numpy", "scipy", "pandas"
 def write_report(study: Study, folder: Path, command: str) -> Path:
     """Write the page, its figures and its tables into `folder`, and return the page's path."""
     page = Page(folder, title="Controlling a domestic microgrid: the study repeated")
-    sections = (_verdicts, _costs, _days, _uncertainty, _solvers, _recorded)
+    sections = (_verdicts, _learning, _costs, _days, _uncertainty, _solvers, _recorded)
     with progress_bar("Writing the report", len(sections)) as update:
         for done, add_section in enumerate(sections, start=1):
             add_section(page, study)
@@ -56,6 +56,20 @@ def _verdicts(page: Page, study: Study) -> None:
     )
 
 
+def _learning(page: Page, study: Study) -> None:
+    page.section("Reinforcement learning against SDDP")
+    page.text(
+        "The paper ends by asking how reinforcement learning compares. The agent paired is model-free: it "
+        "learnt from observations and rewards alone, in a simulator that can repeat a day. "
+        + learning_answer(study)
+    )
+    page.table(
+        "learning",
+        tables.learning(study),
+        "The gap of paired less each rival's, day by day. Below zero, paired is ahead.",
+    )
+
+
 def _costs(page: Page, study: Study) -> None:
     page.section("Costs and gaps")
     page.table(
@@ -72,7 +86,7 @@ def _costs(page: Page, study: Study) -> None:
         )
     for season in SEASONS:
         results = study.results("main", season)
-        if shown := [name for name in ("mpc", "sddp", "ppo") if name in results.regret]:
+        if shown := [name for name in ("mpc", "sddp", "paired") if name in results.regret]:
             page.figure(
                 f"regret-{season}",
                 plots.plot_regret(results, shown),

@@ -10,7 +10,9 @@ from baselines.study.plan import SDDPS
 from baselines.study.store import Study
 from baselines.study.tasks import NETWORKS
 from microgrid_gym.presets.seasons import SEASONS
+from microgrid_gym.support.arrays import Array
 
+LEARNING_RIVALS = {"mpc": "MPC", "sddp": "the paper's SDDP", "markov-sddp": "Markov SDDP"}
 _TITLES = {"cost": "Total cost (€)", "bill": "Bill (€)", "difference": "Above SDDP (€)", "gap": "Gap (€)"}
 
 
@@ -39,6 +41,25 @@ def costs(study: Study) -> pd.DataFrame:
                     **_means(results, agent, "difference"),
                 }
             )
+    return pd.DataFrame(rows)
+
+
+def paired_less(study: Study, season: str, rival: str) -> Array:
+    """The model-free agent's gap less a rival's, on each day. Gaps vary much less than costs do."""
+    scores = study.results("main", season).scores
+    return scores["paired"].gaps - scores[rival].gaps
+
+
+def learning(study: Study) -> pd.DataFrame:
+    """The model-free agent's gap in each season, and how it stands against each rival's."""
+    rows = []
+    for season in SEASONS:
+        row = {"Season": season, **_means(study.results("main", season), "paired", "gap")}
+        for rival in LEARNING_RIVALS:
+            differences = paired_less(study, season, rival)
+            row[f"Gap less {rival}'s (€)"] = differences.mean()
+            row[f"Gap less {rival}'s (€) ±"] = half_width(differences)
+        rows.append(row)
     return pd.DataFrame(rows)
 
 

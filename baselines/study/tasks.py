@@ -19,7 +19,7 @@ from microgrid_gym.model.days import Days, checked_days, select_days
 from microgrid_gym.presets.seasons import season_problem
 from microgrid_gym.support.arrays import Array
 
-NETWORKS = ("ppo", "imitation", "gradient")
+NETWORKS = ("paired", "ppo", "imitation", "gradient")
 TRACED = ("bill", "battery_kwh", "tank_kwh", "indoor_c", "heater_kw", "battery_kw")  # stored step by step
 MEAN = "mean "  # starts the name of each of a score's means by step
 _TRACED_DAYS = 125

@@ -54,7 +54,7 @@ def test_a_killed_study_and_a_cluster_give_the_same_figures():
 
 @pytest.mark.slow
 def test_the_report_is_whole_and_agrees_with_compare(monkeypatch):
-    monkeypatch.setattr(plan, "AGENTS", ("rule", "mpc", "sddp", "ppo", "oracle"))
+    monkeypatch.setattr(plan, "AGENTS", ("rule", "mpc", "sddp", "markov-sddp", "paired", "oracle"))
     days = optimisation_days(make(household="family").unwrapped.problem, 4)
     np.savez("<b>=days.npz", load_kw=days["load_kw"], hot_water_l=days["hot_water_kwh"] / 0.0407)
     study = Study(Path("out/tasks"), TINY, [read_recorded(Path("<b>=days.npz"), TINY)])
@@ -79,6 +79,10 @@ def test_the_report_is_whole_and_agrees_with_compare(monkeypatch):
     assert costs.loc[("winter", "mpc"), "Total cost (€)"] == pytest.approx(
         compare(make("winter"), {"mpc": MPC(make("winter"))}, 4).costs("mpc").mean()
     )
+    gaps = compare(make("winter"), "paired,mpc", 4).summary["gap"]
+    learning = pd.read_csv("out/tables/learning.csv").set_index("Season")
+    assert learning.loc["winter", "Gap less mpc's (€)"] == pytest.approx(gaps["paired"] - gaps["mpc"])
+    assert "Against MPC it is ahead in " in page
 
 
 def test_the_full_plan_has_the_papers_sizes():
