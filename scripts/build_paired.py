@@ -7,8 +7,7 @@ from baselines import compare
 from baselines.agents.building import as_env
 from baselines.agents.loading import load_agent
 from baselines.controllers.shipped import PAIRED_DISTRICT, district_path, shipped_path
-from baselines.rl.paired import Recipe
-from baselines.rl.paired_learner import PairedLearner
+from baselines.rl.paired_learner import PairedLearner, recipe_for
 from baselines.rl.training import new_validation
 from baselines.store.run import PAIRED, RECORD, Run
 from microgrid_gym import Problem
@@ -16,24 +15,23 @@ from microgrid_gym.district import District
 from microgrid_gym.presets.district import default_district
 from microgrid_gym.presets.seasons import SEASONS, season_problem
 
-RECIPES = {
-    "default": Recipe(),
-    "no-pairs": Recipe(pairs=False),
-    "plain-critic": Recipe(critic_on_differences=False),
-    "ship": Recipe(),
+CHANGES = {  # to the recipe
+    "default": {},
+    "no-pairs": {"pairs": False},
+    "plain-critic": {"critic_on_differences": False},
+    "ship": {"steps": 120_000_000},
 }
-SHIPPED_STEPS = 120_000_000
 DISTRICT = "district"
 
 
 def trained(problem: Problem | District, kind: str, seed: int, folder: Path) -> Path:
     """Finish the run in this folder, or make it."""
-    learner = PairedLearner(problem, tensorboard=False, recipe=RECIPES[kind])
+    learner = PairedLearner(problem, tensorboard=False, recipe=recipe_for(problem)._replace(**CHANGES[kind]))
     if (folder / RECORD).exists():
         run = Run.read(folder)
     else:
         folder.mkdir(parents=True, exist_ok=True)
-        steps = SHIPPED_STEPS if kind == "ship" else learner.default_steps
+        steps = learner.default_steps
         run = Run(str(problem), problem.fingerprint, PAIRED, seed, steps, recipe=learner.settings(steps))
     learner.learn(run, folder, new_validation(problem), report=lambda steps: None)
     last = run.curve[-1]
@@ -43,7 +41,7 @@ def trained(problem: Problem | District, kind: str, seed: int, folder: Path) -> 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kind", choices=RECIPES)
+    parser.add_argument("kind", choices=CHANGES)
     parser.add_argument("--tasks", nargs="+", choices=[*SEASONS, DISTRICT], default=[*SEASONS, DISTRICT])
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2], help="ship takes the first alone")
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="runs found here are resumed")

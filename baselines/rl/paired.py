@@ -9,8 +9,8 @@ are common random numbers, with antithetic exploration. One update is:
 3. Take half the difference between a copy's advantage and its twin's. That is the paired advantage.
 4. Take one plain policy-gradient step on it, and fit the critic so as to bring it towards zero.
 
-The environment is called as gymnax's are. It is reached through `reset`, `step` and its spaces alone, and no
-gradient passes through it. It may have a row for each of several agents, who then share one policy.
+The environment is called as gymnax 1.1's are. It is reached through `reset`, `step` and its spaces alone, and
+no gradient passes through it. It may have a row for each of several agents, who then share one policy.
 
 This file imports nothing else of the project, so you can copy it and change it. `python paired.py` trains.
 """

@@ -32,7 +32,7 @@ class PairedLearner(JaxLearner):
     Args:
         house: What to train on.
         tensorboard: Whether to write TensorBoard logs.
-        recipe: Other settings than the default ones, as in an ablation.
+        recipe: Other settings than those of `recipe_for`, as in an ablation.
     """
 
     method = "paired policy gradients"
@@ -44,10 +44,11 @@ class PairedLearner(JaxLearner):
         env, params = training_env(house)
         if isinstance(self._problem, District):
             self._features = district_features(self._problem, knows_demand=False)
+            self._squash = squash_for(self._problem.padded)
         else:
             self._features = features_for(self._problem, knows_demand=False)
-        self._squash = squash_for(self._problem.layout.actions)
-        recipe = _fitted_to(recipe or Recipe(), house, self._problem)
+            self._squash = squash_for([self._problem])
+        recipe = recipe or recipe_for(self._problem)
         self._paired = Paired(
             env,
             params,
@@ -100,15 +101,15 @@ def training_env(house: Problem | Timeline | District) -> tuple[JaxEnv, EnvParam
     return env, env.default_params.replace(max_steps_in_episode=days * recorded.problem.steps_per_day)
 
 
-def _fitted_to(recipe: Recipe, house: Problem | Timeline | District, problem: Problem | District) -> Recipe:
-    """Return the recipe with this task's length of run, size of prices and order of actions."""
-    if isinstance(house, Timeline):
-        recipe = recipe._replace(steps=_RECORDED_STEPS)
-    elif isinstance(house, District):
-        recipe = recipe._replace(steps=_DISTRICT_STEPS)
-    price_level = problem.connection.price_level if isinstance(problem, District) else problem.price_level
-    last_noise = tuple(
-        _HEATER_NOISE if name == "heater" else float(np.asarray(recipe.last_noise))
-        for name in problem.layout.action_names
-    )
-    return recipe._replace(reward_scale=1 / price_level, last_noise=last_noise)
+def recipe_for(problem: Problem | District) -> Recipe:
+    """Return the one recipe, with this task's length of run, size of prices and order of actions."""
+    recipe = Recipe()
+    if isinstance(problem, District):
+        steps = _DISTRICT_STEPS
+        price_level = problem.connection.price_level
+    else:
+        steps = _RECORDED_STEPS if problem.is_recorded else recipe.steps
+        price_level = problem.price_level
+    is_heater = np.array(problem.layout.action_names) == "heater"
+    last_noise = tuple(np.where(is_heater, _HEATER_NOISE, recipe.last_noise).tolist())
+    return recipe._replace(steps=steps, reward_scale=1 / price_level, last_noise=last_noise)

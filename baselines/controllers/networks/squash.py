@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microgrid_gym import Problem
 from microgrid_gym.model.backends import Value
-from microgrid_gym.model.devices.base import Action
 from microgrid_gym.support.arrays import Array
 
 _TWO_WAY_KW = 1.0  # what a unit of output asks of a device that can also give power, at most
@@ -30,10 +30,14 @@ class Squash(NamedTuple):
         return xp.tanh(self.gain * xp.where(self.is_one_way, softplus, outputs))
 
 
-def squash_for(actions: Sequence[Action]) -> Squash:
-    """Return the map under which an output asks for about the same power, whatever a device's size."""
-    is_one_way = np.array([not action.reversible for action in actions])
+def squash_for(houses: Sequence[Problem]) -> Squash:
+    """Return the map under which an output asks for about the same power, whatever a device's size.
+
+    Where houses share one policy, each device counts as the largest of its kind, and as two-way if any is.
+    """
+    by_device = list(zip(*(house.layout.actions for house in houses), strict=True))
+    is_one_way = np.array([not any(action.reversible for action in actions) for actions in by_device])
     unit_kw = np.where(is_one_way, _ONE_WAY_KW, _TWO_WAY_KW)
-    full_kw = np.array([action.power_kw for action in actions])
+    full_kw = np.array([max(action.power_kw for action in actions) for actions in by_device])
     gain = unit_kw / np.maximum(full_kw, unit_kw)
     return Squash(gain=gain.astype(np.float32), is_one_way=is_one_way)

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from districts import random_district
+from districts import DISTRICT, random_district, write_district
 from support import EVERY_DEVICE, ROOT, home, house, make, random_house, without
 
 from baselines import backtest, compare
@@ -201,6 +201,40 @@ def test_training_never_reads_an_assessed_day(quick_compiling):
         batches.append(jax.tree.map(np.array, jax.jit(paired.play)(actor, jax.random.key(1), 0.3)))
     np.testing.assert_equal(*batches)
     assert not batches[0].terminated.any()  # a back-test has no final cost, so neither has its training
+
+
+def test_a_truncated_episode_ends_on_its_own_last_observation():
+    class Restarts(Store):
+        def step(self, key, state, action, params):
+            _, state, reward, _, _, info = super().step(key, state, action, params)
+            return self.reset(key, params)[0], state, reward, False, state[0] == 2, info
+
+    paired = Paired(Restarts(1, 0), SimpleNamespace(max_steps_in_episode=2), Recipe(batch_steps=1))
+    batch = jax.jit(paired.play)([(jnp.zeros((3, 1)), jnp.zeros(1))], jax.random.key(0), 0.0)
+    assert batch.last_inputs.tolist() == [[[0, 1, 0]]] * 2
+
+
+def test_a_house_in_yen_learns_from_rewards_of_the_same_size_as_in_euros(quick_compiling):
+    batches = []
+    for currency, price in (("EUR", 0.2), ("JPY", 30.0)):
+        keys = {"step_minutes": 60, "currency": currency, "tank": False, "heater": False}
+        problem = house(**keys, tariff={"price_eur_per_kwh": price}).unwrapped.problem
+        paired = PairedLearner(problem, False)._paired
+        idle = [(jnp.zeros((len(features_for(problem, knows_demand=False).biases), 3)), jnp.zeros(3))]
+        batches.append(jax.jit(paired.play)(idle, jax.random.key(0), 0.0))
+    euros, yen = (float(batch.rewards.sum()) for batch in batches)
+    assert 0.5 < yen / euros < 2
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_in_a_district_every_house_counts_for_the_actions_scale_and_has_its_own_reward(order):
+    flat = "step_minutes = 60\nbattery = false\nheater = false\nev = { power_kw = 2 }"
+    villa = "step_minutes = 60\nbattery.power_kw = 5\nev = { power_kw = 10, discharge = true }"
+    path = write_district(**dict([("flat", (flat, 1)), ("villa", (villa, 1))][::order]))
+    learner = PairedLearner(gym.make(DISTRICT, config=path).unwrapped.problem, False)
+    assert learner._squash.is_one_way.tolist() == [False, True, True, False]
+    np.testing.assert_allclose(learner._squash.gain, [1 / 5, 0.5 / 2, 0.5 / 6, 1 / 10], rtol=1e-6)
+    assert learner._paired.env.reward == "own"
 
 
 def test_an_actor_is_refused_by_a_house_of_another_shape(capsys):
