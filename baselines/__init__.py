@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from baselines.agents.adapter import batched
     from baselines.agents.building import district_agent
+    from baselines.agents.loading import load_agent
     from baselines.controllers.base import Controller, Reading
     from baselines.controllers.mpc.hybrid import HybridMPC
     from baselines.controllers.mpc.scenario import ScenarioMPC
@@ -41,6 +42,7 @@ __all__ = [
     "batched",
     "compare",
     "district_agent",
+    "load_agent",
     "pretrained",
     "savings",
 ]
@@ -64,6 +66,7 @@ _MODULES = {
     "batched": "agents.adapter",
     "compare": "scoring.comparison",
     "district_agent": "agents.building",
+    "load_agent": "agents.loading",
     "pretrained": "controllers.shipped",
     "Savings": "homes.savings_results",
     "savings": "homes.savings",

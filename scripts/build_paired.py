@@ -19,7 +19,7 @@ CHANGES = {  # to the recipe
     "default": {},
     "no-pairs": {"pairs": False},
     "plain-critic": {"critic_on_differences": False},
-    "ship": {"steps": 120_000_000},
+    "ship": {"steps": 120_000_000, "output_cost": 0.002},
 }
 DISTRICT = "district"
 

@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import os
 import sys
 from inspect import Parameter
 from pathlib import Path
@@ -18,6 +19,7 @@ from baselines.controllers.protocols import Agent
 from baselines.controllers.sddp.agents import SDDP, MarkovSDDP
 from baselines.store.archive import peek_header
 from baselines.store.run import BEST_POLICY, JAX_ALGORITHMS, LATEST_POLICY, RECORD, Run
+from microgrid_gym.support.files import PathLike
 
 _AGENT_METHODS = ("act", "predict", "forward", "reset", "inform")  # a factory has none of these
 _CUT_FILE_CLASSES: dict[str, type[SDDP | MarkovSDDP]] = {"SDDP": SDDP, "MarkovSDDP": MarkovSDDP}
@@ -31,10 +33,21 @@ def find_saved(name: str) -> Path | None:
     return None
 
 
-def load_agent(path: Path, env: Env) -> Any:
-    """Load cuts, a network, a Stable-Baselines3 model, or the agent in a run's folder."""
+def load_agent(path: PathLike, env: Env) -> Any:
+    """Load a saved agent, to play it in your own loop.
+
+    Args:
+        path: A folder of `microgrid train`, or a file of cuts, of a network or of a Stable-Baselines3 model.
+        env: The environment that it is to play. A district's agent acts on the flat observation.
+
+    Returns:
+        The agent, which has `act(observation)`.
+    """
+    found = find_saved(os.fspath(path))
+    if found is None:
+        raise FileNotFoundError(f"there is no saved agent at {path}")
     _search_current_folder()  # a model's pickle may name the user's own classes
-    path = _policy_path(path)
+    path = _policy_path(found)
     is_archive = path.suffix == ".npz"
     if district_of(env) is not None:
         return DistrictNetwork.load(path, env) if is_archive else _load_district_model(path, env)

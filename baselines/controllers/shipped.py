@@ -90,9 +90,10 @@ def pretrained(name: str, env: EnvOrProblem) -> Any:
 
     problem = problem_of(env)
     if not is_shipped(problem):
+        command = f" with microgrid train --algo {name}" if name in ("paired", "gradient", "ppo") else ""
         raise ValueError(
             f"the shipped {name} agents are for the three seasons with their default settings, and do not "
-            f"match this problem ({problem}): train one for it"
+            f"match this problem ({problem}): train one for it{command}"
         )
     return _CLASSES[name].load(shipped_path(name, season_of(problem)), problem)
 

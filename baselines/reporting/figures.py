@@ -19,7 +19,7 @@ _COLOURS = {
     "markov-sddp": "#117733",
     "scenario-mpc": "#882255",
     "hybrid-mpc": "#AA4499",
-    "paired": "#CC3311",
+    "paired": "#4477EE",
     "ppo": "#88CCEE",
     "imitation": "#44AA99",
     "sac": "#DDCC77",

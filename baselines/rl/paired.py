@@ -41,11 +41,11 @@ class Recipe(NamedTuple):
     momentum: float = 0.9
     gae_lambda: float = 0.9
     reward_scale: float = 1.0  # it should bring an episode's return to a few units
-    # The deviation of the noise falls geometrically. The last one may also be given for each action.
+    # The deviation of the noise falls geometrically. Here and below, a tuple has a value for each action.
     first_noise: float = 0.3
     last_noise: float | tuple[float, ...] = 0.04
     # A fading charge on each squared output, which keeps it away from where an action has no more effect.
-    output_cost: float = 0.002
+    output_cost: float | tuple[float, ...] = 0.002
     # An agent's advantage is its own, plus a share of the other agents'. The share rises from this to 1.
     first_team_share: float = 0.5
     # These two are for the ablation. Without pairs, there are no differences to fit the critic to.
@@ -129,6 +129,8 @@ class Paired:
         features: Transform | None = None,
         squash: Transform | None = None,
     ) -> None:
+        if not callable(env.action_space):
+            raise TypeError("Paired needs an environment in JAX, such as one from microgrid_gym.jax.make")
         space = env.action_space(params)
         self.env = env
         self.params = params
@@ -244,7 +246,7 @@ class Paired:
         # A Gaussian policy's gradient is advantage · noise / deviation. Both terms here are multiplied by the
         # deviation, or else an action with little noise would swamp the hidden layers.
         gain = advantages[:, used, :, None] * batch.noise[:, used] * outputs
-        charge = deviation * recipe.output_cost * remaining**2 * outputs**2
+        charge = deviation * jnp.array(recipe.output_cost) * remaining**2 * outputs**2
         actor_loss = (charge - gain).sum() / deviation.mean()
         return critic_loss + actor_loss
 
@@ -280,7 +282,8 @@ class Paired:
             key = jax.random.fold_in(batches_key, batch)
             warm_up = min((batch + 1) / 30, 1.0)
             state = jax.block_until_ready(self.update(state, key, 1 - batch / n_batches, warm_up))
-            if report and (batch + 1) % max(n_batches // 10, 1) == 0:
+            batches_left = n_batches - batch - 1
+            if report and batches_left % max(n_batches // 10, 1) == 0:
                 report((batch + 1) / n_batches, state.networks.actor)
         return state.networks.actor
 
@@ -292,6 +295,7 @@ if __name__ == "__main__":
 
     def print_cost(done: float, actor: Layers) -> None:
         rewards = paired.play(actor, jax.random.key(1), deviation=jnp.zeros(())).rewards
-        print(f"{done:.0%}: {-rewards.sum(axis=0).mean():.3f} € a day, over {paired.n_pairs} days")
+        cost = -rewards.sum(axis=0).mean()
+        print(f"{done:.0%}: {cost:.3f} € a day on {paired.n_pairs} fixed days, which are too few for a score")
 
     paired.train(report=print_cost)

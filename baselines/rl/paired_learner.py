@@ -22,6 +22,9 @@ from microgrid_gym.model.timeline import Timeline
 _RECORDED_STEPS = 10_000_000  # months of real days are soon learnt by heart
 _DISTRICT_STEPS = 60_000_000
 _HEATER_NOISE = 0.008  # the comfort threshold is sharp, so noise on the heater is dear
+# Random cycling costs losses and wear, so a battery's output drifts to where an empty one ignores it. With
+# a smaller charge, some seeds never use their battery.
+_TWO_WAY_OUTPUT_COST = 0.01
 _EPISODE_DAYS = 4
 _PEAK_EPISODE_DAYS = 14
 
@@ -60,7 +63,7 @@ class PairedLearner(JaxLearner):
         self.default_steps = recipe.steps
 
     def settings(self, steps: int) -> str:
-        return repr(self._paired.recipe)
+        return repr(self._paired.recipe._replace(steps=steps))
 
     def begin(self, seed: int, resumed: StoredPolicy | None) -> None:
         networks_key, self._batches_key = jax.random.split(jax.random.key(seed))
@@ -112,4 +115,11 @@ def recipe_for(problem: Problem | District) -> Recipe:
         price_level = problem.price_level
     is_heater = np.array(problem.layout.action_names) == "heater"
     last_noise = tuple(np.where(is_heater, _HEATER_NOISE, recipe.last_noise).tolist())
-    return recipe._replace(steps=steps, reward_scale=1 / price_level, last_noise=last_noise)
+    output_cost = np.full(len(is_heater), recipe.output_cost)
+    output_cost[list(problem.layout.givers)] = _TWO_WAY_OUTPUT_COST
+    return recipe._replace(
+        steps=steps,
+        reward_scale=1 / price_level,
+        last_noise=last_noise,
+        output_cost=tuple(output_cost.tolist()),
+    )

@@ -22,6 +22,7 @@ class JaxDistrict(JaxEnv):
         self, name: str, district: District, single_done: bool = False, final_key: str = "final"
     ) -> None:
         self.problem = district
+        self.field_names = district.fields.names
         self.houses = HouseSet.of_district(district)
         self.days = JaxDistrictDays(district)
         self.xp = JaxBackend((district.houses,))

@@ -11,11 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from districts import DISTRICT, random_district, write_district
-from support import EVERY_DEVICE, ROOT, home, house, make, random_house, without
+from support import EVERY_DEVICE, ROOT, home, house, make, random_house, rollout, without
 
-from baselines import backtest, compare
+from baselines import backtest, compare, load_agent
 from baselines.agents.building import as_env
-from baselines.agents.loading import load_agent
 from baselines.controllers.district.network import district_features
 from baselines.controllers.networks.features import features_for
 from baselines.controllers.networks.policy import read_policy, write_policy
@@ -177,7 +176,7 @@ def test_the_stored_agent_acts_in_numpy_as_it_did_in_training(task, quick_compil
 
     is_recorded = hasattr(task, "assessed")
     env = gym.make("Microgrid-Recorded-v0", config=task) if is_recorded else as_env(task)
-    agent = load_agent(Path("agent.npz"), env)
+    agent = load_agent("agent.npz", env)
     observations = [env.reset(seed=0)[0]]
     actions = []
     for _ in range(20):
@@ -242,6 +241,8 @@ def test_an_actor_is_refused_by_a_house_of_another_shape(capsys):
     with pytest.raises(ValueError, match="cannot play"):
         load_agent(path, house(measure_first=True))
     load_agent(path, make("winter"))
+    with pytest.raises(FileNotFoundError, match="no saved agent at runs/none"):
+        load_agent("runs/none", make())
     assert "another problem (summer" in capsys.readouterr().err
 
 
@@ -252,6 +253,17 @@ def test_through_an_opaque_stand_in_it_beats_the_timer_with_every_device(monkeyp
     train(env.unwrapped.problem, "paired", Path("run"), steps=3_000_000)
     against_timer = compare(env, "timer,run", 100).paired("run", "timer")
     assert against_timer["difference"] + against_timer["difference_ci"] < 0
+
+
+@pytest.mark.slow
+def test_wear_does_not_put_it_off_using_the_battery():
+    battery = {"capacity_kwh": 7, "power_kw": 3, "wear_eur_per_kwh": 0.02}
+    env = house(step_minutes=30, weather={"season": "spring"}, battery=battery)
+    paired = PairedLearner(env.unwrapped.problem, False)._paired
+    paired.recipe = paired.recipe._replace(steps=3_000_000)
+    actor = paired.train(seed=0)
+    _, infos = rollout(env, lambda observation: np.array(paired.act(actor, observation)), seed=0)
+    assert np.ptp(infos["battery_kwh"]) > 1
 
 
 @pytest.mark.slow

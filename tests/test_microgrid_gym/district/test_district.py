@@ -167,6 +167,7 @@ def test_jax_with_a_row_a_house_has_pettingzoos_numbers(seed, reward, quick_comp
     np.testing.assert_array_equal(
         env.observation_space(params).high[-1], plain.observation_space("house_0").high
     )
+    assert env.field_names == plain.field_names
     assert (np.ptp(rewards, axis=1).max() > 0) == (reward == "own")
 
 
