@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from baselines import compare
 from baselines.agents.building import as_env
@@ -15,7 +16,7 @@ from microgrid_gym.district import District
 from microgrid_gym.presets.district import default_district
 from microgrid_gym.presets.seasons import SEASONS, season_problem
 
-CHANGES = {  # to the recipe
+CHANGES: dict[str, dict[str, Any]] = {  # to the recipe
     "default": {},
     "no-pairs": {"pairs": False},
     "plain-critic": {"critic_on_differences": False},
