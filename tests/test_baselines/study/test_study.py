@@ -2,6 +2,7 @@ import re
 import subprocess
 import sys
 import time
+from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from support import make
 
 from baselines import MPC, compare
 from baselines.study import plan
-from baselines.study.claims import judge_positive
+from baselines.study.claims import judge_positive, learning_answer
 from baselines.study.page import Page
 from baselines.study.plan import FULL, Size, read_recorded
 from baselines.study.report import write_report
@@ -82,7 +83,7 @@ def test_the_report_is_whole_and_agrees_with_compare(monkeypatch):
     gaps = compare(make("winter"), "paired,mpc", 4).summary["gap"]
     learning = pd.read_csv("out/tables/learning.csv").set_index("Season")
     assert learning.loc["winter", "Gap less mpc's (€)"] == pytest.approx(gaps["paired"] - gaps["mpc"])
-    assert "Against MPC it is ahead in " in page
+    assert escape(learning_answer(study)) in page
 
 
 def test_the_full_plan_has_the_papers_sizes():
@@ -98,6 +99,18 @@ def test_a_verdict_follows_the_interval():
         "undecided",
         "does not hold",
     ]
+
+
+def test_the_answer_on_learning_follows_each_seasons_interval(monkeypatch):
+    def paired_less(study, season, rival):
+        against_sddp = {"winter": -0.5, "spring": 0.1, "summer": -0.5}[season]
+        return np.tile([1.0, -1.0], 50) + {"mpc": -0.5, "sddp": against_sddp, "markov-sddp": 0.5}[rival]
+
+    monkeypatch.setattr("baselines.study.tables.paired_less", paired_less)
+    assert learning_answer(None) == (
+        "Against MPC it is ahead in every season. Against the paper's SDDP it is ahead in winter and summer, "
+        "and level in spring. Against Markov SDDP it is behind in every season."
+    )
 
 
 def test_names_stay_text_in_every_format():
